@@ -1,0 +1,1 @@
+"""The public algorithms, each written once against the oracle protocol."""

@@ -1,0 +1,1 @@
+"""The networkx backend: its own functions, served for a KernelGraph."""

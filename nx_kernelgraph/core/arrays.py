@@ -1,0 +1,37 @@
+"""Array types, and small array operations that several layers use."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+class Eigenpairs(NamedTuple):
+    """Eigenvalues, and their eigenvectors as the columns of `vectors`."""
+
+    values: Floats
+    vectors: Floats
+
+
+def spans(total: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` items that cover `total` items."""
+    size = max(1, size)
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each distinct key, ascending, with the positions that hold it."""
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)
+
+
+def ranges(starts: Ints, stops: Ints) -> Ints:
+    """The concatenation of `arange(start, stop)` over all pairs."""
+    lengths = stops - starts
+    return np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)

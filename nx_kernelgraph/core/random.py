@@ -1,0 +1,50 @@
+"""Random streams. A stream belongs to a unit of work, never to a thread."""
+
+import numbers
+import random
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+
+Seed = Any
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A NumPy generator from None, an int, or any generator that networkx accepts."""
+    # networkx hands NumPy generators over in wrappers, and None as a global generator. A global
+    # one is not drawn from, so that no call changes the global random state.
+    seed = getattr(seed, "_rng", seed)
+    if seed is None or seed in (random, np.random) or _is_global(seed):
+        return np.random.default_rng()
+    if isinstance(seed, np.random.Generator):
+        return seed
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**31 - 1, size=4))
+    if isinstance(seed, random.Random):
+        return np.random.default_rng(seed.getrandbits(128))
+    if isinstance(seed, numbers.Integral):
+        return np.random.default_rng(int(seed) % 2**128)
+    raise TypeError(f"seed must be None, an integer or a random generator; got {seed!r}")
+
+
+def _is_global(seed: Seed) -> bool:
+    return seed is vars(random)["_inst"] or seed is vars(np.random.mtrand)["_rand"]
+
+
+def new_key(rng: np.random.Generator) -> int:
+    """An integer from which each unit of a job derives its own stream."""
+    return int(rng.integers(2**63))
+
+
+def in_proportion(masses: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """`count` independent positions, each drawn in proportion to its mass. One must be positive."""
+    cumulative = np.cumsum(masses / masses.max())
+    return np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
+
+
+def systematic(chances: Floats, rng: np.random.Generator) -> Ints:
+    """Positions, each kept with its chance in [0, 1], spread evenly along the array."""
+    passed = np.floor(np.cumsum(chances, dtype=np.float64) + rng.random())
+    return np.flatnonzero(np.diff(passed, prepend=0.0))

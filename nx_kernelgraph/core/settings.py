@@ -1,0 +1,28 @@
+"""The settings in `nx.config.backends.kernelgraph`."""
+
+import os
+from typing import Any
+
+import networkx as nx
+
+from .._info import DEFAULT_SETTINGS
+
+
+def setting(name: str) -> Any:
+    # A checkout that is not installed has no entry point, and so no place in networkx's config.
+    return getattr(nx.config.backends, "kernelgraph", DEFAULT_SETTINGS)[name]
+
+
+def thread_count() -> int:
+    """The `n_jobs` setting as a count. As in joblib, -1 is all cores and -2 all but one."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    n_jobs = setting("n_jobs")
+    if n_jobs is None:
+        return cores
+    if not hasattr(n_jobs, "__index__") or n_jobs == 0:
+        raise ValueError(
+            f"nx.config.backends.kernelgraph.n_jobs must be None or a non-zero integer; "
+            f"got {n_jobs!r}"
+        )
+    return int(n_jobs) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))

@@ -1,0 +1,158 @@
+"""The one parallel map, with its progress bar, and state that threads can share."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import cache
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .settings import setting, thread_count
+
+Unit = TypeVar("Unit")
+Result = TypeVar("Result")
+
+_QUIET_SECONDS = 2.0
+_this_thread = threading.local()
+
+
+def run(
+    work: Callable[[Unit], Result], units: Sequence[Unit], title: str, *, blas: bool = False
+) -> list[Result]:
+    """`[work(unit) for unit in units]`, on all the threads that the settings allow.
+
+    A unit must not depend on another, and should take at most about 0.1 s, so that Ctrl-C is
+    prompt. Pass `blas=True` if it multiplies matrices: BLAS then keeps to one thread in each.
+    The threads live for this call only, so a forked child inherits none.
+    """
+    if getattr(_this_thread, "working", False):
+        return [work(unit) for unit in units]
+    results: list[Any] = [None] * len(units)
+    waiting = iter(range(len(units)))
+    failures: list[BaseException] = []
+
+    def drain(report: Callable[[int], None]) -> None:
+        _this_thread.working = True
+        try:
+            with np.errstate(under="ignore"):
+                for position in waiting:
+                    if failures:
+                        break
+                    results[position] = work(units[position])
+                    report(position + 1)
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            _this_thread.working = False
+
+    others = [
+        threading.Thread(target=drain, args=(lambda _: None,), daemon=True)
+        for _ in range(min(thread_count(), len(units)) - 1)
+    ]
+    with _blas.one_thread() if blas else nullcontext(), progress(title, len(units)) as report:
+        for thread in others:
+            thread.start()
+        drain(report)
+        for thread in others:
+            thread.join()
+    if failures:
+        raise failures[0]
+    return results
+
+
+@contextmanager
+def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function that takes the count done so far. A bar appears once the work is long."""
+    start, bars = time.monotonic(), []
+
+    def report(done: int) -> None:
+        if not bars and time.monotonic() - start > _QUIET_SECONDS and _is_watched():
+            from tqdm.auto import tqdm
+
+            bars.append(tqdm(desc=title, total=total, initial=done, leave=False))
+        for bar in bars:
+            bar.update(done - bar.n)
+
+    try:
+        yield report
+    finally:
+        for bar in bars:
+            bar.close()
+
+
+def _is_watched() -> bool:
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    return bool(setting("progress")) and (terminal or "ipykernel" in sys.modules)
+
+
+class _BlasThreads:
+    """BLAS has one thread count for the process: the first job lowers it, the last restores it."""
+
+    def __init__(self) -> None:
+        self.lock, self.jobs = threading.Lock(), 0
+        self.limit: Any = None
+
+    @contextmanager
+    def one_thread(self) -> Iterator[None]:
+        with self.lock:
+            if not self.jobs:
+                self.limit = _controller().limit(limits=1, user_api="blas")
+            self.jobs += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.jobs -= 1
+                if not self.jobs:
+                    self.limit.restore_original_limits()
+
+    def after_fork(self) -> None:
+        if self.jobs:
+            self.limit.restore_original_limits()
+        self.lock, self.jobs = threading.Lock(), 0
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+_blas = _BlasThreads()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_blas.after_fork)
+
+
+def _lock_of(owner: object, name: str) -> threading.Lock:
+    # One lock a process: a forked child must not wait for a thread that it did not inherit.
+    return vars(owner).setdefault(f"_{name}_lock_{os.getpid()}", threading.Lock())
+
+
+class built_once(Generic[Result]):
+    """Like `functools.cached_property`, but threads wait for the one that builds the value."""
+
+    def __init__(self, build: Callable[[Any], Result]) -> None:
+        self.build, self.name, self.__doc__ = build, build.__name__, build.__doc__
+
+    def __get__(self, owner: Any, _: type | None = None) -> Result:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        with _lock_of(owner, self.name):
+            if self.name not in vars(owner):
+                vars(owner)[self.name] = self.build(owner)
+            return vars(owner)[self.name]
+
+
+class Tally:
+    """A count that many threads add to."""
+
+    def __init__(self) -> None:
+        self.total = 0
+
+    def add(self, count: int) -> None:
+        with _lock_of(self, "total"):
+            self.total += int(count)

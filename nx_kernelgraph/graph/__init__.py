@@ -1,0 +1,1 @@
+"""The graph classes, and the translation between node labels and row numbers."""

@@ -1,0 +1,1 @@
+"""The oracle protocol, and the density estimators that serve it for a set of points."""

@@ -1,0 +1,179 @@
+"""What an algorithm may ask of a weighted graph. This is the paper's reduction, as code.
+
+Nodes are row numbers, 0 to n-1. A is the adjacency matrix, whose diagonal is zero. Where `rows` is
+None it means every node. Every method is safe to call from several threads.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from ..core.arrays import Floats, Ints, groups, spans
+from ..core.random import in_proportion, new_key
+from ..core.threads import run
+from ..kernels.kernel import raised
+from ..kernels.matrix import KernelMatrix
+
+NO_NEIGHBOR = -1
+
+
+class RowSample(NamedTuple):
+    """Entries of A, each with its weight and the chance with which it was kept."""
+
+    rows: Ints
+    columns: Ints
+    weights: Floats
+    chances: Floats
+
+
+class Oracle(ABC):
+    """A weighted graph that is queried, and need not be stored."""
+
+    n: int
+    #: The relative error of 99% of the estimated sums. With 0, they are exact.
+    epsilon: float
+    #: Whether the edges are in memory, so that `adjacency` and `product` are cheap.
+    is_stored: bool = False
+    #: Whether `cut_sums` is right however weak the cut, and `sample_rows` is available.
+    resolves_cuts: bool = True
+    #: The end of a sentence that tells a user why a node has no neighbour, and what to do.
+    isolation_advice: str
+
+    def every(self, rows: Ints | None) -> Ints:
+        return np.arange(self.n) if rows is None else rows
+
+    # Estimates, within `epsilon`. The same question always gets the same answer.
+
+    @abstractmethod
+    def degrees(self, rows: Ints | None = None) -> Floats:
+        """Weighted degrees, as a new array. They are kept, so asking again is free."""
+
+    @abstractmethod
+    def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
+        """(A @ weights)[rows], for weights ≥ 0. The error may reach epsilon·floor."""
+
+    @abstractmethod
+    def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
+        """The weight from each row to the nodes of other parts; `parts` numbers each node's, ≥ 0.
+
+        The error may reach epsilon·floor, where `floor` is one number or one for each row. That
+        saves much work where only a total is wanted.
+        """
+
+    # Random draws.
+
+    @abstractmethod
+    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool = False) -> Ints:
+        """One neighbour for each entry of `rows`, which may repeat, in proportion to weight.
+
+        Each is within total variation `epsilon` of that, or with `exact` follows it exactly.
+        A node of degree 0 gets NO_NEIGHBOR. One large call is far cheaper than many small ones.
+        """
+
+    def sample_rows(
+        self, rows: Ints, rates: Floats, parts: Ints, rng: np.random.Generator
+    ) -> list[RowSample]:
+        """Keeps each edge from rows[i] to another part with about `keep_chance(rates[i]·weight)`.
+
+        The sample is systematic along each row, and comes in pieces.
+        """
+        raise NotImplementedError
+
+    # Exact values.
+
+    @abstractmethod
+    def weights(self, us: Ints, vs: Ints) -> Floats:
+        """A[us[i], vs[i]] for each i."""
+
+    @abstractmethod
+    def block(self, rows: Ints, columns: Ints | None = None, rough: bool = False) -> Floats:
+        """A new dense A[rows][:, columns]. With `rough`, about five digits are enough."""
+
+    @abstractmethod
+    def product(self, vectors: Floats, rows: Ints | None = None) -> Floats:
+        """(A @ vectors)[rows] for a vector or a block of columns, in O(n) memory."""
+
+    def adjacency(self) -> csr_array:
+        """All of A, not to be changed. The caller checks that it fits."""
+        rows = np.arange(self.n)
+        strips = [csr_array(self.block(rows[span])) for span in spans(self.n, 2**22 // self.n)]
+        return vstack(strips, format="csr")
+
+    # Related graphs. They share this one's count of kernel evaluations.
+
+    @abstractmethod
+    def with_epsilon(self, epsilon: float) -> "Oracle":
+        """The same graph, with estimates at least this accurate."""
+
+    @abstractmethod
+    def power(self, exponent: float) -> "Oracle":
+        """The graph with each weight raised to a positive power."""
+
+    @abstractmethod
+    def subset(self, rows: Ints) -> "Oracle":
+        """The subgraph on distinct `rows`, numbered in that order."""
+
+
+class PointOracle(Oracle):
+    """The kernel graph of a set of points. Exact values come from its kernel matrix."""
+
+    isolation_advice = "every weight at it underflows to 0; use a larger bandwidth"
+
+    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int) -> None:
+        self.matrix, self.epsilon, self.seed, self.n = matrix, epsilon, seed, len(matrix)
+
+    @abstractmethod
+    def density(self, queries: Floats, weights: Floats | None = None) -> Floats:
+        """Σ_j weights[j]·k(q, x_j) for each row q of `queries`, within `epsilon`."""
+
+    def similar(self, matrix: KernelMatrix, epsilon: float) -> "PointOracle":
+        """An oracle of this kind, for another matrix or another error."""
+        return type(self)(matrix, epsilon, self.seed)
+
+    def weights(self, us: Ints, vs: Ints) -> Floats:
+        return np.where(us == vs, 0.0, self.matrix.pairs(us, vs))
+
+    def block(self, rows: Ints, columns: Ints | None = None, rough: bool = False) -> Floats:
+        return self.matrix.block(rows, self.every(columns))
+
+    def product(self, vectors: Floats, rows: Ints | None = None) -> Floats:
+        queries = self.matrix.points if rows is None else self.matrix.points[rows]
+        return self.matrix.product(queries, vectors, own=self.every(rows))
+
+    def with_epsilon(self, epsilon: float) -> Oracle:
+        return self if epsilon >= self.epsilon else self.similar(self.matrix, epsilon)
+
+    def power(self, exponent: float) -> Oracle:
+        kernel = raised(self.matrix.kernel, exponent)
+        return self.similar(replace(self.matrix, kernel=kernel), self.epsilon)
+
+    def subset(self, rows: Ints) -> Oracle:
+        points = self.matrix.points[rows]
+        points.flags.writeable = False
+        return self.similar(replace(self.matrix, points=points), self.epsilon)
+
+    def neighbors_from_rows(self, rows: Ints, rng: np.random.Generator) -> Ints:
+        """Exact draws, at the cost of one whole row of A for each distinct node."""
+        drawn, wanted, key = np.full(len(rows), NO_NEIGHBOR), list(groups(rows)), new_key(rng)
+
+        def work(span: slice) -> None:
+            stream = np.random.default_rng([key, span.start])
+            strip = self.block(np.array([row for row, _ in wanted[span]]))
+            for weights, (_, places) in zip(strip, wanted[span], strict=True):
+                if weights.any():
+                    drawn[places] = in_proportion(weights, len(places), stream)
+
+        run(work, spans(len(wanted), 2**20 // self.n), "neighbours", blas=True)
+        return drawn
+
+
+#: An edge is heavy if either end expects to keep it more often than this.
+HEAVY = 0.125
+
+
+def keep_chance(expected: Floats) -> Floats:
+    """Both ends offer a light edge. One end offers a heavy edge, so it takes the chance of both."""
+    return np.where(expected > HEAVY, np.minimum(2 * expected, 1), expected)

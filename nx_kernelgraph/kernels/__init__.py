@@ -1,0 +1,1 @@
+"""Kernels, bandwidth rules, and tiles of kernel values."""

@@ -1,0 +1,93 @@
+"""The kernel matrix of a set of points, read exactly, a tile at a time."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, spans
+from ..core.threads import Tally, run
+from .distances import crossed, paired
+from .kernel import Kernel
+
+_TILE_ROWS, _TILE_ENTRIES = 256, 2**16
+_UNIT_ENTRIES = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class KernelMatrix:
+    """Points, a kernel and a bandwidth. `evaluations` counts every kernel value computed.
+
+    `points` is a read-only, C-ordered (n, d) array of finite float32 or float64.
+    """
+
+    points: Floats
+    kernel: Kernel
+    bandwidth: float
+    evaluations: Tally = field(default_factory=Tally)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def at(self, distances: Floats) -> Floats:
+        """The kernel at distances given in bandwidths."""
+        self.evaluations.add(distances.size)
+        return self.kernel(distances)
+
+    def tile(self, a: Floats, b: Floats) -> Floats:
+        """The kernel between each point of `a` and each of `b`, on this thread."""
+        return self.at(crossed(a, b, self.kernel.metric, self.bandwidth))
+
+    def pairs(self, us: Ints, vs: Ints) -> Floats:
+        """K[us[i], vs[i]] for each i."""
+        values = np.empty(len(us))
+
+        def work(span: slice) -> None:
+            a, b = (self.points.take(ends[span], axis=0) for ends in (us, vs))
+            values[span] = self.at(paired(a, b, self.kernel.metric, self.bandwidth))
+
+        run(work, spans(len(us), 2**17 // self.points.shape[1]), "weights")
+        return values
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        """The adjacency matrix at `rows` and `columns`: K, with 0 where a point meets itself."""
+        values = np.empty((len(rows), len(columns)))
+
+        def work(unit: tuple[slice, slice]) -> None:
+            down, across = rows[unit[0]], columns[unit[1]]
+            tile = self.tile(self.points[down], self.points[across])
+            tile[down[:, None] == across] = 0
+            values[unit] = tile
+
+        width = self._tile_width(len(rows))
+        units = [(i, j) for i in spans(len(rows), _TILE_ROWS) for j in spans(len(columns), width)]
+        run(work, units, "kernel matrix", blas=True)
+        return values
+
+    def product(self, queries: Floats, vectors: Floats, own: Ints | None = None) -> Floats:
+        """Σ_j k(q, x_j)·vectors[j] for each query q. Query i leaves out the point `own[i]`."""
+        result = np.zeros((len(queries), *vectors.shape[1:]), np.result_type(vectors, np.float64))
+        width = self._tile_width(len(queries))
+        tiles = spans(len(self), width)
+        tiles_a_unit = _UNIT_ENTRIES // _TILE_ENTRIES // (1 + self.points.shape[1] // 16)
+
+        def work(unit: tuple[slice, slice]) -> Floats:
+            down, total = unit[0], np.zeros_like(result[unit[0]])
+            for across in tiles[unit[1]]:
+                tile = self.tile(queries[down], self.points[across])
+                if own is not None:
+                    inside = np.flatnonzero((own[down] >= across.start) & (own[down] < across.stop))
+                    tile[inside, own[down][inside] - across.start] = 0
+                total += tile @ vectors[across]
+            return total
+
+        # Partial sums wait in memory to be added in a fixed order, so take few strips at a time.
+        stretches, strips = spans(len(tiles), tiles_a_unit), spans(len(queries), _TILE_ROWS)
+        for batch in spans(len(strips), 2**23 // _TILE_ROWS // len(stretches) // vectors[0].size):
+            units = [(strip, stretch) for strip in strips[batch] for stretch in stretches]
+            for unit, total in zip(units, run(work, units, "exact sums", blas=True), strict=True):
+                result[unit[0]] += total
+        return result
+
+    def _tile_width(self, rows: int) -> int:
+        by_entries = _TILE_ENTRIES // max(1, min(rows, _TILE_ROWS))
+        return max(32, min(by_entries, 2**19 // self.points.shape[1]))

@@ -1,0 +1,1 @@
+"""Stored graphs: sampling them from an oracle, and solving with their Laplacians."""
