@@ -1,1 +1,1 @@
-"""The graph classes, and the translation between node labels and row numbers."""
+"""KernelGraph and Sparsifier: labels, views and the reading of user input."""

@@ -1,0 +1,78 @@
+"""Spectral sparsification."""
+
+import math
+
+from ..core.errors import check_choice, check_count, check_epsilon, warn
+from ..core.random import Seed, generator
+from ..graph.access import GraphLike, oracle_of
+from ..graph.sparsifier import Sparsifier
+from ..sparse.sparsify import edges_for, sparse_form
+from .registry import algorithm
+
+# The sample is scaled to the estimated degrees, so their error takes this share of the whole.
+_DEGREE_SHARE = 1 / 2.5
+
+
+@algorithm
+def sparsify(
+    G: GraphLike,
+    epsilon: float = 0.5,
+    *,
+    edges: int | None = None,
+    method: str = "resistance",
+    seed: Seed = None,
+) -> Sparsifier:
+    """A graph H with few edges whose Laplacian is close to G's: (1-ε)L ≼ L_H ≼ (1+ε)L.
+
+    Every cut, degree and Laplacian eigenvalue of H is then within ε of G's. H has all the nodes of
+    G, and at most 4n/ε² edges. A graph with no more edges than that comes back exact. For a
+    `KernelGraph` the work is a few thousand kernel evaluations a point at the default ε, and never
+    n². This is section 5.1 of the paper.
+
+    Parameters
+    ----------
+    G : KernelGraph, Sparsifier or undirected nx.Graph
+    epsilon : float in [0, 1)
+        The error ε. With 0, every edge is kept.
+    edges : int, optional
+        The most edges to keep, in place of 4n/ε². The error is then about √(4n / edges).
+    method : {"resistance", "weight"}
+        "resistance" keeps an edge in proportion to its weight times an estimate of its effective
+        resistance, and so keeps weak cuts. "weight" is the paper's sampler. It meets the bound
+        only where all weights are of a similar size, and loses the cuts between clusters.
+    seed : int, generator or None
+
+    Returns
+    -------
+    Sparsifier
+        With `to_scipy`, `to_networkx` and `to_igraph`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If G's estimator cannot measure weak cuts, so that edges had to be sampled by weight.
+
+    Examples
+    --------
+    >>> import numpy as np, nx_kernelgraph as kg
+    >>> G = kg.KernelGraph(np.random.default_rng(0).random((300, 2)))
+    >>> H = kg.sparsify(G, seed=1)
+    >>> G.number_of_edges(), H.number_of_edges() <= 16 * 300
+    (44850, True)
+    """
+    epsilon, rng = check_epsilon(epsilon), generator(seed)
+    check_choice("method", method, ("resistance", "weight"))
+    oracle, labels = oracle_of(G)
+    if edges is None:
+        budget = edges_for(oracle.n, epsilon)
+    else:
+        budget = check_count("edges", edges, least=1)
+        epsilon = min(epsilon, math.sqrt(4 * oracle.n / budget))
+    adjacency = sparse_form(oracle.with_epsilon(epsilon * _DEGREE_SHARE), budget, rng, method)
+    if method == "resistance" and not oracle.resolves_cuts and budget < edges_for(oracle.n, 0):
+        warn(
+            "this graph's estimator cannot measure weak cuts, so edges were sampled by weight and "
+            'the spectral bound is not promised. Use estimator="auto" for the bound, or pass '
+            'method="weight" to accept this'
+        )
+    return Sparsifier._of(adjacency, labels)

@@ -1,0 +1,80 @@
+"""How an algorithm gets from the graph that it was given to an oracle and labels."""
+
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import networkx as nx
+import numpy as np
+
+from ..core.errors import check_epsilon
+from ..kde.engine import engine_for
+from ..kde.oracle import Oracle
+from ..sparse.stored import StoredOracle
+from .kernel_graph import KernelGraph
+from .labels import Labels
+from .limits import require_few_edges
+from .plain import read_graph
+from .sparsifier import Sparsifier
+
+GraphLike: TypeAlias = nx.Graph | Sparsifier
+
+
+def epsilon_of(G: GraphLike, epsilon: float | None) -> float:
+    """The checked error to aim for. None is the graph's own, which is 0 for stored edges."""
+    if epsilon is not None:
+        return check_epsilon(epsilon)
+    whole = _whole_kernel_graph(G)
+    return 0.0 if whole is None else whole.epsilon
+
+
+def oracle_of(
+    G: GraphLike, epsilon: float | None = None, weight: Any = "weight"
+) -> tuple[Oracle, Labels]:
+    """An oracle for G whose estimates are at least as accurate as `epsilon`, and G's labels.
+
+    As in networkx, an edge that lacks the attribute `weight` has weight 1.
+    """
+    epsilon = epsilon_of(G, epsilon)
+    if isinstance(G, Sparsifier):
+        stored = G._oracle if weight == "weight" else StoredOracle(G._oracle.adjacency().sign())
+        return stored, G._labels
+    _check_graph(G)
+    if (whole := _whole_kernel_graph(G)) is not None:
+        oracle = whole._oracle if weight == "weight" else _with_unit_weights(whole)
+        return oracle.with_epsilon(epsilon), whole._labels
+    if isinstance(source := _source(G), KernelGraph):
+        # A filter is asked about every edge at each node that it keeps.
+        require_few_edges(len(G) * (len(source) - 1) // 2, "Reading a filtered view")
+    adjacency, labels = read_graph(G, weight)
+    return StoredOracle(adjacency), labels
+
+
+def _check_graph(G: object) -> None:
+    if not isinstance(G, nx.Graph):
+        raise TypeError(
+            f"G must be a KernelGraph, a Sparsifier or a networkx graph; got {type(G).__name__}. "
+            "For points, pass nx_kernelgraph.KernelGraph(points)"
+        )
+    if G.is_directed():
+        raise nx.NetworkXNotImplemented("not implemented for directed type; use G.to_undirected()")
+    if not len(G):
+        raise nx.NetworkXPointlessConcept("the graph has no nodes; give it at least one")
+
+
+def _source(G: Any) -> Any:
+    """The graph at the bottom of a stack of networkx views, or G itself."""
+    while isinstance(G, nx.Graph) and "_graph" in vars(G):
+        G = G._graph
+    return G
+
+
+def _whole_kernel_graph(G: Any) -> KernelGraph | None:
+    """The KernelGraph that G is, or that it is a view of with nothing filtered out."""
+    source = _source(G)
+    return source if isinstance(source, KernelGraph) and G._adj is source._adj else None
+
+
+def _with_unit_weights(G: KernelGraph) -> Oracle:
+    points = np.zeros((len(G), 1))
+    points.flags.writeable = False
+    return engine_for(replace(G._oracle.matrix, points=points), G.epsilon, G._oracle.seed)

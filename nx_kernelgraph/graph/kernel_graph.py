@@ -1,0 +1,306 @@
+"""The complete graph of a set of points, weighted by a kernel."""
+
+import math
+import numbers
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import check_count, check_epsilon
+from ..core.memory import require_memory
+from ..core.random import Seed, generator, new_key
+from ..kde.engine import engine_for
+from ..kde.oracle import NO_NEIGHBOR, PointOracle
+from ..kde.sampling import draw_edges, draw_nodes, walk
+from ..kernels.kernel import Kernel, as_kernel
+from ..kernels.matrix import KernelMatrix
+from .complete import CompleteGraph
+from .labels import Labels, shown
+from .points import read_bandwidth, read_points, read_queries, read_weights
+from .state import FORMAT, check_format
+
+Estimator = str | Callable[..., Any]
+
+# The peak, with the temporary arrays, for each node drawn and for each step that a walk records.
+_BYTES_A_DRAW, _BYTES_A_STEP = 64, 17
+
+
+class KernelGraph(CompleteGraph):
+    """The complete graph on a set of points, in which the edge uv has weight k(x_u, x_v).
+
+    It is a frozen `nx.Graph` that stores no edge. Single weights are exact; degrees and random
+    neighbours come from kernel density estimates (section 4 of the paper). Making one copies the
+    points, and the index is built when it is first needed.
+
+    Parameters
+    ----------
+    points : array-like of shape (n, d)
+        Or a vector (points on a line), a data frame (a pandas index gives the labels), a mapping
+        from node to coordinates, or a SciPy sparse matrix, which is made dense.
+    kernel : str or Kernel
+        With u = distance / bandwidth: "gaussian" or "rbf", exp(-u²/2); "exponential", exp(-u);
+        "laplacian", exp(-u) on the L1 distance; "rational_quadratic", 1 / (1 + u²).
+    bandwidth : float, "median" or "local"
+        "median" is the median non-zero distance between points. "local", the rule for clustering,
+        is the median distance to the ⌊log2 n⌋-th nearest distinct point. Both work from a sample.
+    gamma : float, optional
+        In place of `bandwidth`, as in scikit-learn: the Gaussian is exp(-gamma·distance²).
+    nodes : sequence of hashables, optional
+        One label for each point. By default they are 0 to n-1.
+    epsilon : float in [0, 1)
+        99% of estimates lie within this relative error. With 0, every answer is exact.
+    estimator : "auto", "uniform", "hashing" or callable
+        The package's engine, one of the paper's, or ``build(points, kernel, bandwidth, epsilon,
+        seed)``, which returns a function from queries to their sums of the kernel over `points`.
+    seed : int, generator or None
+        Fixes the estimates: a degree is the same alone or in bulk, on any number of threads.
+
+    Examples
+    --------
+    >>> import nx_kernelgraph as kg
+    >>> G = kg.KernelGraph({"a": 0, "b": 1, "c": 3}, "rational_quadratic", bandwidth=1)
+    >>> G["a"]["b"]
+    {'weight': 0.5}
+    >>> G.degree("b", weight="weight")
+    0.7
+    """
+
+    def __init__(
+        self,
+        points: Any,
+        kernel: str | Kernel = "gaussian",
+        bandwidth: float | str = "median",
+        *,
+        gamma: float | None = None,
+        nodes: Iterable[Hashable] | None = None,
+        epsilon: float = 0.1,
+        estimator: Estimator = "auto",
+        seed: Seed = 0,
+    ) -> None:
+        kernel, seed = as_kernel(kernel), _fixed(seed)
+        self._epsilon, self._estimator = check_epsilon(epsilon), estimator
+        table, labels = read_points(points, nodes)
+        bandwidth = read_bandwidth(bandwidth, gamma, table, kernel, seed)
+        self._columns = table.columns
+        self._attach(
+            self._oracle_on(KernelMatrix(table.values, kernel, bandwidth), seed), labels, {}, {}
+        )
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        # networkx calls G.__class__() for an empty graph that it can fill.
+        return object.__new__(cls) if args or kwargs else nx.Graph()
+
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # for help() and editors
+
+    def _oracle_on(self, matrix: KernelMatrix, seed: int) -> PointOracle:
+        if isinstance(self._estimator, str) and self._estimator == "auto":
+            return engine_for(matrix, self._epsilon, seed)
+        from ..kde.blackbox.oracle import black_box_for
+
+        # This checks the estimator, so it comes first even where it is not used.
+        oracle = black_box_for(self._estimator, matrix, self._epsilon, seed)
+        return oracle if self._epsilon else engine_for(matrix, 0.0, seed)
+
+    @property
+    def points(self) -> Floats:
+        """The read-only (n, d) array of points, in the order of ``list(G)``."""
+        return self._oracle.matrix.points
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel."""
+        return self._oracle.matrix.kernel
+
+    @property
+    def bandwidth(self) -> float:
+        """The bandwidth, as a number even if a rule or `gamma` chose it."""
+        return self._oracle.matrix.bandwidth
+
+    @property
+    def epsilon(self) -> float:
+        """The relative error within which 99% of the estimates lie."""
+        return self._epsilon
+
+    @property
+    def kernel_evaluations(self) -> int:
+        """The number of kernel values computed so far. A graph shares it with its subgraphs."""
+        return self._oracle.matrix.evaluations.total
+
+    @np.errstate(under="ignore")
+    def weighted_degrees(self, nodes: Iterable[Hashable] | None = None) -> Floats:
+        """The total weight at each of `nodes`, or at every node, within `epsilon`.
+
+        These are the numbers of ``G.degree(weight="weight")``, as an array. Each is one density
+        estimate (section 4.2 of the paper), and is kept.
+        """
+        return self._oracle.degrees(None if nodes is None else self._labels.bunch(nodes))
+
+    @np.errstate(under="ignore")
+    def kde(self, queries: Any, weights: Any = None) -> Floats:
+        """Σ_j weights[j]·k(q, x_j) for each row q of `queries`, within `epsilon`.
+
+        `queries` may be in any container that `points` may. `weights` are not negative: one for
+        each node in order, or a mapping from some nodes to theirs. By default all are 1. The sum
+        is not divided by n, or by the kernel's integral.
+
+        >>> import nx_kernelgraph as kg
+        >>> kg.KernelGraph([0, 2], "rational_quadratic", 1).kde([1], weights=[1, 3]).tolist()
+        [2.0]
+        """
+        queries = read_queries(queries, self._oracle.matrix, self._columns)
+        if weights is not None:
+            weights = read_weights(weights, self._labels)
+        if not len(queries) or (weights is not None and not weights.any()):
+            return np.zeros(len(queries))
+        if weights is None:
+            return self._oracle.density(queries)
+        # An estimator squares its terms to find their variance, so it gets weights of at most 1.
+        exponent = math.frexp(weights.max())[1]
+        return np.ldexp(self._oracle.density(queries, np.ldexp(weights, -exponent)), exponent)
+
+    @np.errstate(under="ignore")
+    def sample_nodes(self, count: int, *, seed: Seed = None) -> NDArray[Any]:
+        """`count` independent nodes, in proportion to weighted degree (section 4.2).
+
+        The first call estimates all the degrees. After that a draw needs no kernel value.
+        """
+        count = check_count("count", count)
+        _require_draws(count)
+        return self._labels.array(draw_nodes(self._oracle, count, generator(seed)))
+
+    @np.errstate(under="ignore")
+    def sample_neighbors(
+        self, node: Any, count: int = 1, *, exact: bool = False, seed: Seed = None
+    ) -> NDArray[Any]:
+        """`count` neighbours of `node`, in proportion to weight (section 4.3).
+
+        The draws are within total variation `epsilon` of that distribution, or with `exact` follow
+        it exactly. For a sequence of nodes the result has one row for each, and that is far
+        quicker than a loop. A node whose weights all underflow to 0 raises `ValueError`.
+        """
+        rows, count = self._labels.bunch(node), check_count("count", count)
+        _require_draws(len(rows) * count)
+        ends = np.repeat(rows, count)
+        drawn = self._oracle.neighbors(ends, generator(seed), exact) if len(ends) else ends
+        self._refuse_isolated(ends[drawn == NO_NEIGHBOR])
+        return self._labels.array(drawn if node in self else drawn.reshape(len(rows), count))
+
+    @np.errstate(under="ignore")
+    def sample_edges(self, count: int, *, seed: Seed = None) -> NDArray[Any]:
+        """A (count, 2) array of edges, in proportion to weight (section 4.3).
+
+        Each is a node drawn by degree and one of its neighbours, so either end may come first.
+        """
+        count = check_count("count", count)
+        _require_draws(2 * count)
+        us, vs = draw_edges(self._oracle, count, generator(seed))
+        self._refuse_isolated(us[vs == NO_NEIGHBOR])
+        return self._labels.array(np.column_stack([us, vs]))
+
+    @np.errstate(under="ignore")
+    def random_walks(
+        self, starts: Iterable[Hashable], length: int, *, seed: Seed = None
+    ) -> NDArray[Any]:
+        """A (len(starts), length + 1) array of walks, each beginning with its start (section 4.4).
+
+        A step is one draw of `sample_neighbors`. All the walks advance together, so ask for many
+        at once. A start whose weights all underflow to 0 raises `ValueError`.
+
+        >>> import nx_kernelgraph as kg
+        >>> kg.KernelGraph({"a": 0, "b": 1}).random_walks(["a", "b"], 2).tolist()
+        [['a', 'b', 'a'], ['b', 'a', 'b']]
+        """
+        rows, length = self._labels.bunch(starts), check_count("length", length)
+        require_memory(
+            len(rows) * ((length + 1) * _BYTES_A_STEP + _BYTES_A_DRAW),
+            f"Recording {len(rows):,} walks of {length:,} steps",
+            "Take fewer or shorter walks in each call.",
+        )
+        if not len(rows):
+            return self._labels.array(rows.reshape(0, length + 1))
+        steps = walk(self._oracle, rows, length, generator(seed))
+        self._refuse_isolated(steps[:, 1:][steps[:, 1:] == steps[:, :-1]])
+        return self._labels.array(steps)
+
+    def _refuse_isolated(self, rows: Ints) -> None:
+        if len(rows):
+            node = shown(self._labels.sequence[rows[0]])
+            cause = f"at bandwidth {self.bandwidth:g}, {self._oracle.isolation_advice}"
+            raise ValueError(
+                f"node {node} has no neighbour: {cause if len(self) > 1 else 'it is the only node'}"
+            )
+
+    def subgraph(self, nodes: Any) -> nx.Graph:
+        """The `KernelGraph` on those of `nodes` that are in this one, with the same bandwidth.
+
+        As in networkx, the two graphs share their attributes and those of their nodes. The nodes
+        keep this graph's order. With no nodes, the result is an empty frozen `nx.Graph`.
+        """
+        rows = np.unique(self._labels.rows(self.nbunch_iter(nodes)))
+        if not len(rows):
+            return super().subgraph([])
+        points = self.points[rows]
+        points.flags.writeable = False
+        H = object.__new__(type(self))
+        H._epsilon, H._estimator, H._columns = self._epsilon, self._estimator, self._columns
+        oracle = H._oracle_on(replace(self._oracle.matrix, points=points), self._oracle.seed)
+        H._attach(oracle, Labels(self._labels.nodes(rows)), self.graph, self._node.dicts)
+        return H
+
+    def __repr__(self) -> str:
+        return (
+            f"<KernelGraph of {len(self):,} points in {self.points.shape[1]} dimensions: "
+            f"{self.kernel.name} kernel, bandwidth {self.bandwidth:.4g}, epsilon {self.epsilon:g}>"
+        )
+
+    def __getnewargs__(self) -> tuple[None]:
+        return (None,)  # with no argument, __new__ would make a plain graph
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "points": self.points,
+            "columns": self._columns,
+            "nodes": self._labels.stored(),
+            "kernel": self.kernel,
+            "bandwidth": self.bandwidth,
+            "epsilon": self._epsilon,
+            "estimator": self._estimator,
+            "seed": self._oracle.seed,
+            "graph": dict(self.graph),
+            "node_data": self._node.filled(),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "KernelGraph")
+        points = state["points"]
+        points = np.require(points, points.dtype.newbyteorder("="), "CAE").view()
+        points.flags.writeable = False
+        self._epsilon, self._estimator = state["epsilon"], state["estimator"]
+        self._columns = state["columns"]
+        matrix = KernelMatrix(points, state["kernel"], state["bandwidth"])
+        labels = Labels(state["nodes"] or range(len(points)))
+        oracle = self._oracle_on(matrix, state["seed"])
+        self._attach(oracle, labels, state["graph"], state["node_data"])
+
+
+# Pickles name the class by its public path, and so survive a move of this file. doctest then
+# needs to be told that the class is here.
+KernelGraph.__module__ = "nx_kernelgraph"
+__test__ = {"KernelGraph": KernelGraph}
+
+
+def _fixed(seed: Seed) -> int:
+    """A plain integer that stands for `seed` from now on."""
+    if isinstance(seed, numbers.Integral) and 0 <= int(seed) < 2**63:
+        return int(seed)
+    return new_key(generator(seed))
+
+
+def _require_draws(count: int) -> None:
+    require_memory(count * _BYTES_A_DRAW, f"Drawing {count:,} nodes", "Draw fewer in each call.")

@@ -1,0 +1,225 @@
+"""Reading a table of real numbers from whatever holds it. No data frame library is imported."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ..core.arrays import Floats
+from ..core.memory import require_memory
+from .labels import shown
+
+_REAL_KINDS = "biuf"
+
+
+class Table(NamedTuple):
+    """A new read-only, C-ordered, finite vector or matrix of float32 or float64."""
+
+    values: Floats
+    #: The least and the greatest of the values and 0.
+    bounds: tuple[float, float]
+    #: A mapping's keys or a pandas index, if there is one.
+    index: Any
+    #: The name of each column, if they have names.
+    columns: list[Any] | None
+
+
+class _Source(NamedTuple):
+    """How an error names an argument, and a place in it."""
+
+    name: str
+    index: Any = None
+    columns: list[Any] | None = None
+
+    def at(self, row: int, column: int | None = None) -> str:
+        place = f"row {row}"
+        if self.index is not None and shown(self.index[row]) != str(row):
+            place += f" ({shown(self.index[row])})"
+        if self.columns is not None:
+            place += f", column {shown(self.columns[column or 0])}"
+        elif column is not None:
+            place += f", column {column}"
+        return f"{place} of {self.name}"
+
+
+def read_table(data: Any, name: str) -> Table:
+    """Copies and checks `data`, the argument called `name`."""
+    source = _Source(name, data.index if hasattr(data, "iloc") else None)
+    if isinstance(data, Mapping):
+        source, data = source._replace(index=list(data)), list(data.values())
+    if sp.issparse(data):
+        values = _made_dense(data, source)
+    elif (columns := _column_names(data)) is not None:
+        values, source = _from_frame(data, columns, source)
+    else:
+        values = _copied(_real_array(data, source), name)
+    # The extremes are NaN or infinite if any value is, and need no temporary array.
+    bounds = float(values.min(initial=0)), float(values.max(initial=0))
+    if not np.isfinite(bounds).all():
+        place = _first(~np.isfinite(values))
+        fault = "missing (NaN)" if np.isnan(values[place]) else "infinite"
+        raise ValueError(f"{source.at(*place)} is {fault}; drop that row or fill in the value")
+    values.flags.writeable = False
+    return Table(values, bounds, source.index, source.columns)
+
+
+def _first(marks: NDArray[np.bool_]) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(np.argmax(marks), marks.shape)))
+
+
+def _precision(*dtypes: np.dtype[Any]) -> np.dtype[Any]:
+    is_single = all(dtype.kind == "f" and dtype.itemsize == 4 for dtype in dtypes)
+    return np.dtype(np.float32 if is_single else np.float64)
+
+
+def _copied(values: NDArray[Any], name: str) -> Floats:
+    dtype = _precision(values.dtype)
+    advice = "Use fewer rows or columns, or float32."
+    require_memory(values.size * dtype.itemsize, f"A copy of the {name}", advice)
+    with np.errstate(all="ignore"):  # a long double may overflow, and is then found infinite
+        return np.array(values, dtype=dtype, order="C")
+
+
+def _made_dense(matrix: Any, source: _Source) -> Floats:
+    if matrix.dtype.kind not in _REAL_KINDS:
+        raise _complex_error(source.name)
+    dtype = _precision(matrix.dtype)
+    require_memory(
+        np.prod(matrix.shape, dtype=float) * dtype.itemsize,
+        f"A dense copy of the sparse {source.name}, of shape {matrix.shape},",
+        "Reduce the number of columns first, for example with scikit-learn's TruncatedSVD.",
+    )
+    return matrix.astype(dtype).toarray(order="C")
+
+
+def _column_names(data: Any) -> list[Any] | None:
+    """Those of a structured array, an Arrow table, or a pandas or polars frame."""
+    if isinstance(data, np.ndarray):
+        return None if data.dtype.names is None else list(data.dtype.names)
+    if hasattr(data, "collect") and not hasattr(data, "__len__"):
+        raise TypeError("a lazy frame holds no values yet; pass frame.collect()")
+    if getattr(data, "ndim", 2) != 2:  # a Series would look these names up in its index
+        return None
+    names = getattr(data, "column_names" if hasattr(data, "num_rows") else "columns", None)
+    return None if names is None else list(names)
+
+
+def _from_frame(frame: Any, names: list[Any], source: _Source) -> tuple[Floats, _Source]:
+    dtypes = getattr(frame, "dtypes", [None])
+    if all(isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS for dtype in dtypes):
+        values = np.asarray(frame, dtype=_precision(*dtypes))
+        return _copied(values, source.name), source._replace(columns=names)
+    blocks, columns = [], []
+    for position, name in enumerate(names):
+        column = frame.iloc[:, position] if hasattr(frame, "iloc") else frame[name]
+        block = _real_array(column, source._replace(name=f"column {shown(name)} of {source.name}"))
+        # A column of vectors, such as embeddings, gives several coordinates.
+        blocks.append(block if block.ndim == 2 else block[:, None])
+        columns += [name] * blocks[-1].shape[1]
+    dtype = _precision(*(block.dtype for block in blocks))
+    values = np.empty((len(frame), len(columns)), dtype)
+    return np.concatenate(blocks, axis=1, out=values), source._replace(columns=columns)
+
+
+def _real_array(data: Any, source: _Source) -> NDArray[Any]:
+    """`data` as a vector or a matrix of some real dtype. It may share memory with `data`."""
+    values = _as_array(data, source)
+    if values.ndim > 2:
+        raise ValueError(
+            f"{source.name} has shape {values.shape}; give one row for each point, "
+            "for example with array.reshape(len(array), -1)"
+        )
+    if np.ma.is_masked(values):
+        place = _first(np.ma.getmaskarray(values))
+        raise ValueError(f"{source.at(*place)} is masked; drop that row or fill in the value")
+    if values.dtype.kind in _REAL_KINDS:
+        return np.asarray(values)
+    if values.dtype.kind == "c":
+        raise _complex_error(source.name)
+    if values.dtype.kind in "Mm":
+        raise TypeError(
+            f"{source.name} holds dates or durations; drop them, or convert them to numbers "
+            "in a unit of your choice"
+        )
+    # One string in a list makes NumPy turn all its numbers into strings, so look at the originals.
+    cells = np.array(data, dtype=object) if isinstance(data, Sequence) else values
+    if cells.ndim == 1 and cells.size and _width(cells[0]) is not None:
+        return _real_array(list(cells), source)
+    return _from_objects(cells, source)
+
+
+def _as_array(data: Any, source: _Source) -> NDArray[Any]:
+    if hasattr(data, "adj"):
+        raise TypeError(
+            f"{source.name} must be coordinates, not a graph; for the positions of its nodes, "
+            'pass nx.get_node_attributes(G, "pos")'
+        )
+    if isinstance(data, Iterable) and not (isinstance(data, Sequence) or _is_array(data)):
+        data = list(data)
+    is_masked = isinstance(data, list) and data and isinstance(data[0], np.ma.MaskedArray)
+    try:
+        values = np.ma.array(data) if is_masked else np.asanyarray(data)
+    except ValueError as error:
+        raise _ragged_error(data, source) from error
+    if values.ndim == 0:
+        raise TypeError(
+            f"{source.name} must be an array, a list, a data frame or a mapping of numbers; "
+            f"got {shown(data)}"
+        )
+    return values
+
+
+def _is_array(data: object) -> bool:
+    return hasattr(data, "__array__") or hasattr(data, "__array_interface__")
+
+
+def _from_objects(cells: NDArray[Any], source: _Source) -> Floats:
+    kinds = set(map(type, cells.flat))
+    foreign = {kind for kind in kinds if not issubclass(kind, numbers.Real | Decimal | np.bool_)}
+    if not foreign:
+        try:
+            return cells.astype(np.float64)
+        except OverflowError:
+            raise ValueError(f"{source.name} holds a number above 1e308; rescale it") from None
+    position = next(i for i, cell in enumerate(cells.flat) if type(cell) in foreign)
+    cell, place = (
+        cells.flat[position],
+        source.at(*map(int, np.unravel_index(position, cells.shape))),
+    )
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+        raise ValueError(f"{place} is missing; drop that row or fill in the value")
+    if isinstance(cell, numbers.Complex):
+        raise _complex_error(place)
+    fault = "the text" if isinstance(cell, str | bytes) else f"the {type(cell).__name__}"
+    raise TypeError(
+        f"{place} holds {fault} {shown(cell)}, not a number; drop that column, or convert it"
+    )
+
+
+def _width(row: Any) -> int | None:
+    """The number of coordinates in `row`, or None if it is one value."""
+    is_vector = isinstance(row, list | tuple) or getattr(row, "ndim", 0) > 0
+    return len(row) if is_vector else None
+
+
+def _ragged_error(rows: Iterable[Any], source: _Source) -> ValueError:
+    widths = [_width(row) for row in rows]
+    odd = next((row for row, width in enumerate(widths) if width != widths[0]), None)
+    if odd is None:
+        return ValueError(f"{source.name} is ragged; make each coordinate a single number")
+    found, first = ("no length" if widths[i] is None else f"length {widths[i]}" for i in (odd, 0))
+    return ValueError(
+        f"{source.at(odd)} has {found}, but row 0 has {first}; "
+        "ragged rows need the same number of coordinates in each"
+    )
+
+
+def _complex_error(subject: str) -> TypeError:
+    return TypeError(
+        f"{subject} is complex; give the real and imaginary parts as separate columns, "
+        "for example with np.column_stack([z.real, z.imag])"
+    )
