@@ -1,0 +1,106 @@
+"""What the multi-level structure asks of a KDE, and a user's own KDE in that form."""
+
+import os
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, spans
+from ...core.errors import warn
+from ...core.threads import progress
+from ...kernels.matrix import KernelMatrix
+
+#: Takes queries and a floor for each. Gives new sums, each within epsilon·max(sum, floor).
+Query = Callable[[Floats, Floats], Floats]
+
+_PROBES = 9
+_SIGNATURE = "build(points, kernel, bandwidth, epsilon, seed)"
+
+
+class Estimator(NamedTuple):
+    """A way to build a KDE on any set of points."""
+
+    #: Takes the points with their kernel, an epsilon and a seed.
+    build: Callable[[KernelMatrix, float, int], Query]
+    #: Whether the errors of different builds are independent and centred, so that they cancel.
+    errors_cancel: bool
+
+
+class UserBuilder:
+    """Calls a user's `build` and its queries on one thread at a time, and checks what they give."""
+
+    def __init__(self, build: Callable[..., Any], tolerance: float) -> None:
+        self._build, self._tolerance = build, tolerance
+        self._probed: set[tuple[object, float]] = set()
+        self._locks: dict[int, threading.RLock] = {}
+
+    def __call__(self, matrix: KernelMatrix, epsilon: float, seed: int) -> Query:
+        with self._lock():
+            ask = self._build(matrix.points, matrix.kernel, matrix.bandwidth, epsilon, seed)
+        if not callable(ask):
+            raise TypeError(
+                f"the estimator's {_SIGNATURE} must return a function query(queries); "
+                f"it returned {type(ask).__name__}"
+            )
+
+        def query(queries: Floats, floor: Floats) -> Floats:
+            sums = np.empty(len(queries))
+            # A plain KDE holds a value for each query and point, so it gets few queries a call.
+            batches = spans(len(queries), min(max(2**23 // len(matrix), 32), 4096))
+            with progress("the estimator's queries", len(batches)) as report:
+                for done, batch in enumerate(batches, 1):
+                    with self._lock():
+                        sums[batch] = _checked(ask(queries[batch].copy()), len(sums[batch]))
+                    report(done)
+            return sums
+
+        if (matrix.kernel, matrix.bandwidth) not in self._probed:
+            self._probe(query, matrix)
+            self._probed.add((matrix.kernel, matrix.bandwidth))
+        return query
+
+    def _lock(self) -> threading.RLock:
+        # One lock a process: a forked child must not wait for a thread that it did not inherit.
+        return self._locks.setdefault(os.getpid(), threading.RLock())
+
+    def _probe(self, query: Query, matrix: KernelMatrix) -> None:
+        """A wrong scale or kernel gives valid numbers, so only exact sums can reveal it."""
+        probes = matrix.points[:: -(-len(matrix) // _PROBES)]
+        ratios = query(probes, np.zeros(len(probes))) / matrix.product(probes, np.ones(len(matrix)))
+        error = np.median(np.abs(ratios - 1))
+        if error > self._tolerance:
+            warn(
+                f"the estimator's sums are off by {error:.0%} at typical points, where epsilon is "
+                f"{self._tolerance:g} (they are {np.median(ratios):.3g} times the exact ones). Its "
+                f"query must return the sum of {matrix.kernel!r} over the points, at the bandwidth "
+                "given to build: not a mean or a normalized density"
+            )
+
+
+def _checked(answer: Any, count: int) -> Floats:
+    sums = np.asarray(answer)
+    if sums.dtype.kind not in "fiu":
+        raise TypeError(
+            f"the estimator's query must return an array of real numbers; it returned "
+            f"{type(answer).__name__}, of dtype {sums.dtype}"
+        )
+    if sums.shape != (count,):
+        raise ValueError(
+            f"the estimator returned shape {sums.shape} for {count} queries; "
+            f"it must return one sum for each, in shape ({count},)"
+        )
+    if np.isnan(sums).any() or np.ma.is_masked(answer):
+        raise ValueError(
+            "the estimator returned NaN; it must return a finite sum for each query, "
+            "and 0 where the kernel underflows"
+        )
+    if sums.min() < 0:
+        raise ValueError(
+            f"the estimator returned a negative number, {sums.min():.6g}; it must return sums of "
+            "the kernel, not their logarithms. If it can undershoot 0, clip it with np.maximum"
+        )
+    if np.isinf(sums).any():
+        raise ValueError("the estimator returned infinity; it must return a finite sum a query")
+    return sums

@@ -1,0 +1,147 @@
+"""The multi-level KDE (section 4.1): a binary partition, with an estimator for each part."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints, spans
+from ...core.threads import built_once, run
+from ...kernels.matrix import KernelMatrix
+from .estimator import Estimator, Query
+from .reading import exact_sums
+
+#: This many kernel evaluations cost about as much as a query, so such a part is read exactly.
+SMALL = 512
+#: Estimators get this share of epsilon. Subtracting a point's own term may raise it to 0.9.
+ESTIMATOR_SHARE = 0.8
+_SURVIVES_SUBTRACTION = 9
+
+
+class Plan(NamedTuple):
+    """What the parts of one partition share."""
+
+    #: The points, in an order in which each part is a slice.
+    matrix: KernelMatrix
+    #: Ascending, one a point. The partition keeps the points of one label together.
+    labels: Ints
+    estimator: Estimator
+    #: What the estimators of the parts are built with.
+    epsilon: float
+    seed: int
+
+
+@dataclass(eq=False)
+class Part:
+    """The points from `start` up to `stop`. Its estimator and halves are made when first needed.
+
+    Each sum is within epsilon·max(sum, floor), and `floor` has one entry a query.
+    """
+
+    plan: Plan
+    start: int
+    stop: int
+    epsilon: float
+    #: Whether to ask the estimator even if the part is small.
+    always_asks: bool = False
+
+    @classmethod
+    def whole(cls, plan: Plan) -> "Part":
+        return cls(plan, 0, len(plan.matrix), plan.epsilon)
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def is_small(self) -> bool:
+        return len(self) <= SMALL
+
+    @property
+    def matrix(self) -> KernelMatrix:
+        return replace(self.plan.matrix, points=self.plan.matrix.points[self.start : self.stop])
+
+    @built_once
+    def halves(self) -> tuple["Part", "Part"]:
+        labels, middle = self.plan.labels, (self.start + self.stop) // 2
+        ends = np.searchsorted(labels, [labels[middle], labels[middle] + 1]).tolist()
+        cut = min((e for e in ends if self.start < e < self.stop), key=lambda e: abs(e - middle))
+        return (
+            Part(self.plan, self.start, cut, self.plan.epsilon),
+            Part(self.plan, cut, self.stop, self.plan.epsilon),
+        )
+
+    @built_once
+    def _query(self) -> Query:
+        stream = np.random.default_rng([self.plan.seed % 2**64, self.start, self.stop])
+        return self.plan.estimator.build(self.matrix, self.epsilon, int(stream.integers(2**31)))
+
+    def holds(self, rows: Ints) -> Bools:
+        return (rows >= self.start) & (rows < self.stop)
+
+    def sums(self, queries: Floats, floor: Floats) -> Floats:
+        """The kernel's sum over the part, for each query."""
+        if not len(queries):
+            return np.zeros(0)
+        if self.is_small and not self.always_asks:
+            return exact_sums(self.matrix, queries)
+        return self._query(queries, floor)
+
+    def sums_without(self, own: Ints, queries: Floats, floor: Floats) -> Floats:
+        """Like `sums`, but query i is the point `own[i]`, which is left out if the part holds it."""
+        sums, inside = self.sums(queries, floor), self.holds(own)
+        fragile = inside & (np.maximum(sums, floor) < _SURVIVES_SUBTRACTION * (1 + self.epsilon))
+        sums[inside] = np.maximum(sums[inside] - 1, 0)
+        sums[fragile] = self.sums_apart(own[fragile], floor[fragile])
+        return sums
+
+    def sums_apart(self, rows: Ints, floor: Floats) -> Floats:
+        """From points of the part to those with other labels: the sum of the siblings on a path."""
+        points, labels = self.plan.matrix.points, self.plan.labels
+        sums = np.zeros(len(rows))
+        if not len(rows) or labels[self.start] == labels[self.stop - 1]:
+            return sums
+        if self.is_small:
+            sides = labels[rows], labels[self.start : self.stop]
+            return exact_sums(self.matrix, points[rows], sides)
+        for near, far in (self.halves, self.halves[::-1]):
+            here = near.holds(rows)
+            # The levels share the floor, and what is found below is a floor for those above.
+            below = near.sums_apart(rows[here], floor[here] / 2)
+            far_floor = np.maximum(floor[here] / 2, below / 4)
+            sums[here] = below + far.sums(points[rows[here]], far_floor)
+        return sums
+
+
+def spatial_order(points: Floats) -> Ints:
+    """An order in which halving again and again gives compact parts.
+
+    Any order gives right answers. With this one, a node's weight lies in few parts.
+    """
+    order = np.arange(len(points))
+
+    def halve(part: slice) -> list[slice]:
+        rows, half = order[part], (part.stop - part.start) // 2
+        rows[:] = rows[np.argpartition(_along_long_axis(points, rows), half)]
+        return [slice(part.start, part.start + half), slice(part.start + half, part.stop)]
+
+    parts = [slice(0, len(points))]
+    while parts := [part for part in parts if part.stop - part.start > SMALL]:
+        parts = [half for halves in run(halve, parts, "partition") for half in halves]
+    return order
+
+
+def _along_long_axis(points: Floats, rows: Ints) -> Floats:
+    """Positions along the line through two points of a sample that lie far apart."""
+    sample = points[rows[:: len(rows) // 64]].astype(np.float64)
+    origin = sample[np.abs(sample - sample[0]).sum(axis=1).argmax()]
+    axis = sample[np.abs(sample - origin).sum(axis=1).argmax()] - origin
+    axis /= np.abs(axis).max() or 1
+    batches = spans(len(rows), 2**18 // points.shape[1])
+    return np.concatenate([np.einsum("ic,c->i", points[rows[batch]], axis) for batch in batches])
+
+
+def reordered(matrix: KernelMatrix, rows: Ints) -> KernelMatrix:
+    """The matrix of a read-only copy of the given points."""
+    points = matrix.points[rows]
+    points.flags.writeable = False
+    return replace(matrix, points=points)
