@@ -8,6 +8,15 @@ DEFAULT_SETTINGS: dict[str, object] = {
     "max_bytes": None,
 }
 
+#: The package's own algorithms are dispatched under this prefix, apart from networkx's names.
+OWN_PREFIX = "kernelgraph_"
+OWN_FUNCTIONS = """
+    approximate_spectrum arboricity community_labels densest_subgraph kernel_operator
+    laplacian_eigenpairs laplacian_operator local_cluster low_rank node_triangle_weights
+    same_cluster solve_laplacian sparsify spectral_clustering top_eigenpair top_eigenvalue
+    triangle_weight
+"""
+
 
 def get_info() -> dict[str, object]:
     return {
@@ -16,5 +25,5 @@ def get_info() -> dict[str, object]:
         "package": "nx_kernelgraph",
         "short_summary": "Complete kernel graphs of millions of points, with no stored edges.",
         "default_config": dict(DEFAULT_SETTINGS),
-        "functions": {},
+        "functions": {OWN_PREFIX + name: {} for name in OWN_FUNCTIONS.split()},
     }
