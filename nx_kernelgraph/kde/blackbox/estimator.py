@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +14,12 @@ from ...kernels.matrix import KernelMatrix
 
 #: Takes queries and a floor for each. Gives new sums, each within epsilon·max(sum, floor).
 Query = Callable[[Floats, Floats], Floats]
+#: Takes points with their kernel, an epsilon and a seed.
+Builder = Callable[[KernelMatrix, float, int], Query]
 
 _PROBES = 9
-_SIGNATURE = "build(points, kernel, bandwidth, epsilon, seed)"
-
-
-class Estimator(NamedTuple):
-    """A way to build a KDE on any set of points."""
-
-    #: Takes the points with their kernel, an epsilon and a seed.
-    build: Callable[[KernelMatrix, float, int], Query]
-    #: Whether the errors of different builds are independent and centred, so that they cancel.
-    errors_cancel: bool
+_locks: dict[int, threading.RLock] = {}
+SIGNATURE = "build(points, kernel, bandwidth, epsilon, seed)"
 
 
 class UserBuilder:
@@ -33,15 +27,14 @@ class UserBuilder:
 
     def __init__(self, build: Callable[..., Any], tolerance: float) -> None:
         self._build, self._tolerance = build, tolerance
-        self._probed: set[tuple[object, float]] = set()
-        self._locks: dict[int, threading.RLock] = {}
+        self._is_probed = False
 
     def __call__(self, matrix: KernelMatrix, epsilon: float, seed: int) -> Query:
-        with self._lock():
+        with _turn():
             ask = self._build(matrix.points, matrix.kernel, matrix.bandwidth, epsilon, seed)
         if not callable(ask):
             raise TypeError(
-                f"the estimator's {_SIGNATURE} must return a function query(queries); "
+                f"the estimator's {SIGNATURE} must return a function query(queries); "
                 f"it returned {type(ask).__name__}"
             )
 
@@ -51,19 +44,15 @@ class UserBuilder:
             batches = spans(len(queries), min(max(2**23 // len(matrix), 32), 4096))
             with progress("the estimator's queries", len(batches)) as report:
                 for done, batch in enumerate(batches, 1):
-                    with self._lock():
+                    with _turn():
                         sums[batch] = _checked(ask(queries[batch].copy()), len(sums[batch]))
                     report(done)
             return sums
 
-        if (matrix.kernel, matrix.bandwidth) not in self._probed:
+        if not self._is_probed:
             self._probe(query, matrix)
-            self._probed.add((matrix.kernel, matrix.bandwidth))
+            self._is_probed = True
         return query
-
-    def _lock(self) -> threading.RLock:
-        # One lock a process: a forked child must not wait for a thread that it did not inherit.
-        return self._locks.setdefault(os.getpid(), threading.RLock())
 
     def _probe(self, query: Query, matrix: KernelMatrix) -> None:
         """A wrong scale or kernel gives valid numbers, so only exact sums can reveal it."""
@@ -77,6 +66,12 @@ class UserBuilder:
                 f"query must return the sum of {matrix.kernel!r} over the points, at the bandwidth "
                 "given to build: not a mean or a normalized density"
             )
+
+
+def _turn() -> threading.RLock:
+    """The lock on users' code. Graphs may share an estimator, so they share this too."""
+    # One lock a process: a forked child must not wait for a thread that it did not inherit.
+    return _locks.setdefault(os.getpid(), threading.RLock())
 
 
 def _checked(answer: Any, count: int) -> Floats:

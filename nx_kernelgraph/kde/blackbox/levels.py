@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, spans
 from ...core.threads import built_once, run
 from ...kernels.matrix import KernelMatrix
-from .estimator import Estimator, Query
+from .estimator import Builder, Query
 from .reading import exact_sums
 
 #: This many kernel evaluations cost about as much as a query, so such a part is read exactly.
@@ -25,7 +25,7 @@ class Plan(NamedTuple):
     matrix: KernelMatrix
     #: Ascending, one a point. The partition keeps the points of one label together.
     labels: Ints
-    estimator: Estimator
+    build: Builder
     #: What the estimators of the parts are built with.
     epsilon: float
     seed: int
@@ -73,7 +73,7 @@ class Part:
     @built_once
     def _query(self) -> Query:
         stream = np.random.default_rng([self.plan.seed % 2**64, self.start, self.stop])
-        return self.plan.estimator.build(self.matrix, self.epsilon, int(stream.integers(2**31)))
+        return self.plan.build(self.matrix, self.epsilon, int(stream.integers(2**31)))
 
     def holds(self, rows: Ints) -> Bools:
         return (rows >= self.start) & (rows < self.stop)
@@ -87,7 +87,7 @@ class Part:
         return self._query(queries, floor)
 
     def sums_without(self, own: Ints, queries: Floats, floor: Floats) -> Floats:
-        """Like `sums`, but query i is the point `own[i]`, which is left out if the part holds it."""
+        """Like `sums`, but query i is the point `own[i]`, and its own term is left out."""
         sums, inside = self.sums(queries, floor), self.holds(own)
         fragile = inside & (np.maximum(sums, floor) < _SURVIVES_SUBTRACTION * (1 + self.epsilon))
         sums[inside] = np.maximum(sums[inside] - 1, 0)

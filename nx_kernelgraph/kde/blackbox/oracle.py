@@ -11,17 +11,13 @@ from ...core.threads import built_once
 from ...kernels.matrix import KernelMatrix
 from ..engine import engine_for
 from ..oracle import NO_NEIGHBOR, Oracle, PointOracle
-from . import hashing
 from .draws import descend, draw_exactly
-from .estimator import Estimator, UserBuilder
+from .estimator import SIGNATURE, Builder, UserBuilder
+from .hashing import Hashing
 from .levels import ESTIMATOR_SHARE, SMALL, Part, Plan, reordered, spatial_order
 from .uniform import UniformSampling
 from .weighted import add_layers
 
-_BUILT_IN = {
-    "uniform": Estimator(UniformSampling, errors_cancel=True),
-    "hashing": Estimator(hashing.build_hashing, errors_cancel=True),
-}
 # The power of the distance in the exponent of each kernel that has one.
 _DISTANCE_POWERS = {"gaussian": 2, "exponential": 1, "laplacian": 1}
 
@@ -30,29 +26,19 @@ def black_box_for(
     estimator: object, matrix: KernelMatrix, epsilon: float, seed: int
 ) -> PointOracle:
     """The oracle that `estimator` serves. It checks the estimator, and builds nothing."""
+    build: Builder
     if callable(estimator):
-        chosen = Estimator(UserBuilder(estimator, epsilon), errors_cancel=False)
-    elif isinstance(estimator, str) and estimator in _BUILT_IN:
-        chosen = _BUILT_IN[estimator]
+        build = UserBuilder(estimator, epsilon)
+    elif isinstance(estimator, str) and estimator in ("uniform", "hashing"):
+        build = UniformSampling if estimator == "uniform" else Hashing(matrix, seed)
     else:
         raise (ValueError if isinstance(estimator, str) else TypeError)(
             f"unknown estimator {estimator!r}; use 'auto', 'uniform', 'hashing', or a function "
-            "build(points, kernel, bandwidth, epsilon, seed) that returns query(queries)"
+            f"{SIGNATURE} that returns query(queries)"
         )
-    if estimator == "hashing" and matrix.kernel.name not in hashing.KERNELS:
-        raise ValueError(
-            f"estimator='hashing' supports the kernels {', '.join(map(repr, hashing.KERNELS))}, "
-            f"not {matrix.kernel.name!r}; 'auto' and 'uniform' support every kernel"
-        )
-    return _served_by(chosen, matrix, epsilon, seed)
-
-
-def _served_by(
-    estimator: Estimator, matrix: KernelMatrix, epsilon: float, seed: int
-) -> PointOracle:
     if epsilon == 0:
         return engine_for(matrix, epsilon, seed)
-    return BlackBoxOracle(matrix, epsilon, seed, estimator)
+    return BlackBoxOracle(matrix, epsilon, seed, estimator, build)
 
 
 class _Index(NamedTuple):
@@ -68,25 +54,26 @@ class BlackBoxOracle(PointOracle):
     resolves_cuts = False
 
     def __init__(
-        self, matrix: KernelMatrix, epsilon: float, seed: int, estimator: Estimator
+        self, matrix: KernelMatrix, epsilon: float, seed: int, estimator: object, build: Builder
     ) -> None:
         super().__init__(matrix, epsilon, seed)
-        self.estimator = estimator
+        self._estimator, self._build = estimator, build
         self._degrees = np.full(self.n, np.nan)
 
     @built_once
     def _index(self) -> _Index:
         rows = spatial_order(self.matrix.points)
         plan = self._plan(rows, np.arange(self.n))
-        # A choice between halves adds at most half their error to a draw's total variation.
+        # A choice between halves adds at most half their error to a draw's total variation. The
+        # built-in estimators' errors are independent and cancel; a user's might all point one way.
         depth = math.ceil(math.log2(self.n / SMALL))
-        finer = plan.epsilon / (1 if self.estimator.errors_cancel else max(1, depth / 2))
+        finer = plan.epsilon / (max(1, depth / 2) if isinstance(self._build, UserBuilder) else 1)
         root = Part(plan._replace(epsilon=finer), 0, self.n, plan.epsilon, always_asks=True)
         return _Index(root, rows, np.argsort(rows))
 
     def _plan(self, rows: Ints, labels: Ints) -> Plan:
         matrix, epsilon = reordered(self.matrix, rows), ESTIMATOR_SHARE * self.epsilon
-        return Plan(matrix, labels, self.estimator, epsilon, self.seed)
+        return Plan(matrix, labels, self._build, epsilon, self.seed)
 
     def degrees(self, rows: Ints | None = None) -> Floats:
         rows = self.every(rows)
@@ -135,7 +122,7 @@ class BlackBoxOracle(PointOracle):
         return np.where(drawn == NO_NEIGHBOR, NO_NEIGHBOR, row_at[drawn])
 
     def similar(self, matrix: KernelMatrix, epsilon: float) -> PointOracle:
-        return _served_by(self.estimator, matrix, epsilon, self.seed)
+        return black_box_for(self._estimator, matrix, epsilon, self.seed)
 
     def power(self, exponent: float) -> Oracle:
         # An estimator may know only the named kernel, whose powers are itself at other bandwidths.
