@@ -11,6 +11,7 @@ from scipy.special import erf
 
 from ...core.arrays import Floats, Ints
 from ...core.jit import inner, jit
+from .reading import reduction
 
 
 class Grids(NamedTuple):
@@ -96,14 +97,19 @@ def _cell(grids: Grids, grid: int, point: Floats) -> int:
     """A name of 31 bits for the point's cell."""
     mixed = np.uint64(0)
     for axis in range(grids.bounds[grid], grids.bounds[grid + 1]):
-        along = grids.shifts[axis]
-        coordinates = point[grids.columns[axis] :]
-        for c in range(grids.directions.shape[1]):
-            along += grids.directions[axis, c] * coordinates[c]
+        along = _dot(grids.directions[axis], point[grids.columns[axis] :]) + grids.shifts[axis]
         cell = np.uint64(np.int64(np.floor(along)))
         mixed = ((mixed ^ (mixed >> np.uint64(29))) + cell) * np.uint64(0x9E3779B97F4A7C15)
         mixed += np.uint64(0x632BE59BD9B4E019)
     return int(np.int64(mixed >> np.uint64(33)))
+
+
+@reduction
+def _dot(direction: Floats, point: Floats) -> float:
+    total = 0.0
+    for c in range(len(direction)):
+        total += direction[c] * point[c]
+    return total
 
 
 @inner

@@ -5,13 +5,17 @@ or in bulk.
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ...core.arrays import Floats, Ints, spans
-from ...core.jit import inner, jit
+from ...core.jit import jit
 from ...core.threads import run
 from ...kernels.matrix import KernelMatrix
 
 _TILE_COLUMNS = 2**12
+
+#: Like `inner`, for a sum whose terms may be added in any order. Only then does it vectorize.
+reduction = register_jitable(fastmath={"reassoc", "contract"}, _nrt=False)
 
 
 def distances_to(matrix: KernelMatrix, queries: Floats, chosen: Ints) -> Floats:
@@ -68,23 +72,13 @@ def _fill_distances(
                 out[i, j] = _distance(queries[i], points[chosen[row, j]], scale, manhattan)
 
 
-@inner
+@reduction
 def _distance(a: Floats, b: Floats, scale: float, manhattan: bool) -> float:
-    # Four running sums, since one would make each addition wait for the last.
-    first = second = third = fourth = 0.0
-    whole = len(a) // 4
-    for block in range(whole):
-        c = 4 * block
-        first += _term(a[c] - b[c], scale, manhattan)
-        second += _term(a[c + 1] - b[c + 1], scale, manhattan)
-        third += _term(a[c + 2] - b[c + 2], scale, manhattan)
-        fourth += _term(a[c + 3] - b[c + 3], scale, manhattan)
-    for c in range(4 * whole, len(a)):
-        first += _term(a[c] - b[c], scale, manhattan)
-    total = (first + second) + (third + fourth)
-    return total * scale if manhattan else np.sqrt(total)
-
-
-@inner
-def _term(difference: float, scale: float, manhattan: bool) -> float:
-    return abs(difference) if manhattan else (difference * scale) ** 2
+    total = 0.0
+    if manhattan:
+        for c in range(len(a)):
+            total += abs(a[c] - b[c])
+        return total * scale
+    for c in range(len(a)):
+        total += ((a[c] - b[c]) * scale) ** 2
+    return np.sqrt(total)
