@@ -68,7 +68,8 @@ def sparsify(
     else:
         budget = check_count("edges", edges, least=1)
         epsilon = min(epsilon, math.sqrt(4 * oracle.n / budget))
-    adjacency = sparse_form(oracle.with_epsilon(epsilon * _DEGREE_SHARE), budget, rng, method)
+    oracle = oracle.with_epsilon(epsilon * _DEGREE_SHARE)
+    adjacency = sparse_form(oracle, budget, rng, method)
     if method == "resistance" and not oracle.resolves_cuts and budget < edges_for(oracle.n, 0):
         warn(
             "this graph's estimator cannot measure weak cuts, so edges were sampled by weight and "

@@ -25,7 +25,7 @@ class CompleteGraph(nx.Graph):
     ) -> None:
         """Takes the attributes of the graph, and those of the nodes that have any."""
         self._oracle, self._labels, self.graph = oracle, labels, graph
-        self._adj, self._node = Adjacency(oracle, labels), NodeData(labels, nodes)
+        self._adj, self._node = Adjacency(oracle, labels, self), NodeData(labels, nodes)
 
     def _refuse_change(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Raises `NetworkXError`: the nodes and edges are fixed."""

@@ -170,7 +170,7 @@ class KernelGraph(CompleteGraph):
         The first call estimates all the degrees. After that a draw needs no kernel value.
         """
         count = check_count("count", count)
-        _require_draws(count)
+        self._check_draws(count)
         return self._labels.array(draw_nodes(self._oracle, count, generator(seed)))
 
     @np.errstate(under="ignore")
@@ -184,7 +184,7 @@ class KernelGraph(CompleteGraph):
         quicker than a loop. A node whose weights all underflow to 0 raises `ValueError`.
         """
         rows, count = self._labels.bunch(node), check_count("count", count)
-        _require_draws(len(rows) * count)
+        self._check_draws(len(rows) * count)
         ends = np.repeat(rows, count)
         drawn = self._oracle.neighbors(ends, generator(seed), exact) if len(ends) else ends
         self._refuse_isolated(ends[drawn == NO_NEIGHBOR])
@@ -197,7 +197,7 @@ class KernelGraph(CompleteGraph):
         Each is a node drawn by degree and one of its neighbours, so either end may come first.
         """
         count = check_count("count", count)
-        _require_draws(2 * count)
+        self._check_draws(2 * count)
         us, vs = draw_edges(self._oracle, count, generator(seed))
         self._refuse_isolated(us[vs == NO_NEIGHBOR])
         return self._labels.array(np.column_stack([us, vs]))
@@ -226,6 +226,11 @@ class KernelGraph(CompleteGraph):
         steps = walk(self._oracle, rows, length, generator(seed))
         self._refuse_isolated(steps[:, 1:][steps[:, 1:] == steps[:, :-1]])
         return self._labels.array(steps)
+
+    def _check_draws(self, count: int) -> None:
+        if len(self) == 1:
+            self._refuse_isolated(np.array([0]))
+        require_memory(count * _BYTES_A_DRAW, f"Drawing {count:,} nodes", "Draw fewer in a call.")
 
     def _refuse_isolated(self, rows: Ints) -> None:
         if len(rows):
@@ -278,8 +283,9 @@ class KernelGraph(CompleteGraph):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KernelGraph")
-        points = state["points"]
-        points = np.require(points, points.dtype.newbyteorder("="), "CAE").view()
+        # joblib hands over a memory map, and another machine may have another byte order.
+        stored = np.asarray(state["points"])
+        points = np.require(stored, stored.dtype.newbyteorder("="), ["C", "ALIGNED"]).view()
         points.flags.writeable = False
         self._epsilon, self._estimator = state["epsilon"], state["estimator"]
         self._columns = state["columns"]
@@ -300,7 +306,3 @@ def _fixed(seed: Seed) -> int:
     if isinstance(seed, numbers.Integral) and 0 <= int(seed) < 2**63:
         return int(seed)
     return new_key(generator(seed))
-
-
-def _require_draws(count: int) -> None:
-    require_memory(count * _BYTES_A_DRAW, f"Drawing {count:,} nodes", "Draw fewer in each call.")

@@ -54,6 +54,8 @@ class Labels:
         """The rows of `nodes`, which must all be in the graph."""
         if not isinstance(nodes, Iterable):
             raise TypeError(f"expected a sequence of nodes; got {nodes!r}. Put one node in a list")
+        if self.are_rows and isinstance(nodes, range):
+            nodes = np.arange(nodes.start, nodes.stop, nodes.step)
         if isinstance(nodes, np.ndarray) and nodes.ndim == 1:
             if nodes.dtype == bool:
                 raise TypeError("expected nodes, not a mask; pass the nodes that it selects")
@@ -89,6 +91,9 @@ class Labels:
         """The labels as a pickle holds them."""
         return None if self.are_rows else list(self.sequence)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Labels, (self.sequence,)
+
     @built_once
     def _row_of(self) -> dict[Any, int]:
         return dict(zip(self.sequence, range(len(self)), strict=True))
@@ -103,7 +108,7 @@ class Labels:
 
 def read_labels(nodes: Any, count: int, source: str = "nodes") -> Labels:
     """Checks a user's labels for `count` points. `source` says where they come from."""
-    if nodes is None or (isinstance(nodes, range) and nodes == range(count)):
+    if nodes is None or _as_range(nodes) == range(count):
         return Labels(range(count))
     if not isinstance(nodes, Iterable):
         raise TypeError(f"nodes must be a sequence of labels, one for each point; got {nodes!r}")
@@ -116,7 +121,7 @@ def read_labels(nodes: Any, count: int, source: str = "nodes") -> Labels:
         )
     labels = Labels(listed)
     with suppress(TypeError):
-        if labels.are_rows or (len(labels._row_of) == count and not any(map(_is_missing, listed))):
+        if labels.are_rows or (len(labels._row_of) == count and not _any_missing(listed)):
             return labels
     raise _first_fault(listed, source)
 
@@ -148,11 +153,20 @@ def _first_fault(nodes: list[Any], source: str) -> Exception:
     )
 
 
+def _any_missing(nodes: list[Any]) -> bool:
+    return not set(map(type, nodes)) <= {int, str, tuple} and any(map(_is_missing, nodes))
+
+
 def _is_missing(node: Any) -> bool:
     try:
         return node is None or bool(node != node)
     except TypeError:  # pandas.NA has no truth value
         return True
+
+
+def _as_range(nodes: Any) -> range | None:
+    is_range = type(nodes).__name__ in ("range", "RangeIndex")
+    return range(nodes.start, nodes.stop, nodes.step) if is_range else None
 
 
 def _as_list(nodes: Iterable[Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 """The mappings that stand in for a networkx graph's dicts of nodes and of neighbours."""
 
+import weakref
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from itertools import chain, islice
 from typing import Any, NoReturn
@@ -79,8 +80,8 @@ class NodeData(_ByNode):
 class Adjacency(_ByNode):
     """Each node's neighbours in the complete graph whose weights `oracle` gives."""
 
-    def __init__(self, oracle: Oracle, labels: Labels) -> None:
-        self.oracle, self.labels = oracle, labels
+    def __init__(self, oracle: Oracle, labels: Labels, graph: nx.Graph) -> None:
+        self.oracle, self.labels, self._graph = oracle, labels, weakref.ref(graph)
         self.edge_count = oracle.n * (oracle.n - 1) // 2
         self._rows: dict[int, Floats] = {}
         self._streak = (-1, 0)
@@ -121,6 +122,12 @@ class Adjacency(_ByNode):
         if 2 * self.edge_count <= LISTED:
             return repr({node: self[node] for node in self})
         return f"<adjacency of {len(self):,} nodes>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An oracle is never stored, so a copied or pickled view reads from a copy of the graph.
+        if (graph := self._graph()) is None:
+            raise TypeError("this view's KernelGraph no longer exists; keep it, to copy the view")
+        return getattr, (graph, "adj")
 
 
 class _Sweep(_ByNode):

@@ -36,7 +36,7 @@ def read_graph(G: nx.Graph, weight: Any) -> tuple[csr_array, Labels]:
     for edge in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
         raise ValueError(
             f"the edge ({shown(nodes[us[edge]])}, {shown(nodes[vs[edge]])}) has {weight} "
-            f"{shown(given[edge])}; make it a finite number that is not negative, or remove the edge"
+            f"{shown(given[edge])}; make it a finite number of at least 0, or remove the edge"
         )
     index = np.int32 if max(n, 2 * len(us)) < 2**31 else np.int64
     upper = csr_array((weights, (us.astype(index), vs.astype(index))), shape=(n, n))

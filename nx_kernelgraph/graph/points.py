@@ -20,9 +20,9 @@ _LARGEST = 1e300
 
 def read_points(points: Any, nodes: Any) -> tuple[Table, Labels]:
     """The points as an (n, d) table, and their labels."""
-    if nodes is not None and isinstance(points, Mapping):
-        raise ValueError("the keys of points are the labels already; leave out nodes")
     table = read_table(points, "points")
+    if nodes is not None and table.index is not None and isinstance(points, Mapping):
+        raise ValueError("the keys of points are the labels already; leave out nodes")
     if not len(table.values):
         raise ValueError("there are no points; a KernelGraph needs at least one row")
     if not table.values.size:
@@ -35,6 +35,11 @@ def read_points(points: Any, nodes: Any) -> tuple[Table, Labels]:
 
 def read_bandwidth(bandwidth: Any, gamma: Any, points: Table, kernel: Kernel, seed: int) -> float:
     """The bandwidth that a number, a rule's name or `gamma` stands for."""
+    if _magnitude(points) > _LARGEST:
+        raise ValueError(
+            f"the points reach {_magnitude(points):g}; rescale them and the bandwidth, so that "
+            f"no coordinate exceeds {_LARGEST:g}"
+        )
     if gamma is not None:
         if not (isinstance(bandwidth, str) and bandwidth == "median"):
             raise ValueError("bandwidth and gamma set the same thing; give only one of them")
@@ -44,6 +49,11 @@ def read_bandwidth(bandwidth: Any, gamma: Any, points: Table, kernel: Kernel, se
         bandwidth = rule(points.values, kernel.metric, _magnitude(points), seed)
     else:
         bandwidth = check_positive("bandwidth", bandwidth)
+    if not 1 / _LARGEST <= bandwidth <= _LARGEST:
+        raise ValueError(
+            f"the bandwidth is {bandwidth:g}; rescale the points, so that it lies between "
+            f"{1 / _LARGEST:g} and {_LARGEST:g}"
+        )
     _check_scale(points, bandwidth, "points")
     return bandwidth
 
@@ -93,12 +103,6 @@ def _magnitude(table: Table) -> float:
 
 def _check_scale(table: Table, bandwidth: float, name: str) -> None:
     low, high = table.bounds
-    if not 1 / _LARGEST <= bandwidth <= _LARGEST or _magnitude(table) > _LARGEST:
-        raise ValueError(
-            f"the bandwidth is {bandwidth:g} and the {name} reach {_magnitude(table):g}; rescale "
-            f"them, so that the bandwidth is at least {1 / _LARGEST:g} and neither exceeds "
-            f"{_LARGEST:g}"
-        )
     if high - low > _MOST_BANDWIDTHS * bandwidth:
         row = np.argmax(np.abs(table.values).reshape(len(table.values), -1).max(axis=1))
         raise ValueError(

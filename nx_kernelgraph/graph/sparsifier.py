@@ -40,7 +40,7 @@ class Sparsifier:
     _oracle: StoredOracle
     _labels: Labels
 
-    def __init__(self) -> None:
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("a Sparsifier is not made directly; call nx_kernelgraph.sparsify(G)")
 
     @classmethod
@@ -96,7 +96,7 @@ class Sparsifier:
         return G
 
     def to_igraph(self) -> "igraph.Graph":
-        """A new `igraph.Graph`, with the labels in ``vs["name"]`` and weights in ``es["weight"]``."""
+        """A new `igraph.Graph`, with labels in ``vs["name"]`` and weights in ``es["weight"]``."""
         import igraph
 
         self._require_memory(self.number_of_edges() * _IGRAPH_BYTES_AN_EDGE, "An igraph graph")

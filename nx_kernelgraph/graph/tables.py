@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
@@ -48,8 +49,8 @@ class _Source(NamedTuple):
 
 def read_table(data: Any, name: str) -> Table:
     """Copies and checks `data`, the argument called `name`."""
-    source = _Source(name, data.index if hasattr(data, "iloc") else None)
-    if isinstance(data, Mapping):
+    source = _Source(name, data.index if _has(data, "iloc") else None)
+    if isinstance(data, Mapping) and not sp.issparse(data):  # a DOK matrix is a dict too
         source, data = source._replace(index=list(data)), list(data.values())
     if sp.issparse(data):
         values = _made_dense(data, source)
@@ -65,6 +66,11 @@ def read_table(data: Any, name: str) -> Table:
         raise ValueError(f"{source.at(*place)} is {fault}; drop that row or fill in the value")
     values.flags.writeable = False
     return Table(values, bounds, source.index, source.columns)
+
+
+def _has(data: object, attribute: str) -> bool:
+    # Of the class, because pandas offers each column and each label as an attribute.
+    return hasattr(type(data), attribute)
 
 
 def _first(marks: NDArray[np.bool_]) -> tuple[int, ...]:
@@ -100,12 +106,11 @@ def _column_names(data: Any) -> list[Any] | None:
     """Those of a structured array, an Arrow table, or a pandas or polars frame."""
     if isinstance(data, np.ndarray):
         return None if data.dtype.names is None else list(data.dtype.names)
-    if hasattr(data, "collect") and not hasattr(data, "__len__"):
+    if _has(data, "collect") and not _has(data, "__len__"):
         raise TypeError("a lazy frame holds no values yet; pass frame.collect()")
-    if getattr(data, "ndim", 2) != 2:  # a Series would look these names up in its index
-        return None
-    names = getattr(data, "column_names" if hasattr(data, "num_rows") else "columns", None)
-    return None if names is None else list(names)
+    if _has(data, "column_names"):
+        return list(data.column_names)
+    return list(data.columns) if _has(data, "columns") else None
 
 
 def _from_frame(frame: Any, names: list[Any], source: _Source) -> tuple[Floats, _Source]:
@@ -115,7 +120,7 @@ def _from_frame(frame: Any, names: list[Any], source: _Source) -> tuple[Floats, 
         return _copied(values, source.name), source._replace(columns=names)
     blocks, columns = [], []
     for position, name in enumerate(names):
-        column = frame.iloc[:, position] if hasattr(frame, "iloc") else frame[name]
+        column = frame.iloc[:, position] if _has(frame, "iloc") else frame[name]
         block = _real_array(column, source._replace(name=f"column {shown(name)} of {source.name}"))
         # A column of vectors, such as embeddings, gives several coordinates.
         blocks.append(block if block.ndim == 2 else block[:, None])
@@ -153,7 +158,7 @@ def _real_array(data: Any, source: _Source) -> NDArray[Any]:
 
 
 def _as_array(data: Any, source: _Source) -> NDArray[Any]:
-    if hasattr(data, "adj"):
+    if isinstance(data, nx.Graph):
         raise TypeError(
             f"{source.name} must be coordinates, not a graph; for the positions of its nodes, "
             'pass nx.get_node_attributes(G, "pos")'
@@ -194,7 +199,7 @@ def _from_objects(cells: NDArray[Any], source: _Source) -> Floats:
         raise ValueError(f"{place} is missing; drop that row or fill in the value")
     if isinstance(cell, numbers.Complex):
         raise _complex_error(place)
-    fault = "the text" if isinstance(cell, str | bytes) else f"the {type(cell).__name__}"
+    fault = "the text" if isinstance(cell, str | bytes) else "the value"
     raise TypeError(
         f"{place} holds {fault} {shown(cell)}, not a number; drop that column, or convert it"
     )

@@ -96,6 +96,8 @@ class DegreeView(_Brief, reportviews.DegreeView):
         super().__init__(G, nbunch, weight)
 
     def __call__(self, nbunch: Any = None, weight: Any = None) -> Any:
+        if nbunch is None and weight == self._weight:
+            return self
         if nbunch in self._succ.labels:
             return self._degree(nbunch, weight)
         return DegreeView(self._owner, nbunch, weight)
