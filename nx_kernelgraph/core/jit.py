@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,6 +28,30 @@ def jit(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
+class _OptimizedByCaller(Compiler):
+    """Leaves optimization and machine code to the `jit` function that links the result in.
+
+    numba would otherwise redo both, for a function and all that it calls, at each level of the
+    calls. That triples the time to a first answer. The three steps that are switched off here are
+    numba's own business: should it lack one of them, it compiles as usual.
+    """
+
+    def define_pipelines(self) -> Any:
+        context = self.state.targetctx
+        library = context.codegen().create_library("inner")
+        steps = {"_optimize_final_module": library, "_finalize_final_module": library}
+        if all(
+            hasattr(owner, step) for step, owner in {**steps, "get_executable": context}.items()
+        ):
+            library._optimize_final_module = lambda: None
+            library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+            # The executable is never called, but numba wants a distinct built-in as its key.
+            self.state.targetctx = context.subtarget(get_executable=lambda *_: [].clear)
+            self.state.library = library
+        return super().define_pipelines()
+
+
 def inner(function: Function) -> Function:
     """Compiles a function that only compiled code calls. It is cached as part of its callers."""
-    return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _OptimizedByCaller}
+    return cast(Function, numba.extending.register_jitable(**options)(function))

@@ -30,25 +30,24 @@ def run(
     prompt. Pass `blas=True` if it multiplies matrices: BLAS then keeps to one thread in each.
     The threads live for this call only, so a forked child inherits none.
     """
-    if getattr(_this_thread, "working", False):
-        return [work(unit) for unit in units]
+    if getattr(_this_thread, "failures", None) is not None:
+        return [work(unit) for unit in units if checkpoint()]
     results: list[Any] = [None] * len(units)
     waiting = iter(range(len(units)))
     failures: list[BaseException] = []
 
     def drain(report: Callable[[int], None]) -> None:
-        _this_thread.working = True
+        _this_thread.failures = failures
         try:
             with np.errstate(under="ignore"):
                 for position in waiting:
-                    if failures:
-                        break
+                    checkpoint()
                     results[position] = work(units[position])
                     report(position + 1)
         except BaseException as failure:
             failures.append(failure)
         finally:
-            _this_thread.working = False
+            _this_thread.failures = None
 
     others = [
         threading.Thread(target=drain, args=(lambda _: None,), daemon=True)
@@ -63,6 +62,13 @@ def run(
     if failures:
         raise failures[0]
     return results
+
+
+def checkpoint() -> bool:
+    """Ends a unit early if another has failed or was interrupted. Otherwise it is true."""
+    if getattr(_this_thread, "failures", None):
+        raise InterruptedError
+    return True
 
 
 @contextmanager

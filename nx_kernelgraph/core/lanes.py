@@ -1,0 +1,226 @@
+"""Vectors of 32 float32 values, for compiled code.
+
+numba vectorizes neither `exp` nor short loops well. These operations map straight to LLVM's vector
+type, which it splits over whatever registers the processor has. They can only be called from
+compiled code. A scalar argument stands for a vector that is full of it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 32
+#: `exp2` gives 0 below this power, so that the square of a result is never denormal.
+LEAST_POWER = -60.0
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+_MANTISSA_BITS = 23
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_lanes = _LanesType()
+
+
+def _constant(value: float, kind: Any = _FLOATS) -> Any:
+    return ir.Constant(kind, [value] * LANES)
+
+
+def _spread(builder: Any, scalar: Any, kind: Any = _FLOATS) -> Any:
+    first = builder.insert_element(ir.Constant(kind, None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+
+
+def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    return [
+        value if kind == _lanes else _spread(builder, context.cast(builder, value, kind, types.f4))
+        for kind, value in zip(kinds, values, strict=True)
+    ]
+
+
+def _llvm(builder: Any, name: str, *operands: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, operands)
+
+
+def _operation(emit: Callable[..., Any], *kinds: Any, result: Any = _lanes) -> Any:
+    """The signature and the code of an operation on vectors, as `intrinsic` wants them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_vectors(context, builder, signature.args, values))
+
+    return result(*kinds), generate
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any = _FLOATS) -> Any:
+    """Of the item `values[1]`, counted flat, in the contiguous array `values[0]`."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    width = LANES
+    while width > 1:
+        width //= 2
+        picks = (ir.VectorType(ir.IntType(32), width)([*range(i, i + width)]) for i in (0, width))
+        vector = combine(*(builder.shuffle_vector(vector, vector, pick) for pick in picks))
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
+    value = _constant(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = _llvm(builder, "fmuladd", value, x, _constant(coefficient))
+    return value
+
+
+def _exp2(builder: Any, x: Any) -> Any:
+    # Adding 1.5·2²³ rounds x to a whole number, and leaves that in the lowest bits.
+    rounder = _constant(1.5 * 2**_MANTISSA_BITS)
+    shifted = builder.fadd(x, rounder)
+    fraction = builder.fsub(x, builder.fsub(shifted, rounder))
+    value = _polynomial(builder, fraction, (1.0, 0.6931242, 0.24022349, 0.05590642, 0.00966637))
+    power = builder.shl(builder.bitcast(shifted, _INTS), _constant(_MANTISSA_BITS, _INTS))
+    scaled = builder.bitcast(builder.add(builder.bitcast(value, _INTS), power), _FLOATS)
+    return builder.select(
+        builder.fcmp_ordered(">", x, _constant(LEAST_POWER)), scaled, _constant(0.0)
+    )
+
+
+def _log2_of_1_plus(builder: Any, x: Any) -> Any:
+    # With 1 + x = 2^power·m and m near 1, log m is an odd series in (m - 1) / (m + 1).
+    bits = builder.bitcast(builder.fadd(x, _constant(1.0)), _INTS)
+    above = builder.sub(bits, _constant(0x3F3504F3, _INTS))  # the bits of √½
+    power = builder.ashr(above, _constant(_MANTISSA_BITS, _INTS))
+    bits = builder.sub(bits, builder.shl(power, _constant(_MANTISSA_BITS, _INTS)))
+    less_1 = builder.fsub(builder.bitcast(bits, _FLOATS), _constant(1.0))
+    less_1 = builder.select(builder.fcmp_ordered("<", x, _constant(0.25)), x, less_1)
+    ratio = builder.fdiv(less_1, builder.fadd(less_1, _constant(2.0)))
+    terms = tuple(2 / 0.6931471805599453 / odd for odd in (1, 3, 5, 7))
+    series = _polynomial(builder, builder.fmul(ratio, ratio), terms)
+    return _llvm(builder, "fmuladd", ratio, series, builder.sitofp(power, _FLOATS))
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+
+    return types.none(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def mask_equal(_: Any, keys: Any, offset: Any, key: Any, vector: Any) -> Any:
+    """`vector`, with -inf wherever the int32 `keys` from `offset` on equal `key`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        found = builder.load(_address(context, builder, signature, values, _INTS), align=4)
+        equal = builder.icmp_signed("==", found, _spread(builder, values[2], _INTS))
+        return builder.select(equal, _constant(float("-inf")), values[3])
+
+    return _lanes(keys, types.intp, types.int32, _lanes), generate
+
+
+@intrinsic
+def full(_: Any, a: Any) -> Any:
+    return _operation(lambda builder, a: a, a)
+
+
+@intrinsic
+def add(_: Any, a: Any, b: Any) -> Any:
+    return _operation(ir.IRBuilder.fadd, a, b)
+
+
+@intrinsic
+def subtract(_: Any, a: Any, b: Any) -> Any:
+    return _operation(ir.IRBuilder.fsub, a, b)
+
+
+@intrinsic
+def multiply(_: Any, a: Any, b: Any) -> Any:
+    return _operation(ir.IRBuilder.fmul, a, b)
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    return _operation(_larger, a, b)
+
+
+@intrinsic
+def add_square(_: Any, total: Any, a: Any) -> Any:
+    return _operation(lambda builder, total, a: _llvm(builder, "fmuladd", a, a, total), total, a)
+
+
+@intrinsic
+def add_absolute(_: Any, total: Any, a: Any) -> Any:
+    return _operation(
+        lambda builder, total, a: builder.fadd(total, _llvm(builder, "fabs", a)), total, a
+    )
+
+
+@intrinsic
+def square_root(_: Any, a: Any) -> Any:
+    return _operation(lambda builder, a: _llvm(builder, "sqrt", a), a)
+
+
+@intrinsic
+def exp2(_: Any, a: Any) -> Any:
+    """2^a within 1e-5, for a below 100."""
+    return _operation(_exp2, a)
+
+
+@intrinsic
+def log2_of_1_plus(_: Any, a: Any) -> Any:
+    """log2(1 + a) within 1e-6, for a ≥ 0."""
+    return _operation(_log2_of_1_plus, a)
+
+
+@intrinsic
+def total(_: Any, a: Any) -> Any:
+    return _operation(lambda builder, a: _fold(builder, a, builder.fadd), a, result=types.f4)
+
+
+@intrinsic
+def largest(_: Any, a: Any) -> Any:
+    def emit(builder: Any, a: Any) -> Any:
+        return _fold(builder, a, lambda low, high: _larger(builder, low, high))
+
+    return _operation(emit, a, result=types.f4)
+
+
+@intrinsic
+def call_back(_: Any, address: Any, count: Any) -> Any:
+    """Calls the C function `void f(int64)` at `address`. Unlike `objmode`, this can be cached."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1]])
+
+    return types.none(types.int64, types.int64), generate

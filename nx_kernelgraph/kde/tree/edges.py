@@ -1,0 +1,126 @@
+"""Edges kept with known chances, from tiles whose columns have known chances themselves.
+
+The estimated masses only decide how many candidates to look at, so their errors cause no bias.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.jit import inner, jit
+from ...core.lanes import LANES
+from ...core.reference import by_reference
+from ...core.streams import uniform
+from ...kernels.tiles import BOOST, SIDE, padded
+from ..oracle import HEAVY
+from .group import UNREAD, WHOLE, Queries, Work, evaluate_leaf, evaluate_unread
+from .shells import next_columns, sample_columns
+from .sums import DENSEST_SAMPLE, estimate_group, is_tired, shell_mass
+
+#: Candidates for each kept edge. With fewer, nearby queries would keep edges to the same few.
+_CANDIDATES = 6
+
+
+class Kept(NamedTuple):
+    #: By query.
+    rates: Floats
+    #: By query of the group: how near it is to its next edge, and the sample that it needs.
+    progress: Floats
+    needs: Ints
+    #: The number of edges kept, which may exceed the room for them.
+    count: Ints
+    #: By edge.
+    queries: Ints
+    positions: Ints
+    weights: Floats
+    chances: Floats
+
+
+def new_kept(rates: Floats, room: int) -> Kept:
+    by_edge = (np.empty(room, kind) for kind in (np.int32, np.int32, np.float64, np.float32))
+    return Kept(rates, np.empty(SIDE), np.empty(SIDE, int), np.zeros(1, int), *by_edge)
+
+
+@jit
+def keep(memory: Work, asked: Queries, first: int, key: int, out: Kept) -> int:
+    """Keeps edges for the queries from `first` on, for a short while. Gives the first left."""
+    work, queries, kept = by_reference(memory), by_reference(asked), by_reference(out)
+    group, state, since = work.group, work.tile.state, work.tile.state.evaluations
+    while first < queries.homes.size and not is_tired(work, since):
+        estimate_group(work, queries, first, queries.homes.size, key)
+        for q in range(group.size):
+            kept.progress[q] = uniform(group.stream)
+        for slot in range(group.slots):
+            state.height = 0
+            for q in range(group.size):
+                state.rows[state.height] = q
+                state.height += work.masses[slot, q] != UNREAD
+            if state.height:
+                evaluate_leaf(work, queries, work.leaf_of[slot])
+                _keep_from_tile(work, kept, 1.0)
+        for shell in range(group.shells):
+            _keep_from_shell(work, kept, shell)
+        first += group.size
+    return first
+
+
+@inner
+def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
+    group, state, size = work.group, work.tile.state, work.group.sizes[shell]
+    state.height, width, wanted = 0, 0, 0.0
+    # Queries share a sample for as long as it has enough candidates for all of them.
+    for q in range(group.size + 1):
+        more, need = np.inf, 0
+        if q < group.size:
+            more = _CANDIDATES * kept.rates[group.first + q] * (shell_mass(work, shell, q) / BOOST)
+            need = max(group.counts[shell, q], padded(int(min(more, size))))
+            whole = group.counts[shell, q] == WHOLE or need > DENSEST_SAMPLE * size
+            kept.needs[q] = WHOLE if whole else need
+            if whole:
+                continue
+        if state.height and (wanted + more > max(width, LANES) or need > 2 * width):
+            for done in range(0, width, SIDE):
+                sample_columns(work, shell, width - done)
+                evaluate_unread(work)
+                _keep_from_tile(work, kept, width / size)
+            state.height, width, wanted = 0, 0, 0.0
+        if q < group.size:
+            state.rows[state.height] = q
+            state.height, width, wanted = state.height + 1, max(width, need), wanted + more
+    for q in range(group.size):
+        if kept.needs[q] == WHOLE:
+            state.rows[state.height] = q
+            state.height += 1
+    done = np.int64(0)
+    while state.height and done < size:
+        done = next_columns(work, shell, done)
+        evaluate_unread(work)
+        _keep_from_tile(work, kept, 1.0)
+
+
+@inner
+def _keep_from_tile(work: Work, kept: Kept, density: float) -> None:
+    """Systematic sampling along each row, whose columns were each drawn with chance `density`."""
+    state = work.tile.state
+    for r in range(state.height):
+        q = state.rows[r]
+        unit, query, progress = state.units[r] / BOOST, work.group.first + q, kept.progress[q]
+        rate = kept.rates[query] * unit
+        if rate <= min(HEAVY, density) and state.units[r] > 0:
+            gain = rate / density * (state.sums[r] / state.units[r])
+            if progress + gain < 1:
+                kept.progress[q] += gain
+                continue
+        for j in range(state.width if rate > 0 else 0):
+            value = state.values[np.uint64(r * padded(state.width) + j)]
+            expected = rate * value
+            chance = min(2 * expected if expected > HEAVY else expected, density)
+            progress += chance / density
+            if progress >= 1:
+                progress, at = progress - 1, kept.count[0]
+                kept.count[0] += 1
+                if at < kept.queries.size:
+                    kept.queries[at], kept.positions[at] = query, state.columns[j]
+                    kept.weights[at], kept.chances[at] = value * unit, chance
+        kept.progress[q] = progress

@@ -1,0 +1,265 @@
+"""The oracle on the tree. It turns rows into queries, and runs the compiled code on all threads."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, ranges, spans
+from ...core.random import new_key
+from ...core.threads import built_once, checkpoint, run
+from ...kernels.matrix import KernelMatrix
+from ...kernels.tiles import BOOST, FARTHEST, open_tile
+from ..oracle import NO_NEIGHBOR, PointOracle, RowSample
+from .draws import DRAWS_AN_ESTIMATE, draw, new_draws
+from .edges import keep, new_kept
+from .group import MOST_SHELLS, Queries, new_work
+from .index import Index, Load, reach_of
+from .partition import START, STOP
+from .rejection import draw_by_rejection
+from .sums import estimate
+
+_UNIT_COORDINATES = 2**17
+
+
+class _Job(NamedTuple):
+    """Queries in tree order, and what to sum for them."""
+
+    load: Load
+    homes: Ints
+    positions: Ints
+    floors: Floats
+    #: The coordinates of queries that are not among the points.
+    points: Floats | None = None
+
+
+class TreeOracle(PointOracle):
+    """Estimates within `epsilon`, for some hundreds of kernel evaluations a row."""
+
+    def __init__(
+        self,
+        matrix: KernelMatrix,
+        epsilon: float,
+        seed: int,
+        choose: Callable[[KernelMatrix, float, int], PointOracle],
+    ) -> None:
+        super().__init__(matrix, epsilon, seed)
+        self._choose = choose
+        self._donor: TreeOracle | None = None
+
+    @built_once
+    def _index(self) -> Index:
+        return self._donor._index if self._donor else Index(self.matrix, self.seed)
+
+    @built_once
+    def _reach(self) -> Floats:
+        return reach_of(self.matrix)
+
+    @built_once
+    def _degrees(self) -> Floats:
+        return np.full(self.n, np.nan)
+
+    @built_once
+    def _key(self) -> int:
+        return new_key(np.random.default_rng([self.seed, 1]))
+
+    def similar(self, matrix: KernelMatrix, epsilon: float) -> PointOracle:
+        oracle = self._choose(matrix, epsilon, self.seed)
+        if isinstance(oracle, TreeOracle) and matrix.points is self.matrix.points:
+            oracle._donor = self
+        return oracle
+
+    def degrees(self, rows: Ints | None = None) -> Floats:
+        rows, index = self.every(rows), self._index
+        missing = rows[np.isnan(self._degrees[rows])]
+        if missing.size:
+            # A whole leaf at a time, so that a degree does not depend on what else was asked.
+            needed = np.zeros(len(index.tree.links), bool)
+            needed[index.tree.leaf_at[index.position[missing]]] = True
+            leaves = index.tree.links[index.leaves[needed[index.leaves]]]
+            members = index.order[ranges(leaves[:, START], leaves[:, STOP])]
+            self._degrees[members] = self._row_sums(index.unweighted, members, 0, "degrees")
+        return self._degrees[rows]
+
+    def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
+        rows, top = self.every(rows), weights.max()
+        if top == 0 or np.count_nonzero(weights) <= 256:
+            return self._few_terms(self.matrix.points[rows], weights, rows)
+        return top * self._row_sums(self._index.load(weights / top), rows, floor / top, "sums")
+
+    def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
+        return self._row_sums(self._index.load(parts=parts), self.every(rows), floor, "cuts")
+
+    def density(self, queries: Floats, weights: Floats | None = None) -> Floats:
+        if weights is not None and np.count_nonzero(weights) <= 256:
+            return self._few_terms(queries, weights)
+        index, top = self._index, 1.0 if weights is None else weights.max()
+        load = index.unweighted if weights is None else index.load(weights / top)
+        homes = index.partition.locate(index.sketched(queries))
+        order = np.argsort(homes, kind="stable")
+        outside = np.full(len(queries), -1, np.int32)
+        job = _Job(load, homes[order], outside, np.zeros(len(queries)), queries[order])
+        sums = np.empty(len(queries))
+        sums[order] = self._estimate(job, "density")
+        for i in self._out_of_range(sums):
+            terms = np.ones(self.n) if weights is None else weights / top
+            sums[i] = self.matrix.product(queries[i : i + 1], terms)[0]
+        return top * sums
+
+    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool = False) -> Ints:
+        index = self._index
+        order = np.argsort(index.position[rows], kind="stable")
+        positions, counts = np.unique(index.position[rows[order]], return_counts=True)
+        drawn = np.empty(len(rows), np.int64)
+        drawn[order] = (self._reject if exact else self._draw)(positions, counts, rng)
+        # Rejection leaves some draws undone, and float32 cannot rank the very farthest points.
+        left = drawn == NO_NEIGHBOR
+        left[left] = self.degrees(rows[left]) > 0
+        drawn[left] = self.neighbors_from_rows(rows[left], rng)
+        return drawn
+
+    def sample_rows(
+        self, rows: Ints, rates: Floats, parts: Ints, rng: np.random.Generator
+    ) -> list[RowSample]:
+        index, key = self._index, new_key(rng)
+        order = np.argsort(index.position[rows])
+        rows, rates = rows[order].astype(np.int32), rates[order]
+        expected = np.median(rates * self.degrees(rows))
+        # No one candidate may stand for more than an edge does. So the masses must be finer
+        # where rows keep many edges, and can be rough where a row keeps less than a few.
+        epsilon = 0.4 / np.sqrt(np.clip(expected, 4, None) if expected < self.n else 16)
+        job = self._job(index.load(parts=parts), index.position[rows], 4 / rates)
+
+        def work(span: slice) -> RowSample:
+            room = 64 * (span.stop - span.start)
+            while True:
+                kept = new_kept(rates[span], room)
+                self._work_through(keep, job, span, key, kept, epsilon)
+                if kept.count[0] <= room:
+                    break
+                room = int(kept.count[0])
+            queries, positions, weights, chances = (part[: kept.count[0]] for part in kept[-4:])
+            ends = rows[span][queries], index.order[positions]
+            return RowSample(*ends, weights.copy(), chances.copy())
+
+        return run(work, self._units(job.homes), "sampling edges")
+
+    def _draw(self, positions: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
+        index, key = self._index, new_key(rng)
+        # A node with many draws is asked several times over.
+        copies = -(-counts // DRAWS_AN_ESTIMATE)
+        wanted = np.full(copies.sum(), DRAWS_AN_ESTIMATE)
+        wanted[np.cumsum(copies) - 1] = (counts - 1) % DRAWS_AN_ESTIMATE + 1
+        job = self._job(index.unweighted, np.repeat(positions, copies), 0)
+        units = np.flatnonzero(np.diff(np.cumsum(wanted + 8) // self._unit_rows, prepend=-1))
+
+        def work(span: slice) -> Ints:
+            draws = new_draws(wanted[span], len(index.leaves) + MOST_SHELLS)
+            self._work_through(draw, job, span, key ^ span.start << 20, draws, self.epsilon)
+            return np.where(draws.positions < 0, NO_NEIGHBOR, index.order[draws.positions])
+
+        pieces = run(work, [slice(*ends) for ends in pairwise([*units, len(wanted)])], "neighbours")
+        drawn = np.concatenate([np.empty(0, np.int64), *pieces])
+        if self._farthest_value > 0:
+            drawn[np.repeat(self._is_beyond_tiles(index.order[positions]), counts)] = NO_NEIGHBOR
+        return drawn
+
+    def _reject(self, positions: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
+        rows, key = self._index.order[positions], new_key(rng)
+        degrees = self.degrees(rows)
+
+        def work(span: slice) -> Ints:
+            owners = np.repeat(np.arange(span.stop - span.start), counts[span])
+            stream = np.random.default_rng([key, span.start])
+            return draw_by_rejection(
+                self._index, self.matrix, rows[span], degrees[span], owners, stream
+            )
+
+        pieces = run(work, spans(len(rows), 128), "neighbours")
+        return np.concatenate([np.empty(0, np.int64), *pieces])
+
+    def _row_sums(self, load: Load, rows: Ints, floor: Floats | float, title: str) -> Floats:
+        positions = self._index.position[rows]
+        order = np.argsort(positions, kind="stable")
+        job = self._job(load, positions[order], np.broadcast_to(floor, len(rows))[order])
+        sums = np.empty(len(rows))
+        sums[order] = self._estimate(job, title)
+        for i in self._out_of_range(sums):
+            terms = load.weights if load.weights.size else np.ones(self.n)
+            if load.parts.size:
+                terms = terms * (load.parts != load.parts[positions[i]])
+            sums[i] = self.product(terms[self._index.position], rows[i : i + 1])[0]
+        return sums
+
+    def _estimate(self, job: _Job, title: str) -> Floats:
+        sums = np.empty(len(job.homes))
+
+        def work(span: slice) -> None:
+            self._work_through(estimate, job, span, self._key, sums[span], self.epsilon)
+
+        run(work, self._units(job.homes), title)
+        return sums
+
+    def _job(self, load: Load, positions: Ints, floors: Floats | float) -> _Job:
+        boosted = BOOST * np.minimum(np.broadcast_to(floors, len(positions)), 2.0**40, dtype=float)
+        return _Job(load, self._index.tree.leaf_at[positions], positions, boosted)
+
+    def _work_through(
+        self, step: Callable[..., int], job: _Job, span: slice, key: int, out: Any, epsilon: float
+    ) -> None:
+        """Calls a compiled step until it has served the queries in `span`."""
+        index, positions = self._index, job.positions[span]
+        if job.points is not None:
+            points = np.array(job.points[span], np.float64, order="C")
+            sketched = index.sketched(points)
+        else:
+            points = sketched = index.partition.points.take(positions, axis=0)
+            if index.sketch:
+                points = self.matrix.points[index.order[positions]].astype(np.float64)
+        queries = Queries(points, sketched, job.homes[span], positions, job.floors[span])
+        with open_tile(self.matrix) as tile:
+            work = new_work(index.tree, index.points, job.load, self._reach, tile, epsilon)
+            done = 0
+            while done < len(positions):
+                done = step(work, queries, done, key, out)
+                checkpoint()
+
+    @property
+    def _unit_rows(self) -> int:
+        return max(256, _UNIT_COORDINATES // (16 + self.matrix.points.shape[1] // 4))
+
+    def _units(self, homes: Ints) -> list[slice]:
+        """Runs of queries that split no leaf, unless it has far more queries than points."""
+        changes = np.flatnonzero(np.diff(homes, prepend=-1))
+        marks = np.arange(0, len(homes), self._unit_rows)
+        nearest = changes[np.searchsorted(changes, marks, side="right") - 1]
+        starts = np.unique(np.where(marks - nearest <= 256, nearest, marks))
+        return [slice(*ends) for ends in pairwise([*starts.tolist(), len(homes)])]
+
+    def _few_terms(self, queries: Floats, weights: Floats, own: Ints | None = None) -> Floats:
+        """Exact sums over the few points that have a weight."""
+        terms = np.flatnonzero(weights)
+        if not terms.size:
+            return np.zeros(len(queries))
+        places = np.full(self.n, -1)
+        places[terms] = np.arange(len(terms))
+        matrix = replace(self.matrix, points=self.matrix.points[terms])
+        return matrix.product(queries, weights[terms], None if own is None else places[own])
+
+    @built_once
+    def _farthest_value(self) -> float:
+        """The kernel where tiles stop telling distances apart: 0 but for heavy tails."""
+        return float(self.matrix.at(np.array([FARTHEST]))[0])
+
+    def _out_of_range(self, sums: Floats) -> Ints:
+        """The sums so small that points beyond the range of a tile could matter."""
+        return np.flatnonzero(sums < 1e4 * self.n * self._farthest_value)
+
+    def _is_beyond_tiles(self, rows: Ints) -> Any:
+        box = self._index.tree.boxes[0]
+        beyond = np.zeros(len(rows), bool)
+        if (box[1] - box[0]).max() > FARTHEST * self.matrix.bandwidth / 1e3:
+            beyond[self._out_of_range(self.degrees(rows))] = True
+        return beyond

@@ -1,0 +1,52 @@
+"""A projection to few dimensions that never lengthens a distance. The tree is built in it."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from ...core.arrays import Floats, spans
+from ...core.threads import run
+
+SKETCH_DIMENSIONS = 32
+_SAMPLE = 1024
+
+
+@dataclass(frozen=True)
+class Sketch:
+    centre: Floats
+    basis: Floats
+
+    @classmethod
+    def fit(cls, points: Floats, metric: str, rng: np.random.Generator) -> "Sketch":
+        sample = points[rng.integers(len(points), size=_SAMPLE)].astype(np.float64)
+        centre = np.median(sample[:33], axis=0)
+        sample -= centre
+        sample /= np.abs(sample).max() or 1
+        # Subspace iteration. Any orthonormal basis is safe; a better one only tightens bounds.
+        basis = rng.normal(size=(points.shape[1], SKETCH_DIMENSIONS))
+        for _ in range(3):
+            loadings = sample.T @ (sample @ basis)
+            basis = np.linalg.qr(loadings)[0]
+        if metric == "manhattan":
+            basis = _group_sums(basis * np.linalg.norm(sample @ basis, axis=0), rng)
+        return cls(centre, basis)
+
+    def __call__(self, points: Floats) -> Floats:
+        sketched = np.empty((len(points), SKETCH_DIMENSIONS))
+
+        def work(span: slice) -> None:
+            np.matmul(points[span] - self.centre, self.basis, out=sketched[span])
+
+        run(work, spans(len(points), 2**17 // points.shape[1]), "projecting", blas=True)
+        return sketched
+
+
+def _group_sums(loadings: Floats, rng: np.random.Generator) -> Floats:
+    """Adds up coordinates that vary together. A rotation would not respect the L1 distance."""
+    directions = loadings / (np.linalg.norm(loadings, axis=1, keepdims=True) + 1e-300)
+    first = directions[rng.choice(len(directions), SKETCH_DIMENSIONS, replace=False)]
+    with warnings.catch_warnings(action="ignore"):  # an empty group does no harm
+        group = kmeans2(directions, first, minit="matrix")[1]
+    return np.eye(SKETCH_DIMENSIONS)[group]

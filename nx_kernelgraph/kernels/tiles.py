@@ -1,0 +1,242 @@
+"""Compiled float32 tiles of kernel values: a few queries against a few columns.
+
+A tile is computed from differences about a nearby origin, so nothing cancels. It first holds
+log2 of each kernel value. Each row is then scaled by its own power of two, so nothing underflows.
+"""
+
+import ctypes
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import lanes
+from ..core.arrays import Floats, Ints
+from ..core.jit import inner
+from ..core.lanes import LANES
+from .kernel import CUSTOM, LINEAR, RATIONAL, SQUARED, Formula
+from .matrix import KernelMatrix
+
+#: The most queries, and the most columns, in one tile.
+SIDE = 256
+#: Sums of kernel values are carried times this, so that float64 holds their squares at any size.
+BOOST = 2.0**480
+#: Coordinates are clipped here, in units of `tile.scale`, so that float32 holds their squares.
+FARTHEST = 1e16
+
+_LEAST_POWER = -1074
+_BOOSTED_POWERS = np.ldexp(BOOST, np.arange(_LEAST_POWER, 2))
+
+_TILE = np.dtype(
+    [
+        ("scale", "f8"),  # a power of two near 1 / bandwidth
+        ("stretch", "f8"),  # from a scaled distance, or its square if Euclidean, to bandwidths
+        ("rate", "f8"),
+        ("family", "i8"),
+        ("manhattan", "i8"),
+        ("callback", "i8"),
+        ("answered", "i8"),
+        ("evaluations", "i8"),
+        ("height", "i8"),
+        ("width", "i8"),
+        ("rows", "i8", SIDE),  # the query in each row
+        ("columns", "i4", SIDE),  # the point in each column
+        ("lifts", "f4", SIDE),  # log2 of a factor on each column
+        ("parts", "i4", SIDE),  # a query ignores the columns of its own part
+        ("units", "f8", SIDE),  # row r holds its kernel values times BOOST / units[r]
+        ("sums", "f8", SIDE),
+        ("squares", "f8", SIDE),
+        ("values", "f4", (SIDE + 1) * SIDE),
+    ],
+    align=True,
+)
+
+
+class Points(NamedTuple):
+    """Coordinates in either precision, under one compiled signature. The other array is empty."""
+
+    singles: Floats
+    doubles: Floats
+    #: The row that holds each point; empty if that is the point's own number.
+    rows: Ints
+
+    @classmethod
+    def of(cls, points: Floats, rows: Ints | None = None) -> "Points":
+        arrays = [
+            points.view() if points.dtype == kind else np.empty((0, points.shape[1]), kind)
+            for kind in (np.float32, np.float64)
+        ]
+        for array in arrays:
+            array.flags.writeable = False
+        return cls(arrays[0], arrays[1], np.empty(0, np.int32) if rows is None else rows)
+
+
+class Tile(NamedTuple):
+    """One thread's working memory for tiles."""
+
+    state: Any
+    origin: Floats
+    queries: Floats
+    #: The columns' coordinates, as [block of LANES columns, dimension, column].
+    panel: Floats
+
+
+class _Unanswered(Exception):
+    """A custom profile did not return."""
+
+
+@contextmanager
+def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
+    """A tile for `matrix`. It counts its evaluations, and calls Python for a custom profile."""
+    dimensions, profile = matrix.points.shape[1], matrix.kernel.profile
+    state = np.empty(1, _TILE)[0]
+    manhattan, scale = matrix.kernel.metric == "manhattan", scale_of(matrix)
+    state["scale"], state["manhattan"], state["evaluations"] = scale, manhattan, 0
+    state["stretch"] = (scale * matrix.bandwidth) ** (-1 if manhattan else -2)
+    formula = profile if isinstance(profile, Formula) else Formula(CUSTOM, 1.0)
+    state["family"], state["rate"] = formula.family, formula.rate
+    failures: list[BaseException] = []
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_int64)
+    def evaluate(count: int) -> None:
+        try:
+            values = state["values"][:count]
+            distances = values.astype(np.float64) if manhattan else np.sqrt(values, dtype=float)
+            with np.errstate(divide="ignore"):
+                values[:] = np.log2(matrix.kernel(distances / (scale * matrix.bandwidth)))
+            state["answered"] = True
+        except BaseException as failure:  # it cannot pass through C, so it is raised below
+            failures.append(failure)
+
+    state["callback"] = ctypes.cast(evaluate, ctypes.c_void_p).value
+    queries = np.empty((SIDE, dimensions), np.float32)
+    panel = np.empty((SIDE // LANES, dimensions, LANES), np.float32)
+    try:
+        yield Tile(state, np.empty(dimensions), queries, panel)
+    except _Unanswered:
+        # With no failure on record, Ctrl-C came before the callback's first line.
+        raise (failures[0] if failures else KeyboardInterrupt()) from None
+    finally:
+        matrix.evaluations.add(state["evaluations"])
+
+
+def scale_of(matrix: KernelMatrix) -> float:
+    """Scaling by a power of two is exact, so whole-numbered data keeps its ties in float32."""
+    return math.ldexp(1.0, -math.frexp(matrix.bandwidth)[1])
+
+
+@inner
+def narrowed(offset: float) -> Any:
+    """A scaled offset from the origin, as float32."""
+    offset = offset if offset < FARTHEST else FARTHEST
+    return np.float32(offset if offset > -FARTHEST else -FARTHEST)
+
+
+@inner
+def padded(width: int) -> int:
+    """The length of a row of `tile.state.values`."""
+    return (width + LANES - 1) // LANES * LANES
+
+
+@inner
+def _gather(tile: Tile, points: Floats, rows: Ints) -> None:
+    state, origin, panel = tile.state, tile.origin, tile.panel
+    dimensions, scale = np.uint64(origin.size), state.scale
+    # A few dimensions at a time, so that the lines being written stay in the nearest cache.
+    for first in range(0, origin.size, 16):
+        last = np.uint64(first + 16) if first + 16 < origin.size else dimensions
+        for j in range(np.uint64(state.width)):
+            row = np.uint64(rows[np.uint64(state.columns[j])] if rows.size else state.columns[j])
+            block, lane = j // np.uint64(LANES), j % np.uint64(LANES)
+            for c in range(np.uint64(first), last):
+                panel[block, c, lane] = narrowed((points[row, c] - origin[c]) * scale)
+    for j in range(state.width, padded(state.width)):
+        state.lifts[j] = -np.inf
+        for c in range(origin.size):
+            panel[j // LANES, c, j % LANES] = 0
+
+
+@inner
+def _distances(tile: Tile) -> None:
+    """Manhattan or squared Euclidean distances, for two rows at a time to fill the pipeline."""
+    state, panel, dimensions = tile.state, tile.panel, tile.origin.size
+    stride, height = padded(state.width), state.height
+    for offset in range(0, stride, LANES):
+        for r in range(0, height, 2):
+            upper = np.uint64(state.rows[r])
+            lower = np.uint64(state.rows[r + 1]) if r + 1 < height else upper
+            one, two, at = lanes.full(0), lanes.full(0), offset * dimensions
+            if state.manhattan:
+                for c in range(np.uint64(dimensions)):
+                    columns, at = lanes.load(panel, at), at + LANES
+                    one = lanes.add_absolute(one, lanes.subtract(columns, tile.queries[upper, c]))
+                    two = lanes.add_absolute(two, lanes.subtract(columns, tile.queries[lower, c]))
+            else:
+                for c in range(np.uint64(dimensions)):
+                    columns, at = lanes.load(panel, at), at + LANES
+                    one = lanes.add_square(one, lanes.subtract(columns, tile.queries[upper, c]))
+                    two = lanes.add_square(two, lanes.subtract(columns, tile.queries[lower, c]))
+            lanes.store(state.values, r * stride + offset, one)
+            lanes.store(state.values, (r + 1) * stride + offset, two)
+
+
+@inner
+def _apply_profile(state: Any) -> None:
+    values, count = state.values, state.height * padded(state.width)
+    stretch, slope = state.stretch, -state.rate / math.log(2)
+    if state.family == CUSTOM:
+        state.answered = False
+        lanes.call_back(state.callback, count)
+        if not state.answered:
+            raise _Unanswered
+    elif state.family == RATIONAL:
+        for at in range(0, count, LANES):
+            logs = lanes.log2_of_1_plus(lanes.multiply(lanes.load(values, at), stretch))
+            lanes.store(values, at, lanes.multiply(logs, -state.rate))
+    elif state.family == LINEAR and not state.manhattan:
+        for at in range(0, count, LANES):
+            distances = lanes.square_root(lanes.load(values, at))
+            lanes.store(values, at, lanes.multiply(distances, slope * math.sqrt(stretch)))
+    elif state.family in (SQUARED, LINEAR):
+        for at in range(0, count, LANES):
+            lanes.store(values, at, lanes.multiply(lanes.load(values, at), slope * stretch))
+
+
+@inner
+def fill_logs(tile: Tile, points: Points) -> None:
+    """Fills the tile with log2 of the kernel, for the rows and columns that its state names."""
+    if points.singles.size:
+        _gather(tile, points.singles, points.rows)
+    else:
+        _gather(tile, points.doubles, points.rows)
+    _distances(tile)
+    _apply_profile(tile.state)
+    tile.state.evaluations += tile.state.height * tile.state.width
+
+
+@inner
+def exponentiate(state: Any, query_parts: Ints, by_part: bool) -> None:
+    """Turns the logarithms into values, and gives each row its unit, sum and sum of squares."""
+    values, stride = state.values, padded(state.width)
+    for r in range(np.uint64(state.height)):
+        first, tops = np.int64(r) * stride, lanes.full(_LEAST_POWER - 1)
+        for j in range(0, stride, LANES):
+            logs = lanes.add(lanes.load(values, first + j), lanes.load(state.lifts, j))
+            if by_part:
+                logs = lanes.mask_equal(state.parts, j, query_parts[state.rows[r]], logs)
+            lanes.store(values, first + j, logs)
+            tops = lanes.maximum(logs, tops)
+        state.units[r] = np.ceil(lanes.largest(tops))
+    # A second loop, so that no row waits for its own maximum.
+    for r in range(np.uint64(state.height)):
+        first, top = np.int64(r) * stride, state.units[r]
+        sums, squares = lanes.full(0), lanes.full(0)
+        for at in range(first, first + stride, LANES):
+            terms = lanes.exp2(lanes.subtract(lanes.load(values, at), top))
+            lanes.store(values, at, terms)
+            sums, squares = lanes.add(sums, terms), lanes.add_square(squares, terms)
+        unit = _BOOSTED_POWERS[np.uint64(top - _LEAST_POWER)] if top >= _LEAST_POWER else 0.0
+        state.units[r], state.sums[r] = unit, lanes.total(sums) * unit
+        state.squares[r] = lanes.total(squares) * unit * unit
