@@ -1,0 +1,154 @@
+"""PageRank, Katz centrality and eigenvector centrality."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..core.arrays import Floats
+from ..graph.kernel_graph import KernelGraph
+from .matrices import dense_adjacency
+from .perron import perron_vector
+from .propagation import Diverges, Stopping, katz_of, pagerank_of
+from .stand_in import own_generator
+
+
+def pagerank(
+    G: KernelGraph,
+    alpha: float,
+    personalization: Any,
+    max_iter: int,
+    tol: float,
+    nstart: Any,
+    weight: Any,
+    dangling: Any,
+) -> dict[Any, float]:
+    if not 0 <= alpha < 1:
+        return NotImplemented  # there is no restart, so the answer depends on where it starts
+    restart = np.full(len(G), 1 / len(G))
+    if personalization is not None:
+        restart = _distribution(G, personalization, "personalization")
+    _check_iterations(max_iter)
+    if len(G) == 1:
+        return _by_node(G, restart)
+    if weight != "weight":
+        spread = alpha / (len(G) - 1)
+        return _by_node(G, ((1 - alpha) * restart + spread) / (1 + spread))
+    jump = restart if dangling is None else _distribution(G, dangling, "dangling")
+    stopping = Stopping(tol, max_iter, G.epsilon)
+    return _by_node(G, pagerank_of(G._oracle, alpha, restart, jump, stopping, own_generator(G)))
+
+
+def katz_centrality(
+    G: KernelGraph,
+    alpha: float,
+    beta: Any,
+    max_iter: int,
+    tol: float,
+    nstart: Any,
+    normalized: bool,
+    weight: Any,
+) -> dict[Any, float]:
+    source = _katz_source(G, beta)
+    _check_iterations(max_iter)
+    try:
+        if weight == "weight":
+            stopping = Stopping(tol, max_iter, G.epsilon)
+            values = katz_of(G._oracle, alpha, source, stopping, own_generator(G))
+        elif abs(alpha) * (len(G) - 1) >= 1:
+            raise Diverges(alpha, len(G) - 1)
+        else:
+            values = _unweighted_katz(alpha, source)
+    except Diverges as cause:
+        failure = nx.PowerIterationFailedConvergence(max_iter)
+        failure.add_note(str(cause))
+        raise failure from None
+    return _by_node(G, _unit(values) if normalized else values)
+
+
+def katz_centrality_numpy(
+    G: KernelGraph, alpha: float, beta: Any, normalized: bool, weight: Any
+) -> dict[Any, float]:
+    source, oracle = _katz_source(G, beta), G._oracle
+    if weight != "weight":
+        values = _unweighted_katz(alpha, source)
+    elif oracle.is_stored:
+        # networkx solves the system even where the series diverges.
+        adjacency = dense_adjacency(G, None, weight, copies=3)
+        values = np.linalg.solve(np.eye(len(G)) - alpha * adjacency, source)
+    else:
+        stopping = Stopping(tol=1e-6 if G.epsilon else 1e-12, max_iter=5000, epsilon=G.epsilon)
+        values = katz_of(oracle, alpha, source, stopping, own_generator(G))
+    return _by_node(G, np.copysign(1, values.sum()) * _unit(values) if normalized else values)
+
+
+def eigenvector_centrality(
+    G: KernelGraph, max_iter: int, tol: float, nstart: Any, weight: Any
+) -> dict[Any, float]:
+    start = np.ones(len(G)) if nstart is None else _vector(G, nstart, "nstart")
+    if not start.any():
+        raise nx.NetworkXError("initial vector cannot have all zero values")
+    _check_iterations(max_iter)
+    if weight != "weight":
+        return dict.fromkeys(G, len(G) ** -0.5)
+    return _by_node(G, perron_vector(G._oracle, _unit(np.abs(start)), own_generator(G)))
+
+
+def eigenvector_centrality_numpy(
+    G: KernelGraph, weight: Any, max_iter: int, tol: float
+) -> dict[Any, float]:
+    return eigenvector_centrality(G, max_iter=1, tol=tol, nstart=None, weight=weight)
+
+
+def _check_iterations(max_iter: int) -> None:
+    if max_iter < 1:
+        raise nx.PowerIterationFailedConvergence(max_iter)
+
+
+def _by_node(G: KernelGraph, values: Floats) -> dict[Any, float]:
+    return dict(zip(G, values.tolist(), strict=True))
+
+
+def _vector(G: KernelGraph, values: Mapping[Any, float], name: str) -> Floats:
+    vector = np.array([values.get(node, 0) for node in G], dtype=np.float64)
+    return _finite(G, vector, name)
+
+
+def _finite(G: KernelGraph, vector: Floats, name: str) -> Floats:
+    for row in np.flatnonzero(~np.isfinite(vector))[:1]:
+        node = G._labels.sequence[row]
+        raise ValueError(f"{name} is {vector[row]} at node {node!r}; give a finite number")
+    return vector
+
+
+def _distribution(G: KernelGraph, values: Mapping[Any, float], name: str) -> Floats:
+    vector = _vector(G, values, name)
+    if vector.sum() == 0:
+        raise ZeroDivisionError(f"{name} adds up to 0 over the graph's nodes; give one more weight")
+    return vector / vector.sum()
+
+
+def _unit(vector: Floats) -> Floats:
+    if not vector.any():
+        return vector
+    vector = vector / np.abs(vector).max()
+    return vector / np.linalg.norm(vector)
+
+
+def _katz_source(G: KernelGraph, beta: Any) -> Floats:
+    if hasattr(beta, "keys"):
+        if set(beta.keys()) != set(G):
+            raise nx.NetworkXError("beta dictionary must have a value for every node")
+        return _vector(G, beta, "beta")
+    try:
+        source = np.full(len(G), float(beta))
+    except (TypeError, ValueError) as error:
+        raise nx.NetworkXError("beta must be a number, or a dictionary of them") from error
+    return _finite(G, source, "beta")
+
+
+def _unweighted_katz(alpha: float, source: Floats) -> Floats:
+    """Solves x = alpha·(J - I)x + source, where J is all ones."""
+    total = float(source.sum()) / (1 - alpha * (len(source) - 1))
+    return (source + alpha * total) / (1 + alpha)

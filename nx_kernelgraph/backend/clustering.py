@@ -1,0 +1,44 @@
+"""Clustering coefficients.
+
+With weights, networkx's coefficient at a node is the mean, over the pairs of other nodes, of the
+geometric mean of the triangle's three weights, divided by the graph's largest weight.
+"""
+
+import math
+from typing import Any
+
+from ..algorithms.triangles import node_triangles, total_triangles
+from ..graph.kernel_graph import KernelGraph
+from .closest_pair import largest_weight
+from .stand_in import own_generator
+
+
+def clustering(G: KernelGraph, nodes: Any, weight: Any) -> Any:
+    members = list(G.nbunch_iter(nodes))
+    if len(G) < 3 or weight != "weight" or not members:
+        values = dict.fromkeys(members, 1.0 if len(G) > 2 else 0)
+    else:
+        divisor = math.comb(len(G) - 1, 2) * _largest(G)
+        roots, rows = G._oracle.power(1 / 3), G._labels.rows(members)
+        totals = node_triangles(roots, rows, G.epsilon, own_generator(G))
+        values = dict(zip(members, (totals / divisor).tolist(), strict=True))
+    return values[nodes] if nodes in G else values
+
+
+def average_clustering(G: KernelGraph, nodes: Any, weight: Any, count_zeros: bool) -> float:
+    if nodes is None and count_zeros and weight == "weight" and len(G) > 2:
+        divisor = math.comb(len(G), 3) * _largest(G)
+        return total_triangles(G._oracle.power(1 / 3), G.epsilon, own_generator(G)) / divisor
+    values = [value for value in clustering(G, nodes, weight).values() if value or count_zeros]
+    return sum(values) / len(values)
+
+
+def _largest(G: KernelGraph) -> float:
+    # This error adds to that of the triangles, so it gets a small part of epsilon.
+    weight = largest_weight(G._oracle, G.epsilon / 20, own_generator(G))
+    if weight == 0:
+        raise ZeroDivisionError(
+            f"clustering divides by the largest weight, and at bandwidth {G.bandwidth:g} every "
+            "weight underflows to 0; use a larger one"
+        )
+    return weight

@@ -1,0 +1,140 @@
+"""Louvain and Leiden: igraph's implementations, on a sparse form of the graph."""
+
+import os
+import random
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import igraph
+import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core.arrays import Ints
+from ..core.errors import warn
+from ..core.random import Seed, generator, new_key
+from ..graph.kernel_graph import KernelGraph
+from ..graph.labels import Labels
+from ..graph.sparsifier import Sparsifier
+from ..kde.oracle import Oracle
+from ..sparse.stored import StoredOracle
+from .cuts import share_inside
+from .stand_in import stand_in
+
+Partitions = Iterator[list[set[Any]]]
+
+# igraph takes well under a second for this many edges, so fewer would gain nothing.
+_LEAST_EDGES = 2**18
+_LEIDEN_PASSES = 2
+
+# One lock a process: a forked child must not wait for a thread that it did not inherit.
+_locks: dict[int, threading.Lock] = {}
+
+
+def louvain_partitions(
+    G: KernelGraph, weight: Any, resolution: float, threshold: float, seed: Seed
+) -> Partitions:
+    def levels(graph: igraph.Graph) -> list[list[int]]:
+        found, quality = [], graph.modularity(range(len(G)), "weight", resolution)
+        for level in graph.community_multilevel(
+            "weight", return_levels=True, resolution=resolution
+        ):
+            found.append(level.membership)
+            before, quality = quality, graph.modularity(level.membership, "weight", resolution)
+            if quality - before <= threshold:
+                break
+        return found
+
+    if weight != "weight":
+        return _one_or_singletons(G, resolution * (len(G) - 1) < len(G))
+    return _partitions(G, levels, generator(seed), resolution)
+
+
+def leiden_partitions(
+    G: KernelGraph,
+    weight: Any,
+    resolution: float,
+    seed: Seed,
+    metric: str = "modularity",  # before networkx 3.7 there is no other
+    theta: float = 0.01,
+) -> Partitions:
+    def levels(graph: igraph.Graph) -> list[list[int]]:
+        found: list[list[int]] = []
+        for _ in range(_LEIDEN_PASSES):
+            start = found[-1] if found else None
+            clusters = graph.community_leiden(
+                metric, "weight", resolution, theta, initial_membership=start, n_iterations=1
+            )
+            found.append(clusters.membership)
+        return found
+
+    if metric not in ("cpm", "modularity"):
+        raise nx.NetworkXError(
+            f'leiden only supports metrics "cpm" and "modularity". Got: {metric}'
+        )
+    if weight != "weight":
+        limit = 1 if metric == "cpm" else len(G) / max(1, len(G) - 1)
+        return _one_or_singletons(G, resolution < limit)
+    if metric == "cpm" and resolution >= 1:
+        warn(
+            f'no weight of a KernelGraph exceeds 1, so with metric="cpm" and resolution='
+            f'{resolution:g} each node is a community. You may mean metric="modularity", or a '
+            "resolution below the mean weight within a community",
+            UserWarning,
+        )
+        return _one_or_singletons(G, False)
+    return _partitions(G, levels, generator(seed), resolution, scale_free=metric != "cpm")
+
+
+def _one_or_singletons(G: KernelGraph, together: bool) -> Partitions:
+    yield [set(G)] if together else [{node} for node in G]
+
+
+def _partitions(
+    G: KernelGraph,
+    levels: Callable[[igraph.Graph], list[list[int]]],
+    rng: np.random.Generator,
+    resolution: float,
+    scale_free: bool = True,
+) -> Partitions:
+    """Runs `levels`, which gives each node's community at each level, on a sparse form of G."""
+    oracle, labels = G._oracle, G._labels
+    adjacency = stand_in(oracle, G.epsilon, rng, _LEAST_EDGES)
+    if not adjacency.nnz:
+        return _one_or_singletons(G, False)
+    # Modularity multiplies degrees, which may be near the end of float64's range.
+    scaled = adjacency.copy()
+    scaled.data /= adjacency.data.max() if scale_free else 1
+    graph = Sparsifier._of(scaled, Labels(range(len(G)))).to_igraph()
+    with _seeded_igraph(new_key(rng)):
+        found = [np.array(level) for level in levels(graph)] or [np.arange(len(G))]
+    if adjacency.nnz < len(G) * (len(G) - 1):
+        _check_fit(oracle, adjacency, found[-1], G.epsilon, resolution)
+    return (labels.sets(parts, parts.max() + 1) for parts in found)
+
+
+def _check_fit(
+    oracle: Oracle, adjacency: csr_array, parts: Ints, epsilon: float, resolution: float
+) -> None:
+    """Warns if the communities follow the edges that were sampled, and not the graph."""
+    seen, true = share_inside(StoredOracle(adjacency), parts), share_inside(oracle, parts)
+    if epsilon and seen - true > epsilon * max(seen, epsilon):
+        warn(
+            f"at resolution {resolution:g} the communities are finer than the sparsifier "
+            f"resolves: they hold {seen:.0%} of its weight and {true:.0%} of the graph's. "
+            "Use a lower resolution, a smaller bandwidth or a smaller epsilon"
+        )
+
+
+@contextmanager
+def _seeded_igraph(seed: int) -> Iterator[None]:
+    # igraph has one generator for the process, and no way to ask for it. Its default, the `random`
+    # module, is put back without having been drawn from.
+    with _locks.setdefault(os.getpid(), threading.Lock()):
+        igraph.set_random_number_generator(random.Random(seed))
+        try:
+            yield
+        finally:
+            igraph.set_random_number_generator(random)

@@ -1,0 +1,120 @@
+"""networkx's matrices and spectra, from tiles of the kernel matrix."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy.linalg import eigvalsh
+from scipy.sparse import csr_array
+
+from ..core.arrays import Floats
+from ..core.memory import require_memory
+from ..graph.kernel_graph import KernelGraph
+from ..graph.labels import shown
+from ..graph.limits import require_few_nodes
+
+
+def to_numpy_array(
+    G: KernelGraph,
+    nodelist: Any,
+    dtype: DTypeLike,
+    order: Any,
+    multigraph_weight: Any,
+    weight: Any,
+    nonedge: Any,
+) -> NDArray[Any]:
+    dtype = np.asarray(nonedge).dtype if dtype is None else np.dtype(dtype)
+    if dtype.names:
+        return NotImplemented
+    copies = 1 if dtype == np.float64 and order in (None, "C") else 2
+    matrix = np.asarray(dense_adjacency(G, nodelist, weight, copies), dtype, order)
+    np.fill_diagonal(matrix, nonedge)
+    return matrix
+
+
+def to_scipy_sparse_array(
+    G: KernelGraph, nodelist: Any, dtype: DTypeLike, weight: Any, format: str
+) -> Any:
+    # As in networkx, an edge whose weight underflows is a stored zero. The callers of this
+    # function in networkx copy its result, so room is asked for that too.
+    matrix = _sparse(dense_adjacency(G, nodelist, weight, copies=4), diagonal=False)
+    if dtype is not None:
+        matrix = matrix.astype(dtype, copy=False)
+    try:
+        return matrix.asformat(format)
+    except ValueError as error:
+        raise nx.NetworkXError(f"Unknown sparse matrix format: {format}") from error
+
+
+def laplacian_matrix(G: KernelGraph, nodelist: Any, weight: Any) -> csr_array:
+    return _sparse(laplacian_of(dense_adjacency(G, nodelist, weight, copies=2)), diagonal=True)
+
+
+def normalized_laplacian_matrix(G: KernelGraph, nodelist: Any, weight: Any) -> csr_array:
+    laplacian = laplacian_of(dense_adjacency(G, nodelist, weight, copies=3))
+    return _sparse(_normalized(laplacian), diagonal=True)
+
+
+def laplacian_spectrum(G: KernelGraph, weight: Any) -> Floats:
+    return eigvalsh(laplacian_of(dense_adjacency(G, None, weight, copies=2)))
+
+
+def normalized_laplacian_spectrum(G: KernelGraph, weight: Any) -> Floats:
+    return eigvalsh(_normalized(laplacian_of(dense_adjacency(G, None, weight, copies=2))))
+
+
+def dense_adjacency(G: KernelGraph, nodelist: Any, weight: Any, copies: int) -> NDArray[Any]:
+    """A new adjacency matrix of `nodelist`, if there is room for `copies` of it."""
+    count = len(G if nodelist is None else nodelist)
+    require_few_nodes(count, "This call")
+    require_memory(
+        8 * count**2 * copies,
+        f"A dense matrix of {count:,} nodes",
+        "Use nx_kernelgraph.sparsify(G).to_scipy(), or fewer nodes.",
+    )
+    oracle, labels = G._oracle, G._labels
+    rows = np.arange(count) if nodelist is None else labels.rows(_checked(G, nodelist))
+    if weight == "weight":
+        return oracle.block(rows, rows) if count else np.zeros((0, 0))
+    ones = np.ones((count, count), np.int64)
+    np.fill_diagonal(ones, 0)
+    return ones
+
+
+def laplacian_of(adjacency: NDArray[Any]) -> NDArray[Any]:
+    """Turns a dense adjacency matrix into its Laplacian, in place."""
+    degrees = adjacency.sum(axis=1)
+    np.subtract(0, adjacency, out=adjacency)
+    np.fill_diagonal(adjacency, degrees)
+    return adjacency
+
+
+def _normalized(laplacian: NDArray[Any]) -> Floats:
+    laplacian = laplacian.astype(np.float64, copy=False)
+    roots = np.sqrt(laplacian.diagonal())
+    roots[roots == 0] = np.inf
+    laplacian /= roots
+    laplacian /= roots[:, None]
+    return laplacian
+
+
+def _checked(G: KernelGraph, nodelist: Any) -> Any:
+    for node in nodelist:
+        if node not in G:
+            raise nx.NetworkXError(f"Node {shown(node)} in nodelist is not in G")
+    if len(set(nodelist)) < len(nodelist):
+        raise nx.NetworkXError("nodelist contains duplicates.")
+    return nodelist
+
+
+def _sparse(matrix: NDArray[Any], diagonal: bool) -> csr_array:
+    """Every entry off the diagonal or, with `diagonal`, every entry that is not zero."""
+    n = len(matrix)
+    if not n:
+        raise nx.NetworkXError("nodelist has no nodes")
+    kept = matrix != 0 if diagonal else ~np.eye(n, dtype=bool)
+    index = np.int32 if n * n < 2**31 else np.int64
+    columns = np.broadcast_to(np.arange(n, dtype=index), (n, n))[kept]
+    starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(index)
+    return csr_array((matrix[kept], columns, starts), shape=(n, n))

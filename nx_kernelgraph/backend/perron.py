@@ -1,0 +1,81 @@
+"""The adjacency matrix's top eigenvector."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from ..core.arrays import Eigenpairs, Floats
+from ..core.errors import warn
+from ..core.random import in_proportion
+from ..kde.oracle import Oracle
+from .stand_in import stand_in
+
+Product = Callable[[Floats], Floats]
+
+_DENSE_NODES = 128
+_RIVALS = 8
+_CHECKED_ROWS = 1024
+_RESAMPLES = 200
+_TIED = 1e-12
+
+
+def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Floats:
+    """The unit, non-negative top eigenvector. If there are several, the nearest to unit `start`."""
+    if not oracle.degrees().any():
+        return start
+    if oracle.epsilon == 0:
+        values, vectors = top_of(oracle.product, start, 1, tol=0)
+        tied = vectors[:, values >= values[0] * (1 - _TIED)]
+        shares = tied.T @ start
+        vector = np.abs(tied @ (shares / np.abs(shares).max()) if shares.any() else tied[:, 0])
+        return vector / np.linalg.norm(vector)
+    vector, error = _estimate(oracle, start, rng)
+    if error > oracle.epsilon:
+        warn(
+            f"the eigenvector may be off by a distance of {error:.2g}, not {oracle.epsilon:g}, as "
+            "other eigenvalues lie very near the largest. Use a larger bandwidth or a smaller "
+            "epsilon; pagerank does not have this weakness"
+        )
+    return vector
+
+
+def top_of(product: Product, start: Floats, count: int, tol: float) -> Eigenpairs:
+    """At least `count` of the largest eigenpairs, descending, of a non-zero adjacency matrix."""
+    n = len(start)
+    if n <= _DENSE_NODES:
+        values, vectors = np.linalg.eigh(product(np.eye(n)))
+    else:
+        # ARPACK's test of convergence is absolute for small eigenvalues.
+        unit = product(np.ones(n)).max()
+        operator = LinearOperator((n, n), lambda x: product(x) / unit, dtype=np.float64)
+        # A start that is 0 on a whole component would never reach it.
+        start = start + 1e-3 * start.max()
+        values, vectors = eigsh(operator, count, which="LA", v0=start, tol=max(tol, _TIED))
+        values = values * unit
+    return Eigenpairs(values[::-1], vectors[:, ::-1])
+
+
+def _estimate(oracle: Oracle, start: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    """The vector, and a bound on its error that holds about 99% of the time."""
+    sparse = stand_in(oracle, oracle.epsilon, rng)
+    values, vectors = top_of(sparse.dot, start, _RIVALS, tol=oracle.epsilon / 100)
+    mix, error = _best_mix(oracle, Eigenpairs(values, vectors), rng)
+    weights = np.abs(vectors @ mix)
+    vector = oracle.sums(weights, floor=values[0] / oracle.n**0.5 / 4) / values[0]
+    return vector / np.linalg.norm(vector), error
+
+
+def _best_mix(oracle: Oracle, rivals: Eigenpairs, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Rayleigh-Ritz on the stand-in's eigenvectors, from exact rows of their residuals."""
+    values, vectors = rivals
+    chances = np.sum(vectors**2, axis=1) / len(values)
+    rows = in_proportion(chances, _CHECKED_ROWS, rng)
+    residuals = oracle.product(vectors, rows) - vectors[rows] * values
+    terms = np.einsum("ri,rj->rij", vectors[rows] / chances[rows, None], residuals)
+    shares = rng.multinomial(len(rows), np.full(len(rows), 1 / len(rows)), _RESAMPLES) / len(rows)
+    corrections = np.concatenate([[terms.mean(axis=0)], np.tensordot(shares, terms, 1)])
+    projected = np.diag(values) + (corrections + corrections.transpose(0, 2, 1)) / 2
+    mixes = np.linalg.eigh(projected / values[0])[1][:, :, -1]
+    distances = np.sqrt(np.maximum(0, 2 - 2 * np.abs(mixes[1:] @ mixes[0])))
+    return mixes[0], float(np.quantile(distances, 0.99))

@@ -1,0 +1,76 @@
+"""Resistance distances."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy.linalg import pinvh
+
+from ..algorithms.systems import solve_on
+from ..core.arrays import Floats
+from ..core.errors import warn
+from ..graph.kernel_graph import KernelGraph
+from ..graph.limits import require_few_edges
+from .matrices import dense_adjacency, laplacian_of
+from .stand_in import own_generator
+
+_CHEAP_CALL = (
+    "For two nodes, with the weights as conductances, any size will do: "
+    'nx.resistance_distance(G, u, v, weight="weight", invert_weight=False).'
+)
+
+
+def resistance_distance(
+    G: KernelGraph, nodeA: Any, nodeB: Any, weight: Any, invert_weight: bool
+) -> Any:
+    for letter, node in (("A", nodeA), ("B", nodeB)):
+        if node is not None and node not in G:
+            raise nx.NetworkXError(f"Node {letter} is not in graph G.")
+    if invert_weight and weight not in (None, "weight"):
+        raise KeyError(weight)
+    oracle, labels = G._oracle, G._labels
+    ends = [labels.row(node) for node in (nodeA, nodeB) if node is not None]
+    if len(ends) == 2 and ends[0] == ends[1]:
+        return 0.0
+    if len(ends) == 2 and weight == "weight" and not invert_weight:
+        current = np.zeros(len(G))
+        current[ends] = 1, -1
+        return float(current @ solve_on(oracle, current, G.epsilon, own_generator(G)))
+
+    try:
+        if not ends:
+            require_few_edges(G.number_of_edges(), "The resistance of every pair")
+        inverse = _pseudoinverse(G, invert_weight) if weight == "weight" else None
+    except nx.NetworkXError as refusal:
+        raise nx.NetworkXError(f"{refusal} {_CHEAP_CALL}") from None
+
+    def distances(row: int) -> Floats:
+        if inverse is None:
+            return np.where(np.arange(len(G)) == row, 0, 2 / len(G))
+        return inverse[row, row] + inverse.diagonal() - 2 * inverse[row]
+
+    def by_node(row: int) -> dict[Any, float]:
+        return dict(zip(G, distances(row).tolist(), strict=True))
+
+    if len(ends) == 2:
+        return float(distances(ends[0])[ends[1]])
+    return by_node(ends[0]) if ends else {node: by_node(row) for row, node in enumerate(G)}
+
+
+def _pseudoinverse(G: KernelGraph, invert_weight: bool) -> Floats:
+    conductances = dense_adjacency(G, None, "weight", copies=5)
+    if invert_weight:
+        np.fill_diagonal(conductances, np.inf)
+        if conductances.min() < len(G) * np.finfo(float).tiny:
+            raise ZeroDivisionError(
+                f"at bandwidth {G.bandwidth:g} some weights underflow, and cannot be inverted; "
+                "pass invert_weight=False to read them as conductances"
+            )
+        conductances = 1 / conductances
+    inverse, rank = pinvh(laplacian_of(conductances), return_rank=True)
+    if rank < len(G) - 1:
+        warn(
+            f"at bandwidth {G.bandwidth:g} the weights span too many orders of magnitude for "
+            "float64, so resistances across the weakest cuts are far too low; use a larger one"
+        )
+    return inverse

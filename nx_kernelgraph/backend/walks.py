@@ -1,0 +1,25 @@
+"""networkx's endless random walk."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..core.random import Seed, generator
+from ..graph.kernel_graph import KernelGraph
+from ..kde.oracle import NO_NEIGHBOR
+
+
+def random_walk(G: KernelGraph, start: Any, weight: Any, seed: Seed) -> Iterator[Any]:
+    if start not in G:
+        raise nx.NodeNotFound(start)
+    oracle, labels, rng = G._oracle, G._labels, generator(seed)
+    row = labels.row(start)
+    while row != NO_NEIGHBOR:
+        yield labels.sequence[row]
+        if weight == "weight":
+            with np.errstate(under="ignore"):
+                row = int(oracle.neighbors(np.array([row]), rng)[0])
+        else:
+            row = (row + int(rng.integers(1, len(G)))) % len(G) if len(G) > 1 else NO_NEIGHBOR

@@ -1,0 +1,247 @@
+import importlib
+import inspect
+import os
+import pickle
+import re
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from networkx.utils.backends import _registered_algorithms
+from reference import blobs
+
+import nx_kernelgraph as kg
+from nx_kernelgraph._info import DEFAULT_SETTINGS, NATIVE_FUNCTIONS, OWN_FUNCTIONS
+from nx_kernelgraph.backend.interface import interface
+from nx_kernelgraph.backend.serving import MODULE_OF, UNGUARDED, native, serve
+
+ROOT = Path(__file__).parents[2]
+NOT_IN_EVERY_RELEASE = {"random_walk"}
+NATIVE = sorted(set(MODULE_OF) & set(_registered_algorithms))
+
+
+@pytest.fixture
+def G():
+    return kg.KernelGraph(blobs(12), bandwidth=3)
+
+
+@pytest.fixture(scope="module")
+def huge():
+    return kg.KernelGraph(blobs(10**6), bandwidth=0.1)
+
+
+def run_python(code):
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, "-W", "error", "-c", textwrap.dedent(code)]
+    subprocess.run(command, check=True, env=environment)
+
+
+def test_importing_networkx_loads_only_the_notes():
+    run_python("""
+        import sys, networkx as nx
+        ours = {name for name in sys.modules if name.startswith("nx_kernelgraph")}
+        assert ours == {"nx_kernelgraph", "nx_kernelgraph._info"}, ours
+        assert not {"numba", "numpy", "scipy", "igraph"} & set(sys.modules)
+        assert nx.config.backends.kernelgraph.max_edges > 0
+        assert "kernelgraph" in nx.pagerank.backends and "Cost:" in nx.pagerank.__doc__
+    """)
+
+
+def test_the_package_can_be_imported_before_networkx():
+    run_python("""
+        import nx_kernelgraph as kg
+        G = kg.KernelGraph([0, 1])
+        import networkx as nx
+        assert "kernelgraph" in kg.sparsify.backends and nx.is_connected(G)
+    """)
+
+
+def test_a_checkout_works_without_its_entry_points():
+    # Another backend is installed, so the dispatcher is active and would look for ours.
+    run_python("""
+        import importlib.metadata as metadata
+        other = metadata.EntryPoint("other", "json", "networkx.backends")
+        metadata.entry_points = lambda group: [other] if group == other.group else []
+        import networkx as nx, nx_kernelgraph as kg
+        assert list(nx.config.backends) == ["other"]
+        assert kg.sparsify(kg.KernelGraph([0, 1, 2])).number_of_edges() == 3
+    """)
+
+
+def test_every_public_function_of_a_graph_is_registered():
+    functions = [name for name in kg.__all__ if inspect.isfunction(getattr(kg, name))]
+    assert sorted(OWN_FUNCTIONS.split()) == sorted(set(functions) - {"rational_quadratic"})
+    for name in OWN_FUNCTIONS.split():
+        function = getattr(kg, name)
+        assert function.name == f"kernelgraph_{name}" and "kernelgraph" in function.backends
+        assert function.__name__ == name and function.__doc__ == function.orig_func.__doc__
+        assert pickle.loads(pickle.dumps(function)) is function
+        own = list(inspect.signature(function.orig_func).parameters.values())
+        assert list(inspect.signature(function).parameters.values())[: len(own)] == own
+
+
+def test_our_functions_take_each_kind_of_graph(G):
+    H = kg.sparsify(G, edges=66)
+    with nx.config(backend_priority=["kernelgraph"]):
+        for graph in (G, H, G.copy()):
+            assert kg.sparsify(graph, edges=66).number_of_edges() == 66
+
+
+def test_a_module_of_algorithms_can_be_run_twice(G, monkeypatch):
+    spec = importlib.util.find_spec(kg.sparsify.__module__)
+    name = kg.sparsify.name
+    monkeypatch.setitem(_registered_algorithms, name, _registered_algorithms[name])
+    again = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(again)
+    assert len(again.sparsify(G)) == len(kg.sparsify(G)) == 12
+
+
+@pytest.mark.parametrize("name", NATIVE)
+def test_native_functions_take_the_parameters_of_networkx(name):
+    theirs = inspect.signature(_registered_algorithms[name].orig_func)
+    ours = inspect.signature(native(name)).parameters
+    required = {key for key, parameter in ours.items() if parameter.default is parameter.empty}
+    assert required <= set(theirs.parameters) <= set(ours)
+    assert inspect.signature(getattr(interface, name)) == theirs
+
+
+def test_a_parameter_from_a_later_release_is_never_ignored(G, monkeypatch):
+    def is_connected(G, strictly=False):
+        return "networkx's answer"
+
+    monkeypatch.delitem(_registered_algorithms, "is_connected")
+    served = serve(nx._dispatchable(is_connected))
+    assert served(G, False) is True
+    assert served(G, True) == "networkx's answer"
+
+
+def test_the_notes_name_exactly_the_functions_that_are_served():
+    noted = [name for names, _, _ in NATIVE_FUNCTIONS for name in names.split()]
+    assert sorted(noted) == sorted([*MODULE_OF, *UNGUARDED])
+    assert set(noted) - set(_registered_algorithms) <= NOT_IN_EVERY_RELEASE
+
+
+def test_the_docs_give_each_function_and_setting():
+    page = (ROOT / "docs" / "networkx.md").read_text(encoding="utf-8")
+    table = page.split("| functions | cost | error |\n| --- | --- | --- |\n")[1].split("\n\n")[0]
+    assert table.splitlines() == [
+        f"| {', '.join(f'`{name}`' for name in names.split())} | {cost} | {error} |"
+        for names, cost, error in NATIVE_FUNCTIONS
+    ]
+    for name, default in DEFAULT_SETTINGS.items():
+        assert f"| `{name}` | `{default:_}` |" in page if type(default) is int else name in page
+
+
+def test_the_code_in_the_docs_runs():
+    page, names = (ROOT / "docs" / "networkx.md").read_text(encoding="utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    assert len(names["ranks"]) == len(names["G"])
+
+
+def test_a_stored_graph_is_left_to_networkx():
+    stored = nx.random_geometric_graph(10, 0.5, seed=0)
+    expected = nx.pagerank(stored)
+    with nx.config(backend_priority=["kernelgraph"]):
+        assert nx.pagerank(stored) == expected
+    assert "not a kernel graph" in interface.should_run("pagerank", (stored,), {})
+    with pytest.raises(NotImplementedError, match="kernelgraph"):
+        nx.pagerank(stored, backend="kernelgraph")
+
+
+def test_generators_and_classes_are_not_ours():
+    assert not any(hasattr(interface, name) for name in ("path_graph", "graph__new__"))
+
+
+def test_functions_of_several_graphs(G):
+    assert nx.is_isomorphic(G, G)
+    assert nx.compose_all(iter([G, G])).number_of_edges() == 66
+    with nx.config(fallback_to_nx=True):
+        assert nx.difference(G, nx.path_graph(12)).number_of_edges() == 55
+
+
+def test_networkx_can_be_asked_for_by_name(G, huge):
+    assert nx.pagerank(G, backend="networkx") == pytest.approx(nx.pagerank(G), rel=1e-3)
+    with pytest.raises(nx.NetworkXError, match="sparsify"):
+        nx.pagerank(huge, backend="networkx")
+
+
+def test_the_limits_are_settings(G):
+    with nx.config.backends.kernelgraph(max_edges=65, max_dense_nodes=11):
+        with pytest.raises(nx.NetworkXError, match=r"minimum_spanning_tree.*max_edges"):
+            nx.minimum_spanning_tree(G)
+        with pytest.raises(nx.NetworkXError, match="max_dense_nodes"):
+            nx.laplacian_matrix(G)
+        assert nx.to_numpy_array(G, range(11)).shape == (11, 11)
+    with nx.config.backends.kernelgraph(max_bytes=1000), pytest.raises(nx.NetworkXError):
+        nx.to_numpy_array(G)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        nx.to_numpy_array,
+        nx.adjacency_matrix,
+        nx.laplacian_spectrum,
+        nx.normalized_laplacian_matrix,
+        nx.modularity_matrix,
+        nx.google_matrix,
+        nx.betweenness_centrality,
+        nx.minimum_spanning_tree,
+        nx.all_pairs_dijkstra_path_length,
+        nx.community.greedy_modularity_communities,
+        nx.resistance_distance,
+        lambda G: nx.resistance_distance(G, 0, 1, "weight"),
+        lambda G: nx.pagerank(G, alpha=1),
+        lambda G: nx.compose(G, G),
+        lambda G: nx.union_all([G]),
+        # These are not dispatched.
+        nx.to_dict_of_dicts,
+        nx.node_link_data,
+        lambda G: list(nx.generate_edgelist(G)),
+        lambda G: list(nx.generate_adjlist(G)),
+    ],
+)
+def test_a_million_nodes_are_refused_with_the_way_out(huge, call):
+    before = huge.kernel_evaluations
+    with pytest.raises(nx.NetworkXError, match="sparsify"):
+        call(huge)
+    assert huge.kernel_evaluations == before
+
+
+def test_a_million_nodes_need_no_edge_for_a_closed_form(huge):
+    before = huge.kernel_evaluations
+    assert nx.is_connected(huge) and nx.is_weighted(huge) and nx.density(huge) == 1
+    assert not nx.is_tree(huge) and nx.number_connected_components(huge) == 1
+    nx.set_node_attributes(huge, {7: "red"}, "colour")
+    assert huge.nodes[7] == {"colour": "red"}
+    with pytest.warns(UserWarning, match="node_triangle_weights"):
+        assert nx.triangles(huge, 5) == 999_999 * 999_998 // 2
+    assert huge.kernel_evaluations == before
+
+
+@pytest.mark.parametrize(
+    ("call", "meant"),
+    [
+        (nx.clustering, r'clustering\(G, ..., weight="weight"\)'),
+        (nx.eigenvector_centrality, r"eigenvector_centrality\(G"),
+        (lambda G: nx.conductance(G, [0, 1]), r"conductance\(G"),
+        (lambda G: nx.pagerank(G, weight="distance"), r"'distance'.*pagerank\(G"),
+        (nx.approximation.densest_subgraph, r"nx_kernelgraph.densest_subgraph\(G\)"),
+    ],
+)
+def test_a_trivial_answer_warns_once_at_the_line_of_the_call(G, call, meant):
+    with pytest.warns(UserWarning, match=meant) as caught:
+        call(G)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_underflow_is_quiet_whatever_numpy_is_told():
+    G = kg.KernelGraph([0, 1, 2, 39, 80], bandwidth=1)
+    with np.errstate(all="raise"):
+        assert sum(nx.pagerank(G).values()) == pytest.approx(1)
+        assert kg.sparsify(G).number_of_edges() >= 3

@@ -1,0 +1,159 @@
+"""Every dispatchable function of one undirected graph, on a KernelGraph and on its dense copy."""
+
+import inspect
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+
+import networkx as nx
+import numpy as np
+import pytest
+from networkx.utils.backends import _registered_algorithms
+from reference import adjacency, blobs
+from scipy.sparse import issparse
+
+import nx_kernelgraph as kg
+from nx_kernelgraph.backend.serving import MODULE_OF, UNGUARDED
+
+POINTS = blobs(7, gap=3.0)
+SIDE = {0, 2, 4}
+
+# A value for each required parameter, by its name.
+ARGUMENTS = {
+    **dict.fromkeys(["source", "s", "_s", "u", "v", "n", "node", "root", "start", "vertex"], 1),
+    **dict.fromkeys(["target", "t", "_t"], 4),
+    **dict.fromkeys(["S", "nbunch", "nbunch1", "nodes", "sources", "terminal_nodes", "C"], SIDE),
+    **dict.fromkeys(["targets", "T", "nodes2", "center_nodes"], frozenset({1, 3})),
+    **dict.fromkeys(["communities", "partition"], (SIDE, {1, 3, 5, 6})),
+    **dict.fromkeys(["k", "distance", "size", "num_colors", "sample_size", "walk_length"], 2),
+    **dict.fromkeys(["name", "attribute"], "weight"),
+    "stretch": 3,
+    "values": {(0, 1): {"colour": 1}},
+    "mapping": {0: "zero"},
+    "matching": {(0, 1), (2, 3)},
+    "cover": {(0, 1), (2, 3)},
+}
+PAIRS = {"u": 1, "v": 4}
+
+# These have many right answers, or answers that depend on how a random stream is used. Their own
+# tests check what all the right answers share.
+AMBIGUOUS = {
+    "fiedler_vector",
+    "spectral_bisection",
+    "spectral_ordering",
+    "louvain_communities",
+    "louvain_partitions",
+    "leiden_communities",
+    "leiden_partitions",
+    "random_walk",
+}
+WRITE_TO_EDGES = {
+    "maximum_spanning_arborescence",
+    "minimal_branching",
+    "minimum_branching",
+    "minimum_spanning_arborescence",
+    "set_edge_attributes",
+}
+SERVED = (set(MODULE_OF) | UNGUARDED) & set(_registered_algorithms)
+
+
+def takes_one_graph(function):
+    return (
+        function.__module__.startswith("networkx.")
+        and list(function.graphs.values()) == [0]
+        and not function.list_graphs
+    )
+
+
+def arguments_of(function):
+    """A value for each required parameter and for the seed, or None if one is unknown."""
+    _, *parameters = inspect.signature(function.orig_func).parameters.values()
+    names = [p.name for p in parameters if p.default is p.empty and "VAR" not in p.kind.name]
+    if not set(names) <= set(ARGUMENTS):
+        return None
+    given = {name: ARGUMENTS[name] for name in names}
+    given |= PAIRS if {"u", "v"} <= set(names) else {}
+    return given | {p.name: 3 for p in parameters if p.name == "seed"}
+
+
+def calls():
+    for name, function in sorted(_registered_algorithms.items()):
+        if takes_one_graph(function) and (given := arguments_of(function)) is not None:
+            yield pytest.param(function, given, id=name)
+            weight = inspect.signature(function.orig_func).parameters.get("weight")
+            if weight is not None:
+                other = "weight" if weight.default is None else None
+                yield pytest.param(function, given | {"weight": other}, id=f"{name}-{other}")
+
+
+CALLS = list(calls())
+
+
+def plain(value):
+    """`value` as nested lists, dicts and numbers."""
+    if isinstance(value, nx.Graph):
+        nodes = dict(value.nodes(data=True))
+        return [type(value).__name__, plain(nodes), plain(nx.to_dict_of_dicts(value))]
+    if issparse(value):
+        return [type(value).__name__, value.nnz, plain(value.toarray())]
+    if hasattr(value, "to_numpy"):
+        return [list(value.columns), list(value.index), plain(value.to_numpy())]
+    if isinstance(value, np.ndarray):
+        return [value.dtype.kind, plain(value.tolist())]
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, Iterator):
+        return [plain(item) for item in islice(value, 50)]
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):
+        return [plain(item) for item in value]
+    return value
+
+
+def outcome(function, G, given):
+    public = getattr(inspect.getmodule(function), function.__name__)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return plain(public(G, **given))
+        except Exception as error:
+            return type(error)
+
+
+def same(ours, theirs):
+    if isinstance(theirs, dict):
+        matches = isinstance(ours, dict) and ours.keys() == theirs.keys()
+        return matches and all(same(ours[key], theirs[key]) for key in theirs)
+    if isinstance(theirs, list):
+        matches = isinstance(ours, list) and len(ours) == len(theirs)
+        return matches and all(map(same, ours, theirs))
+    if isinstance(theirs, numbers.Complex) and isinstance(ours, numbers.Complex):
+        # networkx's own power iterations stop at about this error.
+        close = np.isclose(ours, theirs, rtol=1e-4, atol=1e-9, equal_nan=True)
+        return bool(close) and (type(ours) is type(theirs) or ours == theirs == 0)
+    return ours == theirs
+
+
+@pytest.mark.parametrize(("function", "given"), CALLS)
+def test_the_answer_is_that_of_the_dense_graph(function, given):
+    G = kg.KernelGraph(POINTS, bandwidth=1.5, epsilon=0)
+    # Some functions test weights for equality, so the copy has the same ones to the last bit.
+    ours, theirs = outcome(function, G, given), outcome(function, nx.freeze(G.copy()), given)
+    if function.name in AMBIGUOUS:
+        assert isinstance(ours, list)
+    elif function.name in WRITE_TO_EDGES:
+        assert ours is nx.NetworkXError
+    else:
+        assert same(ours, theirs), (ours, theirs)
+    if function.name in SERVED:
+        assert not isinstance(ours, type)
+
+
+def test_the_dense_copy_has_the_kernel_as_weights():
+    dense = kg.KernelGraph(POINTS, bandwidth=1.5, epsilon=0).copy()
+    assert np.allclose(nx.to_numpy_array(dense), adjacency(POINTS, bandwidth=1.5), 1e-12, 0)
+
+
+def test_the_sweep_is_wide():
+    swept = {call.values[0].name for call in CALLS}
+    assert len(swept) > 450
+    assert swept >= SERVED
