@@ -1,0 +1,141 @@
+"""The lowest eigenpairs of the Laplacian."""
+
+import numpy as np
+
+from ..core.arrays import Eigenpairs, Floats
+from ..core.errors import check_count, warn
+from ..core.random import Seed, generator
+from ..graph.access import GraphLike, epsilon_of, oracle_of
+from ..kde.oracle import Oracle
+from ..sparse.eigen import EXACT, RESOLUTION, Eigenproblem, block_width, lobpcg, lowest_eigenpairs
+from ..sparse.sparsify import edges_for, sparse_form
+from .operators import laplacian_product
+from .registry import algorithm
+
+_EDGES_A_NODE = 16
+_MOST_EDGES = 2**25
+
+
+@algorithm
+def laplacian_eigenpairs(
+    G: GraphLike,
+    k: int,
+    normalized: bool = True,
+    *,
+    epsilon: float | None = None,
+    seed: Seed = None,
+) -> Eigenpairs:
+    """The k lowest eigenvalues of the Laplacian, with their eigenvectors.
+
+    Parameters
+    ----------
+    G : KernelGraph, Sparsifier or networkx.Graph
+    k : int
+        The number of eigenpairs, from 1 to the number of nodes.
+    normalized : bool
+        Whether the Laplacian is I - D^(-1/2)·A·D^(-1/2) or D - A. As in networkx, each isolated
+        node adds an eigenvalue 0 to both.
+    epsilon : float, optional
+        The relative error of each value. By default the graph's own, which is 0 for stored edges.
+    seed : int or random generator, optional
+
+    Returns
+    -------
+    Eigenpairs
+        `values` ascending, and orthonormal `vectors` as columns, in the order of ``list(G)``.
+        Each value, and the Rayleigh quotient of its vector, is within `epsilon` of the true
+        eigenvalue. Values below 1e-12 of the largest eigenvalue are not told from 0.
+
+    Warns
+    -----
+    AccuracyWarning
+        If that error was not reached, with the one that was.
+
+    Notes
+    -----
+    The vectors are those of a sparsifier (section 5.1 of the paper), by preconditioned LOBPCG.
+    A second, independent sparsifier measures their error, and the edges double until it is small
+    enough. Values far below 1 need 16 edges a node; values near 1, from a wide kernel, need about
+    1/epsilon² and have vectors that `epsilon` hardly constrains. With ``epsilon=0``, each iteration
+    on a KernelGraph takes n² kernel evaluations, in O(nk) memory.
+
+    Examples
+    --------
+    >>> import networkx as nx, nx_kernelgraph as kg
+    >>> kg.laplacian_eigenpairs(nx.cycle_graph(4), 3, normalized=False).values.round(6).tolist()
+    [0.0, 2.0, 2.0]
+    """
+    oracle, _ = oracle_of(G, epsilon)
+    k = check_count("k", k, least=1, nodes=oracle.n)
+    return eigenpairs_of(oracle, k, bool(normalized), epsilon_of(G, epsilon), generator(seed))
+
+
+def eigenpairs_of(
+    oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator
+) -> Eigenpairs:
+    """The k lowest eigenpairs of the oracle's Laplacian, each value within `epsilon`."""
+    if oracle.is_stored:
+        return lowest_eigenpairs(oracle.adjacency(), k, normalized, rng, _tolerance(epsilon))
+    if oracle.n * epsilon**2 < 4:
+        return _by_exact_products(oracle.with_epsilon(0), k, normalized, epsilon, rng)
+    # The low eigenvalues of D - A are often the lowest degrees, whose errors pass straight on.
+    sharper = oracle if normalized else oracle.with_epsilon(epsilon / 2)
+    return _by_sampling(sharper, k, normalized, epsilon, rng)
+
+
+def _tolerance(epsilon: float) -> float:
+    return max(EXACT, epsilon**2 / 100)
+
+
+def _by_sampling(
+    oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator
+) -> Eigenpairs:
+    """Eigenvectors fit the noise of their own sample, so its values are too low.
+
+    On a fresh sample the same vectors give values that are too high, to first order by as much.
+    """
+    budget = _EDGES_A_NODE * oracle.n
+    graph = sparse_form(oracle, budget, rng)
+    while True:
+        problem = Eigenproblem(graph, normalized)
+        low, vectors = problem.lowest(k, rng, _tolerance(epsilon))
+        fresh = sparse_form(oracle, budget, rng)
+        high, vectors = problem.rayleigh_ritz(fresh, vectors)
+        high[: problem.nullity] *= high[: problem.nullity] > RESOLUTION * problem.unit
+        error = np.max(np.abs(high - low) / (high + low + RESOLUTION * problem.unit / epsilon))
+        if error <= 0.7 * epsilon or 2 * budget > _MOST_EDGES:
+            break
+        graph, budget = (graph + fresh) / 2, 2 * budget
+    if error > epsilon:
+        warn(
+            f"the eigenvalues have a relative error of about {error:.2g}, not {epsilon:g}, with "
+            f"{budget:,} edges. Ask for fewer, or use a smaller bandwidth or a larger epsilon"
+        )
+    return Eigenpairs(high, vectors)
+
+
+def _by_exact_products(
+    oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator
+) -> Eigenpairs:
+    """LOBPCG on the whole graph, with a sparsifier for its start and its preconditioner."""
+    n, width = oracle.n, block_width(k)
+    if 5 * width > n:
+        whole = sparse_form(oracle, edges_for(n, 0), rng)
+        return lowest_eigenpairs(whole, k, normalized, rng, _tolerance(epsilon))
+    problem = Eigenproblem(sparse_form(oracle, _EDGES_A_NODE * n, rng), normalized)
+    start = problem.lowest(width + 1, rng, tolerance=0.01).vectors
+    degrees = oracle.degrees()
+    if not degrees.any():
+        return Eigenpairs(np.zeros(k), start[:, :k])
+    null = np.sqrt(degrees / degrees.sum() if normalized else np.full(n, 1 / n))[:, None]
+    if k == 1:
+        return Eigenpairs(np.zeros(1), null)
+
+    def apply(block: Floats) -> Floats:
+        return laplacian_product(oracle, block, normalized) / problem.unit
+
+    values, vectors = lobpcg(
+        apply, problem.precondition, start[:, 1:], null, k - 1, _tolerance(epsilon), rng
+    )
+    values = np.append(0, np.maximum(values, 0) * problem.unit)
+    return Eigenpairs(values, np.hstack([null, vectors]))

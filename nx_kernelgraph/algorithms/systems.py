@@ -1,0 +1,216 @@
+"""Laplacian systems."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse, triu
+
+from ..core.arrays import Floats, spans
+from ..core.errors import warn
+from ..core.memory import require_memory
+from ..core.random import Seed, generator
+from ..core.threads import progress
+from ..graph.access import GraphLike, epsilon_of, oracle_of
+from ..graph.labels import Labels, shown
+from ..kde.oracle import Oracle
+from ..sparse.solve import EXACT, LaplacianSolver, column_products, conjugate_gradients
+from ..sparse.sparsify import sparse_form
+from .operators import laplacian_product
+from .registry import algorithm
+
+_EDGES_A_NODE = 16
+
+
+@algorithm
+def solve_laplacian(
+    G: GraphLike,
+    b: ArrayLike | Mapping[Any, float],
+    *,
+    epsilon: float | None = None,
+    seed: Seed = None,
+) -> Floats:
+    """The x with Lx = b, where L = D - A is the Laplacian.
+
+    Parameters
+    ----------
+    G : KernelGraph, Sparsifier or networkx.Graph
+    b : array-like or mapping
+        A vector in the order of ``list(G)``, a block of such columns, or a mapping (or pandas
+        Series) from node to value in which missing nodes have 0. It must add up to 0 on each
+        connected component.
+    epsilon : float, optional
+        The relative error in the L norm, ‖x‖ = √(xᵀLx). By default the graph's own, which is 0
+        for stored edges.
+    seed : int or random generator, optional
+
+    Returns
+    -------
+    numpy.ndarray
+        The solution that adds up to 0 on each component, in the order of ``list(G)``, with a
+        column for each one of a block.
+
+    Raises
+    ------
+    ValueError
+        If the system has no solution.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the error was not reached, with the one that was.
+
+    Notes
+    -----
+    Section 5.1.1 of the paper solves on one sparsifier, which needs about n/epsilon² edges at
+    once. Here a small one gives a first solution, and further independent ones each correct it and
+    measure its error, so the memory is O(n) for any `epsilon`. Where that would take longer, and
+    with ``epsilon=0``, conjugate gradients run on exact products of n² kernel evaluations each.
+
+    Examples
+    --------
+    >>> import networkx as nx, nx_kernelgraph as kg
+    >>> x = kg.solve_laplacian(nx.path_graph(3), {0: 1, 2: -1})
+    >>> round(float(x[0] - x[2]), 6)
+    2.0
+    """
+    oracle, labels = oracle_of(G, epsilon)
+    return solve_on(oracle, _read(b, labels), epsilon_of(G, epsilon), generator(seed), labels)
+
+
+def solve_on(
+    oracle: Oracle,
+    b: Floats,
+    epsilon: float,
+    rng: np.random.Generator,
+    labels: Labels | None = None,
+) -> Floats:
+    """Solves for a finite vector or block `b`. An error names nodes by `labels`, or by row."""
+    n, block = oracle.n, b.reshape(oracle.n, -1)
+    require_memory(80 * b.size, f"Solving for {block.shape[1]:,} columns", "Pass fewer at a time.")
+    samples = not oracle.is_stored and n * epsilon**2 > 50
+    # With b at a few nodes, the error is that of their degrees, which no sample averages away.
+    oracle = oracle.with_epsilon(epsilon / 2 if samples else 0)
+    graph = oracle.adjacency() if oracle.is_stored else sparse_form(oracle, _EDGES_A_NODE * n, rng)
+    solver = LaplacianSolver(graph)
+    units = np.frexp(np.abs(block).max(axis=0))[1]
+    block = np.ldexp(block, -units)
+    _require_solution(oracle, solver, block, units, labels or Labels(range(n)))
+    right_side = solver.right_side(block.astype(np.float64))
+    tolerance = max(epsilon / 4, EXACT)
+    if oracle.is_stored:
+        solution = solver.invert(right_side, tolerance)
+    elif samples:
+        solution = _by_sampling(oracle, solver, right_side, epsilon, rng)
+    else:
+        solution = _by_exact_products(oracle, solver, right_side, tolerance)
+    return solver.values(solution, units).reshape(b.shape)
+
+
+def _by_sampling(
+    oracle: Oracle,
+    solver: LaplacianSolver,
+    right_side: Floats,
+    epsilon: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Each fresh sparsifier proposes a solution, by one step from the mean of those before."""
+    solution = solver.invert(right_side, epsilon / 10)
+    energy = np.maximum(column_products(solution, right_side), np.finfo(float).tiny)
+    scatter, most = np.zeros(len(energy)), 8 + round(0.5 / epsilon**2)
+    with progress("correcting the solution", most) as report:
+        for count in range(2, most + 1):
+            fresh = solver.laplacian(sparse_form(oracle, _EDGES_A_NODE * oracle.n, rng))
+            residual = right_side - fresh @ solution
+            step = solver.invert(residual, tolerance=0.1)
+            solution += step / count
+            # Welford's update of the proposals' sum of squares, in the L norm.
+            scatter += column_products(step, residual) * (count - 1) / count
+            error = np.sqrt(np.max(scatter / energy, initial=0) / (count - 1) / count)
+            if count >= 4 and error <= 0.7 * epsilon:
+                break
+            report(count)
+    if error > epsilon:
+        warn(f"the solution has a relative error of about {error:.2g}, not {epsilon:g}")
+    return solution
+
+
+def _by_exact_products(
+    oracle: Oracle, solver: LaplacianSolver, right_side: Floats, tolerance: float
+) -> Floats:
+    to_values = solver.basis.to_values
+
+    def through_degrees(block: Floats) -> Floats:
+        flows = laplacian_product(oracle, to_values @ block, normalized=False)
+        return np.ldexp(to_values.T @ flows, solver.exponent)
+
+    def edge_by_edge(block: Floats) -> Floats:
+        """Slower, but it keeps the cuts that are lost in the rounding of a degree."""
+        total, rows = np.zeros_like(block), np.arange(oracle.n)
+        for span in spans(oracle.n, 2**21 // oracle.n):
+            strip = triu(csr_array(oracle.block(rows[span])), span.start, format="coo")
+            edges = csr_array((strip.data, (strip.row + span.start, strip.col)), to_values.shape)
+            total += solver.laplacian(edges + edges.T) @ block
+        return total
+
+    apply = edge_by_edge if solver.basis.has_islands else through_degrees
+    return conjugate_gradients(apply, lambda r: solver.invert(r, 1e-4), right_side, tolerance)
+
+
+def _require_solution(
+    oracle: Oracle, solver: LaplacianSolver, block: Floats, units: np.ndarray, labels: Labels
+) -> None:
+    sums = solver.members @ block
+    rounding = np.finfo(block.dtype).eps ** 0.6 * (solver.members @ np.abs(block))
+    faults = np.argwhere(np.abs(sums) > rounding)
+    if not len(faults):
+        return
+    sizes = np.bincount(solver.components)
+    part, column = faults[np.argmin(sizes[faults[:, 0]])]
+    name = "b" if block.shape[1] == 1 else f"column {column} of b"
+    fault = (
+        f"Lx = b has no solution: {name} adds up to {sums[part, column] * 2.0 ** units[column]:.3g}"
+    )
+    if len(sizes) == 1:
+        raise ValueError(f"{fault}, not 0. Subtract its mean")
+    node = shown(labels.nodes(np.flatnonzero(solver.components == part)[:1])[0])
+    caveat = "" if oracle.resolves_cuts else " (as far as this estimator's samples show)"
+    raise ValueError(
+        f"{fault}, not 0, on the component of node {node}, which has {sizes[part]:,} of the "
+        f"{oracle.n:,} nodes{caveat}. Subtract its mean on each of the {len(sizes):,} components, "
+        "or connect them (on a KernelGraph, by a larger bandwidth)"
+    )
+
+
+def _read(b: Any, labels: Labels) -> Floats:
+    """The user's right-hand side, as floats in node order."""
+    n = len(labels)
+    if issparse(b):
+        b = b.toarray()
+    if hasattr(b, "items") and getattr(b, "ndim", 1) == 1:
+        given = _as_floats([value for _, value in b.items()])
+        values = np.zeros((n, *given.shape[1:]), given.dtype)
+        np.add.at(values, labels.rows(list(b.keys())), given)
+    else:
+        values = _as_floats(b)
+    if values.ndim not in (1, 2) or len(values) != n or not values.size:
+        raise ValueError(
+            f"b must have shape ({n},) or ({n}, columns), a row for each node; got {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        node = labels.nodes(np.argwhere(~np.isfinite(values))[:1, 0])[0]
+        raise ValueError(f"b is missing or not finite at node {shown(node)}; give a number there")
+    return values
+
+
+def _as_floats(values: Any) -> Floats:
+    try:
+        array = np.ma.asarray(values)
+        if array.dtype.kind in "biufO":
+            # Single precision is kept, as it tells how nearly b can be expected to add up to 0.
+            return array.astype(np.float32 if array.dtype == np.float32 else float).filled(np.nan)
+        fault = f"got {array.dtype}"
+    except (TypeError, ValueError) as error:
+        fault = str(error)
+    raise TypeError(f"b must be an array of real numbers, or a mapping from node to one; {fault}")

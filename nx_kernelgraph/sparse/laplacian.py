@@ -1,0 +1,80 @@
+"""The Laplacian of a stored graph, and an approximate inverse of it."""
+
+import math
+from collections.abc import Callable
+
+import approx_chol
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.csgraph import connected_components
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.threads import run
+
+#: A linear map, applied to a block of columns.
+BlockMap = Callable[[Floats], Floats]
+
+
+def laplacian_of(adjacency: csr_array) -> csr_array:
+    """D - A."""
+    return csr_array(diags_array(adjacency.sum(axis=1)) - adjacency)
+
+
+def components(adjacency: csr_array) -> Ints:
+    """The number of each node's connected component, for a symmetric matrix."""
+    # With symmetry the strong components are the same, and SciPy finds them with no transpose.
+    return connected_components(adjacency, connection="strong")[1]
+
+
+def edges_where(adjacency: csr_array, kept: Bools) -> csr_array:
+    """A new matrix of the stored entries that the mask `kept` selects."""
+    part = adjacency.copy()
+    part.data *= kept
+    part.eliminate_zeros()
+    return part
+
+
+def at_rows(adjacency: csr_array, values: np.ndarray) -> np.ndarray:
+    """For each stored entry, the value of its row."""
+    return np.repeat(values, np.diff(adjacency.indptr))
+
+
+def scaled(adjacency: csr_array, factors: Floats) -> csr_array:
+    """The matrix with each row and each column multiplied by its factor."""
+    data = adjacency.data * at_rows(adjacency, factors)
+    data *= factors[adjacency.indices]
+    return csr_array((data, adjacency.indices, adjacency.indptr), shape=adjacency.shape)
+
+
+def inverse_roots(values: Floats) -> Floats:
+    """1/√value, and 0 for 0."""
+    return np.divide(1, np.sqrt(values), out=np.zeros(len(values)), where=values > 0)
+
+
+def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
+    """A preconditioner for L + diag(surplus), where L is the Laplacian of `weights`.
+
+    With the approximate Cholesky factorization of Gao, Kyng and Spielman, the number of iterations
+    hardly depends on the graph or its weights. Scale them by `safe_exponent` first.
+    """
+    # The factorization tells a surplus from rounding only if it is well above it.
+    diagonal = weights.sum(axis=1) * (1 + 1e-12) + surplus
+    factor = approx_chol.factorize(
+        csr_array(diags_array(np.where(diagonal > 0, diagonal, 1.0)) - weights),
+        approx_chol.Config(seed=0, backend=approx_chol.Backend.Approximate()),
+    )
+
+    def apply(block: Floats) -> Floats:
+        return np.column_stack(run(factor.solve, list(block.T.copy()), "solving"))
+
+    return apply
+
+
+def safe_exponent(adjacency: csr_array) -> int:
+    """The power of two that takes the heaviest weight to 2^200, where none is subnormal."""
+    return 200 - math.frexp(adjacency.data.max(initial=0))[1]
+
+
+def times_power_of_two(adjacency: csr_array, exponent: int) -> csr_array:
+    data = np.ldexp(adjacency.data, exponent)
+    return csr_array((data, adjacency.indices, adjacency.indptr), shape=adjacency.shape)
