@@ -137,7 +137,7 @@ def _from_row(
     known, rest = weights[heavy] @ oracle.block(heavy, heavy) @ weights[heavy] / 2, light.sum()
     open_wedges = rest * (weights[heavy].sum() + rest / 2)
     if open_wedges <= known * epsilon / 100 + _NEGLIGIBLE:
-        return known, epsilon / 100
+        return float(known), epsilon / 100
 
     def trials(_: Ints, count: int) -> Floats:
         drawn = in_proportion(light, count * _FAN, rng)
