@@ -70,6 +70,7 @@ class KernelGraph(CompleteGraph):
     0.7
     """
 
+    @np.errstate(under="ignore")
     def __init__(
         self,
         points: Any,

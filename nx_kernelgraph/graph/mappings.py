@@ -38,6 +38,9 @@ class EdgeData(dict[str, float]):
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> dict[str, float]:
+        return dict(self)  # `to_directed` calls this for each edge, and `__reduce__` is far slower
+
 
 class _ByNode(Mapping[Any, Any]):
     """A mapping whose keys are all the nodes."""
