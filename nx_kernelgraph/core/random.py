@@ -46,5 +46,8 @@ def in_proportion(masses: Floats, count: int, rng: np.random.Generator) -> Ints:
 
 def systematic(chances: Floats, rng: np.random.Generator) -> Ints:
     """Positions, each kept with its chance in [0, 1], spread evenly along the array."""
-    passed = np.floor(np.cumsum(chances, dtype=np.float64) + rng.random())
-    return np.flatnonzero(np.diff(passed, prepend=0.0))
+    from .streams import pick_all  # numba loads only when it is needed
+
+    taken, state = np.empty(len(chances), bool), np.array([new_key(rng)], np.uint64)
+    pick_all(np.array(chances, np.float64), np.empty(2), state, taken)
+    return np.flatnonzero(taken)

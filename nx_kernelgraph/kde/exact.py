@@ -26,19 +26,20 @@ class ExactOracle(PointOracle):
 
     def degrees(self, rows: Ints | None = None) -> Floats:
         rows = self.every(rows)
-        # Whole strips of a fixed size, so that rounding does not depend on what else was asked.
-        height = self.n if self.is_stored else 64
-        missing = np.unique(rows[np.isnan(self._degrees[rows])] // height)
-        ones = np.ones(self.n)
-        if self.is_stored and missing.size:
+        missing = rows[np.isnan(self._degrees[rows])]
+        if not missing.size:
+            return self._degrees[rows]
+        if self.is_stored:
             self._degrees[:] = self._dense.sum(axis=1)
             return self._degrees[rows]
+        # Whole strips of a fixed size, so that rounding does not depend on what else was asked.
+        height, ones = 64, np.ones(self.n)
 
         def work(strip: int) -> None:
             members = np.arange(strip * height, min((strip + 1) * height, self.n))
             self._degrees[members] = self.product(ones, members)
 
-        run(work, missing.tolist(), "degrees", blas=True)
+        run(work, np.unique(missing // height).tolist(), "degrees", blas=True)
         return self._degrees[rows]
 
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:

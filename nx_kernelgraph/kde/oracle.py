@@ -98,9 +98,14 @@ class Oracle(ABC):
 
     def adjacency(self) -> csr_array:
         """All of A, not to be changed. The caller checks that it fits."""
-        rows = np.arange(self.n)
-        strips = [csr_array(self.block(rows[span])) for span in spans(self.n, 2**22 // self.n)]
-        return vstack(strips, format="csr")
+        rows, strips = np.arange(self.n), []
+        for span in spans(self.n, 2**22 // self.n):
+            # One triangle, mirrored: the two would not round alike.
+            strip = csr_array(np.triu(self.block(rows[span], rows[span.start :]), 1))
+            parts = strip.data, strip.indices + span.start, strip.indptr
+            strips.append(csr_array(parts, shape=(strip.shape[0], self.n)))
+        upper = vstack(strips, format="csr")
+        return upper + upper.T
 
     # Related graphs. They share this one's count of kernel evaluations.
 

@@ -143,6 +143,7 @@ class Kernel:
 
 
 Kernel.__module__ = "nx_kernelgraph"  # pickles then survive a move of this file
+__test__ = {"Kernel": Kernel.__doc__}  # doctest passes over a class of another module
 
 NAMED = {
     "gaussian": Kernel(Formula(SQUARED, 0.5)),

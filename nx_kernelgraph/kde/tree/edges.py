@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import lanes
 from ...core.arrays import Floats, Ints
 from ...core.jit import inner, jit
 from ...core.lanes import LANES
 from ...core.reference import by_reference
-from ...core.streams import uniform
+from ...core.streams import pick, start_pick
 from ...kernels.tiles import BOOST, SIDE, padded
 from ..oracle import HEAVY
 from .group import UNREAD, WHOLE, Queries, Work, evaluate_leaf, evaluate_unread
@@ -25,8 +26,8 @@ _CANDIDATES = 6
 class Kept(NamedTuple):
     #: By query.
     rates: Floats
-    #: By query of the group: how near it is to its next edge, and the sample that it needs.
-    progress: Floats
+    #: By query of the group: its systematic sample, and the candidates that it needs.
+    walks: Floats
     needs: Ints
     #: The number of edges kept, which may exceed the room for them.
     count: Ints
@@ -39,7 +40,7 @@ class Kept(NamedTuple):
 
 def new_kept(rates: Floats, room: int) -> Kept:
     by_edge = (np.empty(room, kind) for kind in (np.int32, np.int32, np.float64, np.float32))
-    return Kept(rates, np.empty(SIDE), np.empty(SIDE, int), np.zeros(1, int), *by_edge)
+    return Kept(rates, np.empty((SIDE, 2)), np.empty(SIDE, int), np.zeros(1, int), *by_edge)
 
 
 @jit
@@ -50,7 +51,7 @@ def keep(memory: Work, asked: Queries, first: int, key: int, out: Kept) -> int:
     while first < queries.homes.size and not is_tired(work, since):
         estimate_group(work, queries, first, queries.homes.size, key)
         for q in range(group.size):
-            kept.progress[q] = uniform(group.stream)
+            start_pick(kept.walks[q], group.stream)
         for slot in range(group.slots):
             state.height = 0
             for q in range(group.size):
@@ -102,25 +103,26 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
 @inner
 def _keep_from_tile(work: Work, kept: Kept, density: float) -> None:
     """Systematic sampling along each row, whose columns were each drawn with chance `density`."""
-    state = work.tile.state
+    state, stream = work.tile.state, work.group.stream
+    values, stride = state.values, padded(state.width)
     for r in range(state.height):
-        q = state.rows[r]
-        unit, query, progress = state.units[r] / BOOST, work.group.first + q, kept.progress[q]
+        query, walk = work.group.first + state.rows[r], kept.walks[state.rows[r]]
+        unit = state.units[r] / BOOST
         rate = kept.rates[query] * unit
-        if rate <= min(HEAVY, density) and state.units[r] > 0:
-            gain = rate / density * (state.sums[r] / state.units[r])
-            if progress + gain < 1:
-                kept.progress[q] += gain
+        for first in range(r * stride, (r + 1) * stride if rate > 0 else 0, LANES):
+            # Most runs of columns yield no edge, and are passed over in one step.
+            run = lanes.load(values, first)
+            passed = walk[0] + lanes.total(run) * (rate / density)
+            if passed < min(walk[1], 1) and lanes.largest(run) * rate <= HEAVY:
+                walk[0] = passed
                 continue
-        for j in range(state.width if rate > 0 else 0):
-            value = state.values[np.uint64(r * padded(state.width) + j)]
-            expected = rate * value
-            chance = min(2 * expected if expected > HEAVY else expected, density)
-            progress += chance / density
-            if progress >= 1:
-                progress, at = progress - 1, kept.count[0]
-                kept.count[0] += 1
-                if at < kept.queries.size:
-                    kept.queries[at], kept.positions[at] = query, state.columns[j]
-                    kept.weights[at], kept.chances[at] = value * unit, chance
-        kept.progress[q] = progress
+            for at in range(np.uint64(first), np.uint64(first + LANES)):
+                expected = rate * values[at]
+                chance = min(2 * expected if expected > HEAVY else expected, density)
+                if pick(walk, chance / density, stream):
+                    i = kept.count[0]
+                    kept.count[0] += 1
+                    if i < kept.queries.size:
+                        kept.queries[i] = query
+                        kept.positions[i] = state.columns[np.int64(at) - r * stride]
+                        kept.weights[i], kept.chances[i] = values[at] * unit, chance

@@ -123,6 +123,8 @@ class TreeOracle(PointOracle):
     def sample_rows(
         self, rows: Ints, rates: Floats, parts: Ints, rng: np.random.Generator
     ) -> list[RowSample]:
+        if not rows.size:
+            return []
         index, key = self._index, new_key(rng)
         order = np.argsort(index.position[rows])
         rows, rates = rows[order].astype(np.int32), rates[order]
