@@ -13,7 +13,7 @@ _MOST_STEPS = 100
 
 
 def kmeans(points: Floats, k: int, rng: np.random.Generator) -> Ints:
-    """The part of each point, with none of the k parts empty. The centres are fitted on a sample."""
+    """Each point's part, with none of the k empty. The centres are fitted on a sample."""
     size = 2000 + 200 * k
     sample = points if len(points) <= size else points[rng.choice(len(points), size, replace=False)]
     fits: list[tuple[float, Floats]] = []
@@ -26,7 +26,7 @@ def kmeans(points: Floats, k: int, rng: np.random.Generator) -> Ints:
 
 
 def _spread_centres(points: Floats, k: int, rng: np.random.Generator) -> Floats:
-    """Greedy k-means++. SciPy's draws one candidate a centre, and misses clusters when k is large."""
+    """Greedy k-means++. SciPy draws one candidate a centre, which misses clusters for large k."""
     chosen = [int(rng.integers(len(points)))]
     nearest = _squared_distances(points[chosen], points)[0]
     for _ in range(k - 1):

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.random import systematic
 from ..core.threads import run
 from ..kde.oracle import Oracle
 from ..sparse.eigen import orthonormal
@@ -29,10 +28,9 @@ def landmark_embedding(
     k = rough.shape[1]
     # Half of the landmarks follow the rough vectors, so that a small cluster gets its share.
     shares = (1 / len(rows) + np.einsum("ij,ij->i", rough, rough) / k) / 2
-    order = rng.permutation(len(rows))
-    chances = np.minimum(_LANDMARKS * shares[order], 1)
-    drawn = systematic(chances, rng)
-    landmarks, counts = rows[order[drawn]], 1 / chances[drawn]
+    chances = np.minimum(_LANDMARKS * shares, 1)
+    drawn = rng.random(len(rows)) < chances
+    landmarks, counts = rows[drawn], 1 / chances[drawn]
 
     weights = oracle.block(landmarks, landmarks) * counts
     neighbors = weights.sum(axis=1) / np.maximum(weights.max(axis=1), np.finfo(float).tiny)

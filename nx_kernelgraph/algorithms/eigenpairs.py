@@ -43,8 +43,9 @@ def laplacian_eigenpairs(
     -------
     Eigenpairs
         `values` ascending, and orthonormal `vectors` as columns, in the order of ``list(G)``.
-        Each value, and the Rayleigh quotient of its vector, is within `epsilon` of the true
-        eigenvalue. Values below 1e-12 of the largest eigenvalue are not told from 0.
+        Each value is within `epsilon` of the true one, though values below 1e-12 of the largest
+        eigenvalue are not told from 0. So is the Rayleigh quotient of its vector, to which the
+        estimated degrees in a normalized vector can add epsilon²/4.
 
     Warns
     -----
@@ -122,9 +123,9 @@ def _by_exact_products(
     if 5 * width > n:
         whole = sparse_form(oracle, edges_for(n, 0), rng)
         return lowest_eigenpairs(whole, k, normalized, rng, _tolerance(epsilon))
-    problem = Eigenproblem(sparse_form(oracle, _EDGES_A_NODE * n, rng), normalized)
-    start = problem.lowest(width + 1, rng, tolerance=0.01).vectors
     degrees = oracle.degrees()
+    problem = Eigenproblem(sparse_form(oracle, _EDGES_A_NODE * n, rng), normalized, degrees)
+    start = problem.lowest(width + 1, rng, tolerance=0.01).vectors
     if not degrees.any():
         return Eigenpairs(np.zeros(k), start[:, :k])
     null = np.sqrt(degrees / degrees.sum() if normalized else np.full(n, 1 / n))[:, None]

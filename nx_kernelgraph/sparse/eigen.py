@@ -47,18 +47,23 @@ def block_width(wanted: int) -> int:
 class Eigenproblem:
     """The Laplacian of a stored graph, in units in which its eigenvalues lie in [0, 2].
 
-    As in networkx, the normalized Laplacian has a row of zeros at an isolated node.
+    As in networkx, the normalized Laplacian has a row of zeros at an isolated node. To precondition
+    another graph, pass its `degrees`: the two then have the same null vector.
     """
 
-    def __init__(self, adjacency: csr_array, normalized: bool) -> None:
+    def __init__(
+        self, adjacency: csr_array, normalized: bool, degrees: Floats | None = None
+    ) -> None:
         self.n = adjacency.shape[0]
         self._exponent = safe_exponent(adjacency)
         self._weights = times_power_of_two(adjacency, self._exponent)
-        self._degrees = self._weights.sum(axis=1)
-        highest = self._degrees.max() or 1.0
+        degrees = (
+            self._weights.sum(axis=1) if degrees is None else np.ldexp(degrees, self._exponent)
+        )
+        highest = degrees.max() or 1.0
         self._masses = np.full(self.n, highest)
         if normalized:
-            self._masses = np.where(self._degrees > 0, self._degrees, highest)
+            self._masses = np.where(degrees > 0, degrees, highest)
         #: An eigenvalue of `matrix` times this is one of the Laplacian.
         self.unit = 1.0 if normalized else float(np.ldexp(highest, -self._exponent))
         self.matrix = scaled(laplacian_of(self._weights), inverse_roots(self._masses))

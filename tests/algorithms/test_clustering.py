@@ -1,0 +1,140 @@
+import networkx as nx
+import numpy as np
+import pytest
+from reference import adjacency, blobs, circles, laplacian
+from scipy.sparse.linalg import eigsh
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score
+
+import nx_kernelgraph as kg
+
+
+def cluster(G, k, **options):
+    parts = kg.spectral_clustering(G, k, **{"seed": 0, **options})
+    sizes = [len(part) for part in parts]
+    assert len(parts) == k and sizes[-1] > 0 and sizes == sorted(sizes, reverse=True)
+    labels = kg.community_labels(G, parts)
+    assert labels.min() == 0
+    return labels
+
+
+def mixture(sizes, centres, spread=1.0):
+    truth = np.repeat(np.arange(len(sizes)), sizes)
+    centres = np.array(centres, dtype=float)[truth]
+    return centres + np.random.default_rng(0).normal(0, spread, centres.shape), truth
+
+
+def dense_clustering(points, bandwidth, k):
+    walk = np.eye(len(points)) - laplacian(adjacency(points, bandwidth=bandwidth), True)
+    vectors = eigsh(walk, k, which="LA", tol=1e-4, v0=np.ones(len(points)))[1]
+    rows = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return KMeans(k, n_init=5, random_state=0).fit_predict(rows)
+
+
+HARD = {
+    "unequal sizes": (mixture([2000, 400, 100], [[0, 0], [7, 0], [0, 7]]), 1.0),
+    "unequal sizes, wide": (mixture([2000, 400, 100], [[0, 0], [7, 0], [0, 7]]), 3.0),
+    "overlapping": (mixture([1200, 1200], [[0, 0], [3.5, 0]]), 0.5),
+    "many": (mixture([80] * 30, [[6 * (i % 6), 6 * (i // 6)] for i in range(30)]), 1.2),
+    "high dimensions, wide": (mixture([300] * 8, 4.5 * np.eye(8, 20)), 8.0),
+    "high dimensions, narrow": (mixture([300] * 8, 4.5 * np.eye(8, 20)), 1.5),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_as_good_as_dense_spectral_clustering(name):
+    (points, truth), bandwidth = HARD[name]
+    k = truth.max() + 1
+    found = cluster(kg.KernelGraph(points, bandwidth=bandwidth), k)
+    dense = dense_clustering(points, bandwidth, k)
+    assert adjusted_rand_score(truth, found) >= adjusted_rand_score(truth, dense) - 0.02
+
+
+@pytest.mark.parametrize(("n", "epsilon"), [(400, None), (2100, 0), (20_000, None)])
+def test_circles(n, epsilon):
+    G = kg.KernelGraph(circles(n, noise=0.08), bandwidth=0.2)
+    assert adjusted_rand_score(np.arange(n) % 2, cluster(G, 2, epsilon=epsilon)) >= 0.995
+    assert epsilon == 0 or G.kernel_evaluations < 6000 * n
+
+
+@pytest.mark.parametrize("n", [300, 3000])
+def test_strays_join_the_nearest_cluster(n):
+    """The first strays have weights to their blob; those of the last ones underflow."""
+    strays = [[-9, 0], [14, 0], [14, 0.1], [-90, 0], [-90, 0.1], [500, 3]]
+    labels = cluster(kg.KernelGraph(np.vstack([blobs(n, gap=5), strays]), bandwidth=0.7), 2)
+    assert adjusted_rand_score(np.arange(n) % 2, labels[:n]) > 0.9
+    left, right = (np.bincount(labels[side:n:2]).argmax() for side in (0, 1))
+    assert labels[n:].tolist() == [left, right, right, left, left, right]
+
+
+def test_a_loosely_tied_clump_takes_no_cluster():
+    G = nx.random_partition_graph([200, 200], 0.2, 0.02, seed=0)
+    G.add_edges_from(nx.complete_graph(range(400, 408)).edges)
+    G.add_edge(0, 400)
+    assert adjusted_rand_score([0] * 200 + [1] * 200 + [0] * 8, cluster(G, 2)) == 1
+
+
+@pytest.mark.parametrize("unit", [12, 1000])
+def test_more_components_than_k_merge_by_nearness(unit):
+    points, truth = mixture([90, 80, 30, 20], np.array([[0], [1], [3], [4]]) * unit, 0.3)
+    assert adjusted_rand_score(truth // 2, cluster(kg.KernelGraph(points, bandwidth=1.0), 2)) == 1
+
+
+def test_more_components_than_k_stay_whole():
+    G = nx.caveman_graph(6, 5)
+    G.add_node(30)
+    assert (np.ptp(cluster(G, 4)[:30].reshape(6, 5), axis=1) == 0).all()
+
+
+def test_fewer_components_than_k():
+    points, truth = mixture([60, 60, 60], [[0], [3], [1000]], 0.3)
+    assert adjusted_rand_score(truth, cluster(kg.KernelGraph(points, bandwidth=1.0), 3)) == 1
+
+
+@pytest.mark.parametrize("unit", [1e-250, 1, 1e250])
+def test_a_plain_graph_at_any_scale(unit):
+    G = nx.fast_gnp_random_graph(1500, 0.004, seed=0)
+    G.add_edges_from(nx.random_partition_graph([500] * 3, 0.03, 0, seed=0).edges)
+    nx.set_edge_attributes(G, unit, "weight")
+    assert adjusted_rand_score(np.arange(1500) // 500, cluster(G, 3)) > 0.98
+
+
+def test_a_long_thin_graph_is_cut_across():
+    labels = cluster(nx.grid_2d_graph(400, 10), 2).reshape(400, 10)
+    assert (labels[:180] == labels[0, 0]).all() and (labels[220:] != labels[0, 0]).all()
+
+
+@pytest.mark.parametrize("k", range(1, 10))
+def test_every_k_with_repeated_and_isolated_points(k):
+    cluster(kg.KernelGraph([0, 0, 0, 0, 1, 1, 1, 100, 200], bandwidth=1.0), k)
+
+
+def test_the_seed_decides_on_any_number_of_threads():
+    G = kg.KernelGraph(blobs(3000, 1), bandwidth=0.5)
+    with nx.config.backends.kernelgraph(n_jobs=1):
+        alone = cluster(G, 5)
+    assert np.array_equal(cluster(G, 5), alone)
+
+
+def test_meaningless_bandwidths():
+    with pytest.raises(ValueError, match="larger bandwidth"):
+        kg.spectral_clustering(kg.KernelGraph(np.arange(20.0), bandwidth=0.001), 2)
+    with pytest.warns(kg.AccuracyWarning, match="small pieces.*larger bandwidth"):
+        cluster(kg.KernelGraph(np.arange(400.0) // 2, bandwidth=0.001), 2)
+    for points in (blobs(50), np.zeros((50, 2)), np.zeros((2100, 2))):
+        with pytest.warns(kg.AccuracyWarning, match="about equal.*smaller bandwidth"):
+            cluster(kg.KernelGraph(points, bandwidth=1e4), 3)
+
+
+def test_too_many_clusters():
+    with pytest.raises(ValueError, match="k=4 exceeds"):
+        kg.spectral_clustering(nx.path_graph(3), 4)
+
+
+def test_community_labels():
+    G = kg.KernelGraph([0, 1, 2], nodes=["a", (1, 2), 7])
+    assert kg.community_labels(G, iter([[7], set(), {(1, 2)}])).tolist() == [-1, 2, 0]
+    with pytest.raises(ValueError, match="'a' is in communities 0 and 1"):
+        kg.community_labels(G, [{"a"}, {"a", 7}])
+    with pytest.raises(nx.NodeNotFound, match="'z'"):
+        kg.community_labels(G, [{"z"}])
