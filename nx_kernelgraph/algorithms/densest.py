@@ -113,7 +113,7 @@ def densest_rows(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> De
             break
     if error > epsilon:
         warn(
-            f"the densest subgraph has a relative error of up to {error:.2g}, not "
+            f"the densest subgraph has a relative error of up to {error:.3g}, not "
             f"epsilon={epsilon:g}, within the effort allowed. Use a larger epsilon"
         )
     return best

@@ -122,8 +122,8 @@ def local_cluster(
     length : int, optional
         The steps of the walk; fewer give a smaller set. By default they double, up to 2,048.
     epsilon : float, optional
-        By default the graph's own. Each node of a kernel graph keeps 1.6 / epsilon random
-        neighbours, and at least 16. With 0 the graph is stored whole, or refused if it cannot fit.
+        By default the graph's own. A kernel graph is sparsified to 1.6 / epsilon edges a node, and
+        at least 16. With 0 it is stored whole, or refused if it does not fit.
     seed : int or random generator, optional
 
     Warns
@@ -133,8 +133,8 @@ def local_cluster(
 
     Notes
     -----
-    This extends section 6.1 of the paper from a test to a set. It costs those draws, and one
-    pass over them for each step. For many nodes, pass the result of `sparsify` as G.
+    This extends section 6.1 of the paper from a test to a set. It costs one sparsifier, and one
+    product with it for each step. For many nodes, pass the result of `sparsify` as G.
 
     Examples
     --------
@@ -145,10 +145,7 @@ def local_cluster(
     oracle, labels = oracle_of(G, epsilon)
     row, length, epsilon = labels.row(node), _check_length(length), epsilon_of(G, epsilon)
     rng = generator(seed)
-    if oracle.is_stored or epsilon == 0:
-        stored = StoredOracle(sparse_form(oracle, edges_for(oracle.n, 0), rng))
-    else:
-        stored = StoredOracle(_random_steps(oracle, math.ceil(max(16, 1.6 / epsilon)), rng))
+    stored = StoredOracle(_stored_form(oracle, epsilon, rng))
     if stored.degrees()[row] <= NEGLIGIBLE:
         return set(labels.nodes(np.array([row])))
 
@@ -174,11 +171,18 @@ def _warn_unsettled(consequence: str) -> None:
     )
 
 
-def _random_steps(oracle: Oracle, draws: int, rng: np.random.Generator) -> csr_array:
-    """An unbiased sparse form in which every node has edges, however low its degree.
+def _stored_form(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> csr_array:
+    if oracle.is_stored or epsilon == 0:
+        return sparse_form(oracle, edges_for(oracle.n, 0), rng)
+    edges_a_node = math.ceil(max(16, 1.6 / epsilon))
+    if oracle.resolves_cuts:
+        return sparse_form(oracle, oracle.n * edges_a_node, rng)
+    # This oracle's sparsifier is sampled by weight, which leaves out small clusters.
+    return _random_steps(oracle, edges_a_node, rng)
 
-    A sparsifier would do, but one that is sampled by weight leaves out small clusters.
-    """
+
+def _random_steps(oracle: Oracle, draws: int, rng: np.random.Generator) -> csr_array:
+    """An unbiased sparse form in which every node has edges, however low its degree."""
     require_memory(
         48 * oracle.n * draws, f"A graph of {oracle.n * draws:,} edges", "Use a larger epsilon."
     )

@@ -147,7 +147,7 @@ def node_triangles(
 
 
 def _shortfall(error: float, epsilon: float) -> str:
-    reached = f"{error:.2g}" if error < 1 else "1 or more"
+    reached = f"{error:.3g}" if error < 1 else "1 or more"
     return (
         f"a relative error of {reached}, not epsilon={epsilon:g}, within the effort allowed. "
         "Use a larger bandwidth or epsilon, or epsilon=0 for the exact sum"

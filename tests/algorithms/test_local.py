@@ -117,3 +117,9 @@ def test_bad_arguments_are_named():
         kg.same_cluster(G, 0, 1, threshold=1)
     with pytest.raises(ValueError, match="length"):
         kg.local_cluster(G, 0, length=0)
+
+
+def test_a_black_box_estimator_keeps_a_small_cluster():
+    points = np.vstack([blobs(2100, centres=1), blobs(20, centres=1) + 12])
+    G = kg.KernelGraph(points, bandwidth=1.5, estimator="uniform")
+    assert kg.local_cluster(G, 2100, seed=0) == set(range(2100, 2120))
