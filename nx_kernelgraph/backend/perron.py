@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ..core.arrays import Eigenpairs, Floats
 from ..core.errors import warn
-from ..core.random import in_proportion
+from ..core.random import systematic
 from ..kde.oracle import Oracle
 from .stand_in import stand_in
 
@@ -15,8 +15,8 @@ Product = Callable[[Floats], Floats]
 
 _DENSE_NODES = 128
 _RIVALS = 8
-_CHECKED_ROWS = 1024
-_RESAMPLES = 200
+_CHECKED_ROWS = (1024, 4096)
+_SHAKES = 200
 _TIED = 1e-12
 
 
@@ -60,22 +60,41 @@ def _estimate(oracle: Oracle, start: Floats, rng: np.random.Generator) -> tuple[
     """The vector, and a bound on its error that holds about 99% of the time."""
     sparse = stand_in(oracle, oracle.epsilon, rng)
     values, vectors = top_of(sparse.dot, start, _RIVALS, tol=oracle.epsilon / 100)
-    mix, error = _best_mix(oracle, Eigenpairs(values, vectors), rng)
+    for count in _CHECKED_ROWS:
+        mix, error = _best_mix(oracle, Eigenpairs(values, vectors), count, rng)
+        if error <= oracle.epsilon:
+            break
     weights = np.abs(vectors @ mix)
     vector = oracle.sums(weights, floor=values[0] / oracle.n**0.5 / 4) / values[0]
     return vector / np.linalg.norm(vector), error
 
 
-def _best_mix(oracle: Oracle, rivals: Eigenpairs, rng: np.random.Generator) -> tuple[Floats, float]:
-    """Rayleigh-Ritz on the stand-in's eigenvectors, from exact rows of their residuals."""
-    values, vectors = rivals
-    chances = np.sum(vectors**2, axis=1) / len(values)
-    rows = in_proportion(chances, _CHECKED_ROWS, rng)
-    residuals = oracle.product(vectors, rows) - vectors[rows] * values
+def _best_mix(
+    oracle: Oracle, rivals: Eigenpairs, count: int, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Rayleigh-Ritz on the stand-in's eigenvectors, from `count` exact rows of their residuals.
+
+    The error is how far the result moves when the small matrix is shaken by its own uncertainty.
+    """
+    unit, vectors = rivals.values[0], rivals.vectors
+    values = rivals.values / unit
+    chances = np.minimum(1, count * np.mean(vectors**2, axis=1))
+    rows = systematic(chances, rng)
+    residuals = oracle.product(vectors, rows) / unit - vectors[rows] * values
     terms = np.einsum("ri,rj->rij", vectors[rows] / chances[rows, None], residuals)
-    shares = rng.multinomial(len(rows), np.full(len(rows), 1 / len(rows)), _RESAMPLES) / len(rows)
-    corrections = np.concatenate([[terms.mean(axis=0)], np.tensordot(shares, terms, 1)])
-    projected = np.diag(values) + (corrections + corrections.transpose(0, 2, 1)) / 2
-    mixes = np.linalg.eigh(projected / values[0])[1][:, :, -1]
-    distances = np.sqrt(np.maximum(0, 2 - 2 * np.abs(mixes[1:] @ mixes[0])))
-    return mixes[0], float(np.quantile(distances, 0.99))
+    terms = (terms + terms.transpose(0, 2, 1)) / 2
+    correction = terms.sum(axis=0)
+    projected = np.diag(values) + correction
+    mix = np.linalg.eigh(projected)[1][:, -1]
+
+    # A row that is always read adds no variance. A residual lowers its value by about its square.
+    shakes = np.tensordot(
+        rng.normal(size=(_SHAKES, len(rows))) * (1 - chances[rows]) ** 0.5, terms, 1
+    )
+    lowered = (1 / chances[rows]) @ residuals**2
+    shakes += np.eye(len(values)) * lowered * rng.normal(0, 0.5, (_SHAKES, len(values), 1))
+    overlaps = np.abs(np.linalg.eigh(projected + shakes)[1][:, :, -1] @ mix)
+    within = np.sqrt(max(0, 2 - 2 * np.quantile(overlaps, 0.01)))
+    # The next eigenvectors are coupled to the first about as strongly as the rivals are.
+    beyond = np.linalg.norm(correction[0, 1:]) / max(1 - values[-1], _TIED)
+    return mix, float(min(np.hypot(within, beyond), 2**0.5))

@@ -5,17 +5,19 @@ gets the shape of x right and leaves noise at single nodes. A step of the equati
 itself averages that noise away, and some exact rows then measure the error.
 """
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..core.arrays import Floats
+from ..core.arrays import Eigenpairs, Floats
 from ..core.errors import warn
+from ..core.memory import require_memory
 from ..core.random import in_proportion
-from ..kde.oracle import Oracle
+from ..kde.oracle import NO_NEIGHBOR, Oracle
 from .perron import Product, top_of
 from .stand_in import stand_in
 
@@ -51,18 +53,16 @@ def pagerank_of(
     rng: np.random.Generator,
 ) -> Floats:
     """PageRank with restarts by `restart`, and jumps by `jump` from the nodes of degree 0."""
-    scale = alpha * _inverse(oracle.degrees())
+    shares = _inverse(oracle.degrees())
+    scale, stuck = alpha * shares, shares == 0
     # No edge leads to a node of degree 0 either, so the mass on those has a closed form.
-    stuck = _inverse(oracle.degrees()) == 0
     mass = (1 - alpha) * restart[stuck].sum() / (1 - alpha * jump[stuck].sum())
     source = (1 - alpha) * restart + alpha * mass * jump
     if oracle.epsilon == 0:
         ranks = _solve(lambda x: oracle.product(scale * x), source, stopping)
     else:
-        sparse = stand_in(oracle, oracle.epsilon, rng)
-        # With its own degrees the stand-in conserves mass, however near 1 alpha is.
-        own_scale = alpha * _inverse(sparse.sum(axis=1))
-        ranks = _estimate(oracle, scale, source, lambda x: sparse @ (own_scale * x), stopping, rng)
+        walk = _sparse_walk(oracle, rng)
+        ranks = _estimate(oracle, scale, source, lambda x: alpha * walk(x), stopping, rng)
     if source.min() >= 0:
         ranks = np.maximum(ranks, source)
     return ranks / ranks.sum()
@@ -72,19 +72,43 @@ def katz_of(
     oracle: Oracle, alpha: float, source: Floats, stopping: Stopping, rng: np.random.Generator
 ) -> Floats:
     """Σ_k (alpha·A)^k·source. Raises `Diverges` if that has no limit."""
-    degrees = oracle.degrees()
     product: Product = oracle.product
     if oracle.epsilon:
         product = stand_in(oracle, oracle.epsilon, rng).dot
-    top = degrees.max()  # a bound, which will do while it is far from 1 / alpha
-    if abs(alpha) * top > 0.5:
-        top = top_of(product, np.ones(oracle.n), 1, tol=1e-3 * oracle.epsilon).values[0]
-        if abs(alpha) * top >= 1:
-            raise Diverges(alpha, top)
+    top = None
+    # No eigenvalue exceeds the largest degree.
+    if abs(alpha) * oracle.degrees().max() > 0.5:
+        top = top_of(product, np.ones(oracle.n), 1, tol=oracle.epsilon / 100)
+        if abs(alpha) * top.values[0] >= 1:
+            raise Diverges(alpha, top.values[0])
     if oracle.epsilon == 0:
         return _solve(lambda x: alpha * product(x), source, stopping)
     scale = np.full(oracle.n, alpha)
-    return _estimate(oracle, scale, source, lambda x: alpha * product(x), stopping, rng)
+    x = _estimate(oracle, scale, source, lambda x: alpha * product(x), stopping, rng)
+    if top is not None and alpha * top.values[0] > 0.5 and x.any():
+        error = _magnified_error(oracle, alpha, source, x, top, rng)
+        if error > oracle.epsilon:
+            warn(
+                f"the values may err by {error:.0%}, not {oracle.epsilon:.0%}, as alpha is near "
+                f"its limit of {1 / top.values[0]:.3g}; use a smaller alpha or a smaller epsilon"
+            )
+    return x
+
+
+def _sparse_walk(oracle: Oracle, rng: np.random.Generator) -> Product:
+    """One step of the random walk on a sparse graph. It conserves mass, whatever the noise."""
+    if oracle.resolves_cuts:
+        sparse = stand_in(oracle, oracle.epsilon, rng)
+        shares = _inverse(sparse.sum(axis=1))
+        return lambda x: sparse @ (shares * x)
+    # This oracle's stand-in is drawn by weight, and misses nodes of low degree. So each node
+    # draws its own neighbours, as in section 4.4 of the paper.
+    draws = math.ceil(3.2 / oracle.epsilon)
+    require_memory(64 * draws * oracle.n, "A sample of each node's edges", "Use a larger epsilon.")
+    us = np.repeat(np.arange(oracle.n), draws)
+    vs = oracle.neighbors(us, rng)
+    us, vs = us[vs != NO_NEIGHBOR], vs[vs != NO_NEIGHBOR]
+    return csr_array((np.full(len(us), 1 / draws), (vs, us)), shape=(oracle.n, oracle.n)).dot
 
 
 def _inverse(degrees: Floats) -> Floats:
@@ -120,13 +144,15 @@ def _estimate(
     oracle: Oracle,
     scale: Floats,
     source: Floats,
-    sparse_step: Callable[[Floats], Floats],
+    sparse_step: Product,
     stopping: Stopping,
     rng: np.random.Generator,
 ) -> Floats:
+    """The solution for an oracle that estimates, given the step on its stand-in."""
     floor = float(np.abs(source).mean())
     if floor == 0:
         return source
+    # The series source + step(source) + ... starts on the oracle, until its terms have spread.
     head, term = np.zeros(oracle.n), source
     for _ in range(_MOST_STEPS):
         if not _is_concentrated(term):
@@ -163,3 +189,19 @@ def _measured_error(
     rows = in_proportion(sizes, _CHECKED_ROWS, rng)
     residuals = source[rows] + oracle.product(scale * x, rows) - x[rows]
     return float(np.quantile(np.abs(residuals) / sizes[rows], 0.95))
+
+
+def _magnified_error(
+    oracle: Oracle,
+    alpha: float,
+    source: Floats,
+    x: Floats,
+    top: Eigenpairs,
+    rng: np.random.Generator,
+) -> float:
+    """Katz's relative error along the top eigenvector, where a small residual makes a large one."""
+    sizes = np.maximum(np.abs(x), np.abs(x).mean())
+    rows = in_proportion(np.abs(top.vectors[:, 0]) * sizes, 2 * _CHECKED_ROWS, rng)
+    residuals = (source[rows] + alpha * oracle.product(x, rows) - x[rows]) / sizes[rows]
+    drift = abs(residuals.mean()) + 2.6 * residuals.std() / len(rows) ** 0.5
+    return float(drift / (1 - alpha * top.values[0]))
