@@ -1,0 +1,167 @@
+"""The estimates on graphs too large to be stored, against dense linear algebra.
+
+Each bound is meant to hold for 99% of seeds, and the seeds are fixed.
+"""
+
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pytest
+from reference import adjacency, blobs, laplacian, share_within
+
+import nx_kernelgraph as kg
+
+DISTINCT, COPIES = 500, 12
+N = DISTINCT * COPIES
+
+
+@cache
+def case(name):
+    """Repeated points, and the weight from one node to all the copies of each point."""
+    rng = np.random.default_rng(0)
+    points, bandwidth = {
+        "blobs": (blobs(DISTINCT, gap=5.0) * rng.choice([1, 0.6], (DISTINCT, 1)), 0.8),
+        "heavy tails": (rng.standard_t(1.5, (DISTINCT, 3)), 0.7),
+    }[name]
+    weights = COPIES * adjacency(points, bandwidth=bandwidth) + (COPIES - 1) * np.eye(DISTINCT)
+    return kg.KernelGraph(np.repeat(points, COPIES, axis=0), bandwidth=bandwidth), weights
+
+
+each_case = pytest.mark.parametrize("name", ["blobs", "heavy tails"])
+
+
+def values(by_node):
+    return np.array(list(by_node.values()))
+
+
+def share_near(found, expected):
+    expected = np.repeat(expected, COPIES)
+    return np.mean(np.abs(values(found) - expected) <= 0.1 * np.maximum(expected, expected.mean()))
+
+
+@each_case
+@pytest.mark.parametrize("alpha", [0.85, 0.97])
+def test_pagerank(name, alpha):
+    G, weights = case(name)
+    system = np.eye(DISTINCT) - alpha * weights / weights.sum(axis=0)
+    expected = np.linalg.solve(system, np.full(DISTINCT, (1 - alpha) / N))
+    found = nx.pagerank(G, alpha)
+    assert share_within(values(found), np.repeat(expected, COPIES)) >= 0.99
+    assert values(found).sum() == pytest.approx(1)
+
+
+@each_case
+def test_personalized_pagerank(name):
+    G, weights = case(name)
+    system = np.eye(DISTINCT) - 0.85 * weights / weights.sum(axis=0)
+    expected = np.linalg.solve(system, 0.15 / COPIES * np.eye(DISTINCT)[0])
+    found = nx.pagerank(G, personalization=dict.fromkeys(range(COPIES), 1))
+    assert share_near(found, expected) >= 0.99
+    assert values(found).min() >= 0
+
+
+def test_pagerank_with_strays_and_isolated_points():
+    points = np.random.default_rng(0).standard_t(1, (2200, 2))
+    weights = adjacency(points, bandwidth=0.5)
+    weights[:, weights.sum(axis=0) < 1e-300] = 1
+    assert np.count_nonzero(weights.min(axis=0)) > 10
+    system = np.eye(2200) - 0.85 * weights / weights.sum(axis=0)
+    expected = np.linalg.solve(system, np.full(2200, 0.15 / 2200))
+    G = kg.KernelGraph(points, bandwidth=0.5)
+    assert share_within(values(found := nx.pagerank(G)), expected) >= 0.99
+    assert nx.pagerank(G) == found
+    exact = nx.pagerank(kg.KernelGraph(points, bandwidth=0.5, epsilon=0), tol=1e-3)
+    assert share_within(values(exact), expected, 0.02) >= 0.99
+
+
+def test_a_stored_graph_reads_each_weight_once():
+    G = kg.KernelGraph(blobs(1000), bandwidth=1)
+    nx.pagerank(G, max_iter=20)
+    assert G.kernel_evaluations <= 1000**2
+
+
+@each_case
+@pytest.mark.parametrize("share", [0.3, 0.85])
+def test_katz_centrality(name, share):
+    G, weights = case(name)
+    alpha = share / np.linalg.eigvalsh(weights)[-1]
+    expected = np.linalg.solve(np.eye(DISTINCT) - alpha * weights, np.ones(DISTINCT))
+    for katz in (nx.katz_centrality, nx.katz_centrality_numpy):
+        assert share_near(katz(G, alpha, normalized=False, weight="weight"), expected) >= 0.99
+
+
+def test_katz_centrality_at_its_limit():
+    G, weights = case("blobs")
+    limit = 1 / np.linalg.eigvalsh(weights)[-1]
+    with pytest.raises(nx.NetworkXError, match="diverges"):
+        nx.katz_centrality_numpy(G, 1.2 * limit, weight="weight")
+    with pytest.warns(kg.AccuracyWarning, match="alpha"):
+        nx.katz_centrality(G, 0.985 * limit, weight="weight")
+
+
+@each_case
+def test_eigenvector_centrality(name):
+    G, weights = case(name)
+    expected = np.repeat(np.abs(np.linalg.eigh(weights)[1][:, -1]), COPIES) / COPIES**0.5
+    found = values(nx.eigenvector_centrality(G, weight="weight"))
+    assert np.linalg.norm(found - expected) <= 0.1
+
+
+def test_a_top_eigenvalue_with_no_gap_warns():
+    angles = np.linspace(0, 2 * np.pi, 6000, endpoint=False)
+    G = kg.KernelGraph(np.column_stack([np.cos(angles), np.sin(angles)]), bandwidth=0.02)
+    with pytest.warns(kg.AccuracyWarning, match="other eigenvalues"):
+        nx.eigenvector_centrality(G, weight="weight")
+
+
+def nodes_of(mask):
+    return np.flatnonzero(np.repeat(mask, COPIES)).tolist()
+
+
+@each_case
+def test_cuts_and_modularity(name):
+    G, weights = case(name)
+    x = G.points[::COPIES, 0]
+    left, far = x < np.quantile(x, 0.45), x > np.quantile(x, 0.6)
+    cut, degrees = COPIES * weights[left][:, ~left].sum(), COPIES * weights.sum(axis=1)
+    volumes = np.array([degrees[left].sum(), degrees[~left].sum()])
+    S, options = nodes_of(left), {"weight": "weight"}
+    assert nx.cut_size(G, S, **options) == pytest.approx(cut, rel=0.1)
+    assert nx.conductance(G, S, **options) == pytest.approx(cut / volumes.min(), rel=0.1)
+    apart = COPIES * weights[left][:, far].sum()
+    assert nx.cut_size(G, S, nodes_of(far), **options) == pytest.approx(apart, rel=0.1)
+    inside = COPIES * weights[left][:, left].sum() / 2
+    assert nx.cut_size(G, S, S, **options) == pytest.approx(inside, rel=0.1)
+    expected = 1 - 2 * cut / volumes.sum() - np.sum((volumes / volumes.sum()) ** 2)
+    assert nx.community.modularity(G, [S, nodes_of(~left)]) == pytest.approx(expected, abs=0.02)
+
+
+def test_a_weak_cut_keeps_its_relative_error():
+    points = blobs(5000, gap=20.0)
+    expected = adjacency(points, bandwidth=1)[::2, 1::2].sum()
+    found = nx.cut_size(kg.KernelGraph(points, bandwidth=1), range(0, 5000, 2), weight="weight")
+    assert expected < 1e-20 and found == pytest.approx(expected, rel=0.1, abs=0)
+
+
+def test_algebraic_connectivity_and_resistance():
+    G, weights = case("blobs")
+    values, vectors = np.linalg.eigh(laplacian(weights))
+    assert nx.algebraic_connectivity(G, seed=1) == pytest.approx(values[1], rel=0.15)
+    # A current between two nodes is one between their groups of copies, and one within each group.
+    ends, degrees = [0, 1], weights.sum(axis=1)
+    between = np.sum((vectors[0, 1:] - vectors[1, 1:]) ** 2 / values[1:]) / COPIES
+    expected = between + np.sum((1 - 1 / COPIES) / (degrees[ends] + 1))
+    found = nx.resistance_distance(G, 0, COPIES, "weight", invert_weight=False)
+    assert found == pytest.approx(expected, rel=0.1)
+
+
+def test_weighted_clustering():
+    points = blobs(2200, dimensions=10, gap=4.0)
+    weights = adjacency(points, bandwidth=1.5)
+    assert weights.max() < 0.9
+    roots = np.cbrt(weights / weights.max())
+    expected = np.sum(roots @ roots * roots, axis=1) / (2199 * 2198)
+    G = kg.KernelGraph(points, bandwidth=1.5)
+    assert nx.average_clustering(G, weight="weight") == pytest.approx(expected.mean(), rel=0.1)
+    assert share_within(values(nx.clustering(G, range(300), "weight")), expected[:300]) >= 0.98
