@@ -23,6 +23,8 @@ _KERNELS = ("laplacian", "exponential", "gaussian")
 _EUCLIDEAN_RATES = {"exponential": 0.5, "gaussian": 1.0}
 # These bound the memory: 8 bytes a copy of a point, and hash functions as large as the points.
 _COPIES, _POINTS_A_TABLE, _MOST_TABLES = 4, 4, 2**14
+# Only the top levels of the partition get tables. Its small parts are compact, and gain less.
+_LEAST_SHARE = 0.1
 # One table a sample: fewer than this seldom reach any useful error.
 _FEWEST_TABLES = 1024
 # Beyond this many bandwidths from the centre, rounding would decide a query's cell.
@@ -41,7 +43,7 @@ class Hashing:
         self.matrix, self.seed = matrix, seed
 
     def __call__(self, part: KernelMatrix, epsilon: float, seed: int) -> Query:
-        if _tables_for(part) < _FEWEST_TABLES:
+        if _tables_for(part) < _FEWEST_TABLES or len(part) < _LEAST_SHARE * len(self.matrix):
             return UniformSampling(part, epsilon, seed)
         return HashTables(self, part, epsilon, seed)
 
