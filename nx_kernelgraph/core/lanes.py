@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 32
+SQUARE = 8
 #: `exp2` gives 0 below this power, so that the square of a result is never denormal.
 LEAST_POWER = -60.0
 
@@ -146,6 +147,43 @@ def mask_equal(_: Any, keys: Any, offset: Any, key: Any, vector: Any) -> Any:
         return builder.select(equal, _constant(float("-inf")), values[3])
 
     return _lanes(keys, types.intp, types.int32, _lanes), generate
+
+
+@intrinsic
+def transpose(_: Any, source: Any, start: Any, step: Any, target: Any, offset: Any) -> Any:
+    """Turns over a square of side SQUARE: rows `step` apart become columns LANES apart."""
+    kind, picks = (ir.VectorType(item, SQUARE) for item in (ir.FloatType(), ir.IntType(32)))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def address(at: int, row: int, stride: Any) -> Any:
+            data = context.make_array(signature.args[at])(context, builder, values[at]).data
+            item = builder.add(values[at + 1], builder.mul(stride, stride.type(row)))
+            return builder.bitcast(builder.gep(data, [item]), kind.as_pointer())
+
+        rows = [builder.load(address(0, row, values[2]), align=4) for row in range(SQUARE)]
+        for bit in (1, 2, 4):  # swap the off-diagonal blocks of each size
+            low = [j - bit + SQUARE if j & bit else j for j in range(SQUARE)]
+            pairs = [(rows[i & ~bit], rows[i | bit], i & bit) for i in range(SQUARE)]
+            rows = [
+                builder.shuffle_vector(a, b, picks([j + up for j in low])) for a, b, up in pairs
+            ]
+        for i, row in enumerate(rows):
+            builder.store(row, address(3, i, values[2].type(LANES)), align=4)
+
+    return types.none(source, types.intp, types.intp, target, types.intp), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Asks for the cache line of an item that will soon be read."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, word = _address(context, builder, signature, values, ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])
+
+    return types.none(array, types.intp), generate
 
 
 @intrinsic

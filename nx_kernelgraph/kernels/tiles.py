@@ -15,7 +15,7 @@ import numpy as np
 from ..core import lanes
 from ..core.arrays import Floats, Ints
 from ..core.jit import inner
-from ..core.lanes import LANES
+from ..core.lanes import LANES, SQUARE
 from .kernel import CUSTOM, LINEAR, RATIONAL, SQUARED, Formula
 from .matrix import KernelMatrix
 
@@ -26,6 +26,7 @@ BOOST = 2.0**480
 #: Coordinates are clipped here, in units of `tile.scale`, so that float32 holds their squares.
 FARTHEST = 1e16
 
+_DEPTH_IN_CACHE = 128
 _LEAST_POWER = -1074
 _BOOSTED_POWERS = np.ldexp(BOOST, np.arange(_LEAST_POWER, 2))
 
@@ -81,6 +82,8 @@ class Tile(NamedTuple):
     queries: Floats
     #: The columns' coordinates, as [block of LANES columns, dimension, column].
     panel: Floats
+    #: A few columns as [column, dimension], on their way into the panel.
+    staging: Floats
 
 
 class _Unanswered(Exception):
@@ -112,9 +115,13 @@ def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
 
     state["callback"] = ctypes.cast(evaluate, ctypes.c_void_p).value
     queries = np.empty((SIDE, dimensions), np.float32)
-    panel = np.empty((SIDE // LANES, dimensions, LANES), np.float32)
+    # Spare columns are computed too, and then masked. So they must hold numbers.
+    depth = -(-dimensions // SQUARE) * SQUARE
+    panel = np.zeros((SIDE // LANES, depth, LANES), np.float32)
     try:
-        yield Tile(state, np.empty(dimensions), queries, panel)
+        yield Tile(
+            state, np.empty(dimensions), queries, panel, np.zeros((SQUARE, depth), np.float32)
+        )
     except _Unanswered:
         # With no failure on record, Ctrl-C came before the callback's first line.
         raise (failures[0] if failures else KeyboardInterrupt()) from None
@@ -141,45 +148,61 @@ def padded(width: int) -> int:
 
 
 @inner
+def _row_of(state: Any, rows: Ints, j: int) -> Any:
+    column = np.uint32(state.columns[np.uint64(j)])
+    return np.uint32(rows[column]) if rows.size else column
+
+
+@inner
 def _gather(tile: Tile, points: Floats, rows: Ints) -> None:
-    state, origin, panel = tile.state, tile.origin, tile.panel
-    dimensions, scale = np.uint64(origin.size), state.scale
-    # A few dimensions at a time, so that the lines being written stay in the nearest cache.
-    for first in range(0, origin.size, 16):
-        last = np.uint64(first + 16) if first + 16 < origin.size else dimensions
-        for j in range(np.uint64(state.width)):
-            row = np.uint64(rows[np.uint64(state.columns[j])] if rows.size else state.columns[j])
-            block, lane = j // np.uint64(LANES), j % np.uint64(LANES)
-            for c in range(np.uint64(first), last):
-                panel[block, c, lane] = narrowed((points[row, c] - origin[c]) * scale)
-    for j in range(state.width, padded(state.width)):
-        state.lifts[j] = -np.inf
-        for c in range(origin.size):
-            panel[j // LANES, c, j % LANES] = 0
+    """Fills the panel. Each point is read straight through, and turned over eight at a time."""
+    state, origin, staging, panel = tile.state, tile.origin, tile.staging, tile.panel
+    dimensions, scale, width, depth = origin.size, state.scale, state.width, panel.shape[1]
+    ahead, line = 1 + 256 // dimensions, 64 // points.itemsize
+    for j in range(-ahead, width):
+        if j + ahead < width:
+            start = np.int64(_row_of(state, rows, j + ahead)) * dimensions
+            for c in range(0, dimensions + line - 1, line):
+                lanes.prefetch(points, start + min(c, dimensions - 1))
+        if j < 0:
+            continue
+        row, i = _row_of(state, rows, j), np.uint64(j % SQUARE)
+        for c in range(np.uint64(dimensions)):
+            staging[i, c] = narrowed((points[row, c] - origin[c]) * scale)
+        if i == SQUARE - 1 or j == width - 1:
+            corner = j // LANES * LANES * depth + j % LANES - np.int64(i)
+            for c in range(0, depth, SQUARE):
+                lanes.transpose(staging, c, depth, panel, corner + c * LANES)
+    for j in range(width, padded(width)):
+        state.lifts[np.uint64(j)] = -np.inf
 
 
 @inner
 def _distances(tile: Tile) -> None:
     """Manhattan or squared Euclidean distances, for two rows at a time to fill the pipeline."""
-    state, panel, dimensions = tile.state, tile.panel, tile.origin.size
-    stride, height = padded(state.width), state.height
-    for offset in range(0, stride, LANES):
-        for r in range(0, height, 2):
-            upper = np.uint64(state.rows[r])
-            lower = np.uint64(state.rows[r + 1]) if r + 1 < height else upper
-            one, two, at = lanes.full(0), lanes.full(0), offset * dimensions
-            if state.manhattan:
-                for c in range(np.uint64(dimensions)):
-                    columns, at = lanes.load(panel, at), at + LANES
-                    one = lanes.add_absolute(one, lanes.subtract(columns, tile.queries[upper, c]))
-                    two = lanes.add_absolute(two, lanes.subtract(columns, tile.queries[lower, c]))
-            else:
-                for c in range(np.uint64(dimensions)):
-                    columns, at = lanes.load(panel, at), at + LANES
-                    one = lanes.add_square(one, lanes.subtract(columns, tile.queries[upper, c]))
-                    two = lanes.add_square(two, lanes.subtract(columns, tile.queries[lower, c]))
-            lanes.store(state.values, r * stride + offset, one)
-            lanes.store(state.values, (r + 1) * stride + offset, two)
+    state, panel, queries, dimensions = tile.state, tile.panel, tile.queries, tile.origin.size
+    values, stride, height = state.values, padded(state.width), state.height
+    for first in range(0, dimensions, _DEPTH_IN_CACHE):
+        span = range(np.uint64(first), np.uint64(min(first + _DEPTH_IN_CACHE, dimensions)))
+        for offset in range(0, stride, LANES):
+            for r in range(np.uint64(0), np.uint64(height), np.uint64(2)):
+                upper = np.uint64(state.rows[r])
+                lower = np.uint64(state.rows[r + np.uint64(1)]) if r + 1 < height else upper
+                at, out = offset * panel.shape[1] + first * LANES, np.int64(r) * stride + offset
+                one = lanes.load(values, out) if first else lanes.full(0)
+                two = lanes.load(values, out + stride) if first else lanes.full(0)
+                if state.manhattan:
+                    for c in span:
+                        columns, at = lanes.load(panel, at), at + LANES
+                        one = lanes.add_absolute(one, lanes.subtract(columns, queries[upper, c]))
+                        two = lanes.add_absolute(two, lanes.subtract(columns, queries[lower, c]))
+                else:
+                    for c in span:
+                        columns, at = lanes.load(panel, at), at + LANES
+                        one = lanes.add_square(one, lanes.subtract(columns, queries[upper, c]))
+                        two = lanes.add_square(two, lanes.subtract(columns, queries[lower, c]))
+                lanes.store(values, out, one)
+                lanes.store(values, out + stride, two)
 
 
 @inner
