@@ -119,7 +119,8 @@ def _by_exact_products(
     oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator
 ) -> Eigenpairs:
     """LOBPCG on the whole graph, with a sparsifier for its start and its preconditioner."""
-    n, width = oracle.n, block_width(k)
+    # A product costs the same for any number of columns, and more of them save iterations.
+    n, width = oracle.n, block_width(k + 8)
     if 5 * width > n:
         whole = sparse_form(oracle, edges_for(n, 0), rng)
         return lowest_eigenpairs(whole, k, normalized, rng, _tolerance(epsilon))

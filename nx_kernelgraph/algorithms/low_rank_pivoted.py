@@ -84,7 +84,7 @@ class _Cholesky:
         self.gram = np.zeros((self.capacity, self.capacity))
         self.diagonal = np.ones(oracle.n)
         #: A pivot's chance is its diagonal entry times its favour.
-        self.favour = np.ones(oracle.n)
+        self.favour: Floats = np.ones(oracle.n)
         self.pivots = np.empty(self.capacity, np.int64)
         #: The size at which favours were set, and the trace of R then.
         self.favoured_from: tuple[int, float] | None = None
@@ -146,7 +146,7 @@ class _Cholesky:
         """
         if not self.diagonal.any():
             return 0.0, 0.0
-        size, mass = self.size, self.diagonal @ self.favour
+        size, mass = self.size, float(self.diagonal @ self.favour)
         since, trace = self.favoured_from or (0, self.diagonal.sum())
         newest = np.arange(max(since, size - max(_NEWEST_ROWS, size // 8)), size)
         stands_for = mass / self.favour[self.pivots[newest]] / len(newest)
@@ -161,7 +161,7 @@ class _Cholesky:
         unseen = (_UNSEEN * trace / (since or size)) ** 2
         if since:
             unseen = min(unseen, _UNSEEN * mass / (size - since))
-        return seen / least, unseen / least
+        return float(seen / least), float(unseen / least)
 
 
 def _capacity(n: int, rank: int, epsilon: float, itemsize: int) -> int:

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal, eigvalsh
 from scipy.sparse import csr_array, diags_array, triu
 
-from ..core.arrays import Floats, spans
+from ..core.arrays import Floats
 from ..core.errors import warn
 from ..core.memory import require_memory
-from ..core.random import Seed, generator, new_key
+from ..core.random import Seed, generator
 from ..core.settings import setting
-from ..core.threads import run
+from ..core.threads import progress
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..kde.oracle import NO_NEIGHBOR, Oracle
 from ..sparse.sparsify import sparse_form
@@ -177,34 +177,29 @@ def _noise(n: int, starts: int) -> float:
 
 def _quadrature(matrix: csr_array, epsilon: float, rng: np.random.Generator) -> Floats:
     """The ascending eigenvalues of I - `matrix`, by stochastic Lanczos quadrature."""
-    n, key = matrix.shape[0], new_key(rng)
-    starts = _start_count(n, epsilon)
+    n = matrix.shape[0]
+    signs = rng.choice([-1.0, 1.0], (n, _start_count(n, epsilon)))
     # k steps match 2k - 1 moments, and so the spectrum to within π/2k (Jackson's theorem).
     depth = math.ceil(math.pi / (2 * _DEPTH_SHARE * epsilon))
-
-    def work(span: slice) -> list[Floats]:
-        stream = np.random.default_rng([key, span.start])
-        signs = stream.choice([-1.0, 1.0], (n, span.stop - span.start))
-        return _gauss_rules(matrix, signs / math.sqrt(n), depth)
-
-    batches = run(work, spans(starts, 8), "spectrum", blas=True)
-    nodes, masses = np.hstack([rule for batch in batches for rule in batch])
+    rules = map(eigh_tridiagonal, *_lanczos(matrix, signs / math.sqrt(n), depth))
+    nodes, masses = np.hstack([(values, turn[0] ** 2) for values, turn in rules])
     order = np.argsort(-nodes)
     reached = np.cumsum(masses[order]) / masses.sum()
     return 1 - nodes[order][np.searchsorted(reached, (np.arange(n) + 0.5) / n)]
 
 
-def _gauss_rules(matrix: csr_array, vectors: Floats, depth: int) -> list[Floats]:
-    """For each unit column, the nodes and masses of a Gauss rule for the spectrum that it sees."""
+def _lanczos(matrix: csr_array, vectors: Floats, depth: int) -> tuple[Floats, Floats]:
+    """For each unit column of `vectors`, the diagonal and the subdiagonal of its Lanczos matrix."""
     diagonal, beside = np.zeros((2, depth, vectors.shape[1]))
     before = np.zeros_like(vectors)
-    for step in range(depth):
-        image = matrix @ vectors - before
-        diagonal[step] = np.einsum("ij,ij->j", image, vectors)
-        image -= diagonal[step] * vectors
-        beside[step] = np.sqrt(np.einsum("ij,ij->j", image, image))
-        # A column that has met all its distinct eigenvalues turns to zeros, which add no mass.
-        before = beside[step] * vectors
-        vectors = image / np.where(beside[step] > 1e-10, beside[step], np.inf)
-    solved = map(eigh_tridiagonal, diagonal.T, beside[:-1].T)
-    return [np.stack([nodes, turn[0] ** 2]) for nodes, turn in solved]
+    with progress("spectrum", depth) as report:
+        for step in range(depth):
+            image = matrix @ vectors - before
+            diagonal[step] = np.einsum("ij,ij->j", image, vectors)
+            image -= diagonal[step] * vectors
+            beside[step] = np.sqrt(np.einsum("ij,ij->j", image, image))
+            before = beside[step] * vectors
+            # A column that has met all its distinct eigenvalues turns to zeros, which add no mass.
+            vectors = image / np.where(beside[step] > 1e-10, beside[step], np.inf)
+            report(step + 1)
+    return diagonal.T, beside[:-1].T

@@ -209,7 +209,8 @@ def _as_floats(values: Any) -> Floats:
         array = np.ma.asarray(values)
         if array.dtype.kind in "biufO":
             # Single precision is kept, as it tells how nearly b can be expected to add up to 0.
-            return array.astype(np.float32 if array.dtype == np.float32 else float).filled(np.nan)
+            kind = np.float32 if array.dtype == np.float32 else np.float64
+            return np.ma.filled(array.astype(kind), np.nan)
         fault = f"got {array.dtype}"
     except (TypeError, ValueError) as error:
         fault = str(error)

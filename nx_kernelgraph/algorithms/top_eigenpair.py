@@ -148,7 +148,7 @@ def _sampling_error(top: _Top, n: int) -> float:
     size, value = len(top.vector), 1 + top.value
     # A node moves the value by the square of its entry. No weight exceeds 1, so a rival clump has
     # at least `value` nodes in a fair sample, and that bounds the variance of one that was missed.
-    variance = max(np.sum(top.vector**4), 1 / value) - 1 / size
+    variance = max(float(np.sum(top.vector**4)), 1 / value) - 1 / size
     rivals = size / value
     return -ndtri(0.005 / rivals) * math.sqrt((max(variance, 0) + 1 / size) * (1 - size / n))
 

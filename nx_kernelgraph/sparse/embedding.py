@@ -30,7 +30,7 @@ def rough_eigenpairs(adjacency: csr_array, k: int, rng: np.random.Generator) -> 
     # Contraction leaves loops, which keep each cell's volume.
     problem = Eigenproblem(contracted(adjacency, cells), normalized=True)
     coarse = problem.lowest(width, rng, tolerance=1e-3)
-    shares = np.sqrt(degrees) * inverse_roots(np.bincount(cells, degrees))[cells]
+    shares = np.sqrt(degrees) * inverse_roots(np.bincount(cells, degrees).astype(float))[cells]
     start = Eigenpairs(coarse.values, coarse.vectors[cells] * shares[:, None])
     return _filtered(scaled(adjacency, inverse_roots(degrees)), start, k)
 
