@@ -1,14 +1,24 @@
 """The package's numba decorators."""
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {
+#: numba's decorator, without its annotations: they count the typing context as an argument.
+intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
+#: For a constant that is passed on. numba would compile the callee again for each literal value.
+variable = cast(Callable[[int], int], np.int64)
+
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     # No flag here lets the compiler assume that infinities are absent: -inf marks a masked term.
@@ -23,9 +33,23 @@ _OPTIONS = {
 def jit(function: Function) -> Function:
     """Compiles a function that Python calls, and caches it on disk where that is possible."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # numba found no directory that it can write to
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    # numba watches only the function's own file, and would miss a change in what it calls.
+    with suppress(AttributeError):
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, _checksum_of_callees()
+    return cast(Function, compiled)
+
+
+@cache
+def _checksum_of_callees() -> int:
+    package = Path(__file__).parents[1]
+    files = (
+        file for layer in ("core", "kernels", "kde") for file in (package / layer).rglob("*.py")
+    )
+    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files)))
 
 
 class _OptimizedByCaller(Compiler):

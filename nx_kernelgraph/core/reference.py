@@ -10,7 +10,9 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
+
+from .jit import intrinsic
 
 
 class _Reference(types.Type):
@@ -37,7 +39,7 @@ class _ReferenceModel(models.PrimitiveModel):
 class _Members(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+    def resolve(self, kind: _Reference, name: str) -> Any:
         return kind.member(name) if name in kind.target.fields else None
 
 

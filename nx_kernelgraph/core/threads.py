@@ -74,7 +74,8 @@ def checkpoint() -> bool:
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
     """Gives a function that takes the count done so far. A bar appears once the work is long."""
-    start, bars = time.monotonic(), []
+    start = time.monotonic()
+    bars: list[Any] = []
 
     def report(done: int) -> None:
         if not bars and time.monotonic() - start > _QUIET_SECONDS and _is_watched():

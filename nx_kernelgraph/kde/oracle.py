@@ -142,7 +142,11 @@ class PointOracle(Oracle):
         return np.where(us == vs, 0.0, self.matrix.pairs(us, vs))
 
     def block(self, rows: Ints, columns: Ints | None = None, rough: bool = False) -> Floats:
-        return self.matrix.block(rows, self.every(columns))
+        if not (rough and self.epsilon):
+            return self.matrix.block(rows, self.every(columns))
+        from ..kernels.rough import rough_block  # exact answers do not wait for numba to load
+
+        return rough_block(self.matrix, rows, self.every(columns))
 
     def product(self, vectors: Floats, rows: Ints | None = None) -> Floats:
         queries = self.matrix.points if rows is None else self.matrix.points[rows]

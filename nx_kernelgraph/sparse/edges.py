@@ -26,7 +26,7 @@ class Edges(NamedTuple):
     merits: Floats
 
     def only(self, kept: Ints | Bools) -> "Edges":
-        return Edges(*(field[kept] for field in self))
+        return Edges._make(field[kept] for field in self)
 
 
 def thin(pieces: list[Edges], budget: int, rng: np.random.Generator) -> None:

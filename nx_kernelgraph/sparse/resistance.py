@@ -71,7 +71,8 @@ def _cover_weak_cuts(
     oracle: Oracle, pieces: list[Edges], rates: Floats, quota: float, rng: np.random.Generator
 ) -> None:
     """Climbs the hierarchy, and samples each weak cut anew at the rate that it needs."""
-    degrees, count, parts = oracle.degrees(), oracle.n, np.arange(oracle.n, dtype=np.int32)
+    degrees, count = oracle.degrees(), oracle.n
+    parts: Ints = np.arange(count, dtype=np.int32)
     survey, ground = Survey.of(pieces, parts, count), int(np.argmax(degrees))
     while True:
         fewer, joined = survey.merged(ground)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.jit import inner, jit
+from ...core.jit import inner, jit, variable
 from ...core.reference import by_reference
 from ...core.streams import uniform
 from ...kernels.tiles import padded
@@ -34,8 +34,9 @@ class Draws(NamedTuple):
 
 def new_draws(counts: Ints, strata: int) -> Draws:
     starts = np.concatenate([[0], np.cumsum(counts)])
-    by_draw = (np.full(starts[-1], _NONE) for _ in range(3))
-    return Draws(starts, *by_draw, np.zeros(starts[-1]), np.empty(strata, int), np.empty(strata))
+    positions, owners, links = np.full((3, starts[-1]), _NONE)
+    by_stratum = np.empty(strata, int), np.empty(strata)
+    return Draws(starts, positions, owners, links, np.zeros(starts[-1]), *by_stratum)
 
 
 @jit
@@ -83,7 +84,7 @@ def _choose_strata(work: Work, draws: Draws) -> None:
 def _draw_within(work: Work, queries: Queries, draws: Draws, stratum: int) -> None:
     """Draws that read all of the stratum share their tiles. The others each take a sample."""
     group, state, shell = work.group, work.tile.state, stratum - work.group.slots
-    i, shared = draws.heads[stratum], np.int64(_NONE)
+    i, shared = draws.heads[stratum], variable(_NONE)
     while i != _NONE:
         following, q = draws.links[i], draws.owners[i]
         if shell < 0 or group.counts[shell, q] == WHOLE:
@@ -105,7 +106,7 @@ def _draw_within(work: Work, queries: Queries, draws: Draws, stratum: int) -> No
     if shell < 0:
         evaluate_leaf(work, queries, work.leaf_of[stratum])
         _offer(work, draws, shared)
-    done = np.int64(0)
+    done = variable(0)
     while shell >= 0 and state.height and done < group.sizes[shell]:
         done = next_columns(work, shell, done)
         evaluate_unread(work)

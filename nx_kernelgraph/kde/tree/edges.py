@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import lanes
 from ...core.arrays import Floats, Ints
-from ...core.jit import inner, jit
+from ...core.jit import inner, jit, variable
 from ...core.lanes import LANES
 from ...core.reference import by_reference
 from ...core.streams import pick, start_pick
@@ -30,7 +30,7 @@ class Kept(NamedTuple):
     walks: Floats
     needs: Ints
     #: The number of edges kept, which may exceed the room for them.
-    count: Ints
+    total: Ints
     #: By edge.
     queries: Ints
     positions: Ints
@@ -39,8 +39,9 @@ class Kept(NamedTuple):
 
 
 def new_kept(rates: Floats, room: int) -> Kept:
-    by_edge = (np.empty(room, kind) for kind in (np.int32, np.int32, np.float64, np.float32))
-    return Kept(rates, np.empty((SIDE, 2)), np.empty(SIDE, int), np.zeros(1, int), *by_edge)
+    by_query = rates, np.empty((SIDE, 2)), np.empty(SIDE, int)
+    ends = np.empty(room, np.int32), np.empty(room, np.int32)
+    return Kept(*by_query, np.zeros(1, int), *ends, np.empty(room), np.empty(room, np.float32))
 
 
 @jit
@@ -93,7 +94,7 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
         if kept.needs[q] == WHOLE:
             state.rows[state.height] = q
             state.height += 1
-    done = np.int64(0)
+    done = variable(0)
     while state.height and done < size:
         done = next_columns(work, shell, done)
         evaluate_unread(work)
@@ -120,8 +121,8 @@ def _keep_from_tile(work: Work, kept: Kept, density: float) -> None:
                 expected = rate * values[at]
                 chance = min(2 * expected if expected > HEAVY else expected, density)
                 if pick(walk, chance / density, stream):
-                    i = kept.count[0]
-                    kept.count[0] += 1
+                    i = kept.total[0]
+                    kept.total[0] += 1
                     if i < kept.queries.size:
                         kept.queries[i] = query
                         kept.positions[i] = state.columns[np.int64(at) - r * stride]

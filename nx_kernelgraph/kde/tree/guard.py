@@ -72,7 +72,7 @@ def guard(work: Work, queries: Queries) -> None:
 
 @inner
 def choose_guarded(work: Work, shell: int) -> int:
-    """Makes the tile's rows the queries for which part of the shell was read. Gives their number."""
+    """Makes the tile's rows the queries that read part of the shell. Gives their number."""
     group, state, links = work.group, work.tile.state, work.tree.links
     for q in range(group.size):
         group.guarded[q] = False

@@ -115,7 +115,8 @@ def reach_of(matrix: KernelMatrix) -> Floats:
 
 
 def _inner_nodes_by_depth(children: Ints) -> list[Ints]:
-    levels, nodes = [], np.zeros(1, np.int32)
+    levels: list[Ints] = []
+    nodes = np.zeros(1, np.int32)
     while (nodes := nodes[children[nodes] > 0]).size:
         levels.append(nodes)
         nodes = np.concatenate([children[nodes], children[nodes] + 1])

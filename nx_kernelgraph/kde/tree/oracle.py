@@ -139,12 +139,12 @@ class TreeOracle(PointOracle):
             while True:
                 kept = new_kept(rates[span], room)
                 self._work_through(keep, job, span, key, kept, epsilon)
-                if kept.count[0] <= room:
+                if kept.total[0] <= room:
                     break
-                room = int(kept.count[0])
-            queries, positions, weights, chances = (part[: kept.count[0]] for part in kept[-4:])
-            ends = rows[span][queries], index.order[positions]
-            return RowSample(*ends, weights.copy(), chances.copy())
+                room = int(kept.total[0])
+            used = slice(kept.total[0])
+            ends = rows[span][kept.queries[used]], index.order[kept.positions[used]]
+            return RowSample(*ends, kept.weights[used].copy(), kept.chances[used].copy())
 
         return run(work, self._units(job.homes), "sampling edges")
 
@@ -214,7 +214,7 @@ class TreeOracle(PointOracle):
         """Calls a compiled step until it has served the queries in `span`."""
         index, positions = self._index, job.positions[span]
         if job.points is not None:
-            points = np.array(job.points[span], np.float64, order="C")
+            points: Floats = np.array(job.points[span], np.float64, order="C")
             sketched = index.sketched(points)
         else:
             points = sketched = index.partition.points.take(positions, axis=0)

@@ -25,7 +25,7 @@ class Sketch:
         sample -= centre
         sample /= np.abs(sample).max() or 1
         # Subspace iteration. Any orthonormal basis is safe; a better one only tightens bounds.
-        basis = rng.normal(size=(points.shape[1], SKETCH_DIMENSIONS))
+        basis: Floats = rng.normal(size=(points.shape[1], SKETCH_DIMENSIONS))
         for _ in range(3):
             loadings = sample.T @ (sample @ basis)
             basis = np.linalg.qr(loadings)[0]

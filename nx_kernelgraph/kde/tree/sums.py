@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.jit import inner, jit
+from ...core.jit import inner, jit, variable
 from ...core.lanes import LANES
 from ...core.reference import by_reference
 from ...kernels.tiles import BOOST
@@ -84,7 +84,7 @@ def _choose_all(work: Work) -> None:
 @inner
 def _sample_afresh(work: Work, shell: int) -> None:
     work.group.drawn[shell] = 0
-    _extend(work, shell, np.int64(LANES))
+    _extend(work, shell, variable(LANES))
 
 
 @inner
