@@ -6,7 +6,7 @@ takes random walks. Run `python examples/digits.py`; it writes digits.png in the
 
 import matplotlib.pyplot as plt
 import numpy as np
-from mlxtend.data import mnist_data
+from datasets import mnist
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score, confusion_matrix
 
@@ -49,7 +49,7 @@ def draw(images, digits, labels, degrees, walks):
 
 
 def main(bandwidth=0.15):
-    images, digits = mnist_data()
+    images, digits = mnist()
     # At unit length, an image with little ink is no closer to all the others than a bold one is.
     points = images / np.linalg.norm(images, axis=1, keepdims=True)
     # In 784 dimensions even the nearest image is far, at about 0.55. Only a bandwidth well below

@@ -1,0 +1,134 @@
+"""Clustering, PageRank and low rank, against scikit-learn, networkx and NumPy."""
+
+import warnings
+from importlib.util import find_spec
+
+import networkx as nx
+import numpy as np
+from datasets import moons
+from measure import CORES, figures, percent, row, sample, table, timed, verdict
+from sklearn.cluster import SpectralClustering
+from sklearn.kernel_approximation import Nystroem
+from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics.pairwise import pairwise_kernels, rbf_kernel
+
+import nx_kernelgraph as kg
+
+GAMMA = 50.0
+RBF = {
+    "RBF, ARPACK": {"gamma": GAMMA},
+    "RBF, LOBPCG": {"gamma": GAMMA, "eigen_solver": "lobpcg"},
+}
+NEIGHBOURS = {"10 neighbours, AMG": {"affinity": "nearest_neighbors", "eigen_solver": "amg"}}
+RANK, COLUMNS = 50, 1000
+
+
+def our_clusters(points):
+    G = kg.KernelGraph(points, gamma=GAMMA)
+    return kg.community_labels(G, kg.spectral_clustering(G, 2, seed=0))
+
+
+def their_clusters(points, options):
+    # It warns that the neighbour graph falls apart, which here is the right answer.
+    with warnings.catch_warnings(action="ignore"):
+        return SpectralClustering(2, n_jobs=CORES, random_state=0, **options).fit_predict(points)
+
+
+def clustering(settings):
+    table(
+        "Spectral clustering, against scikit-learn",
+        f"""Two moons, with gamma = {GAMMA:g}. RBF clusters the same graph as we do, and needs n²
+        memory. The neighbour graph is another graph. ARI is the adjusted Rand index against the
+        true moons: 1 is perfect.""",
+        *("points", "method", "seconds", "ARI", "ours is"),
+    )
+    for n, peers in (10_000, RBF | NEIGHBOURS), (1_000_000, NEIGHBOURS):
+        points, truth = moons(settings.size(n))
+        label = f"{len(points):,}"
+        ours, found = timed(our_clusters, points)
+        row(label, "ours", figures(ours), f"{adjusted_rand_score(truth, found):.4f}", "")
+        for name, options in peers.items():
+            if options.get("eigen_solver") == "amg" and not find_spec("pyamg"):
+                row(label, name, "needs pyamg", "", "")
+                continue
+            theirs, found = timed(their_clusters, points, options, least=1)
+            score = adjusted_rand_score(truth, found)
+            row(label, name, figures(theirs), f"{score:.4f}", verdict(ours, theirs))
+
+
+def pagerank(settings, bandwidth=0.1, alpha=0.85):
+    label, points = settings.data("photograph", 2000)
+    n = len(points)
+    table(
+        "PageRank, against dense networkx",
+        f"""Data: {label}, at bandwidth {bandwidth:g}. The error is the L1 distance from a direct
+        solution. All methods stop at networkx's default tolerance.""",
+        *("method", "seconds", "error", "ours is"),
+    )
+
+    def weights():
+        matrix = rbf_kernel(points, gamma=0.5 / bandwidth**2)
+        np.fill_diagonal(matrix, 0)
+        return matrix
+
+    def by_networkx(graph):
+        return np.fromiter(nx.pagerank(graph, alpha).values(), float)
+
+    def by_numpy():
+        matrix, ranks, change = weights(), np.full(n, 1 / n), np.inf
+        degrees = matrix.sum(axis=1)
+        while change >= n * 1e-6:
+            ranks, last = (1 - alpha) / n + alpha * (matrix @ (ranks / degrees)), ranks
+            change = np.abs(ranks - last).sum()
+        return ranks
+
+    matrix = weights()
+    exact = np.linalg.solve(np.eye(n) - alpha * matrix / matrix.sum(0), np.full(n, (1 - alpha) / n))
+    ours, found = timed(lambda: by_networkx(kg.KernelGraph(points, bandwidth=bandwidth)))
+    row("ours", figures(ours), percent(np.abs(found - exact).sum()), "")
+    build, graph = timed(lambda: nx.from_numpy_array(weights()), least=1)
+    solve, ranks = timed(by_networkx, graph, least=1)
+    for name, theirs, found in [
+        ("networkx, from the points", build + solve, ranks),
+        ("networkx, with its graph built", solve, ranks),
+        ("power iteration on a NumPy matrix", *timed(by_numpy)),
+    ]:
+        row(name, figures(theirs), percent(np.abs(found - exact).sum()), verdict(ours, theirs))
+
+
+def our_factor(points, kernel, gamma):
+    values, vectors = kg.low_rank(kg.KernelGraph(points, kernel, gamma=gamma), RANK, seed=0)
+    return vectors * np.sqrt(values)
+
+
+def nystroem_factor(points, kernel, gamma, columns):
+    """The best factor of RANK columns that Nystroem's features hold."""
+    peer = Nystroem(kernel, gamma=gamma, n_components=columns, random_state=0)
+    # BLAS has threads of its own, but the L1 distances need joblib's.
+    features = peer.set_params(n_jobs=CORES if kernel == "laplacian" else 1).fit_transform(points)
+    return features @ np.linalg.eigh(features.T @ features).eigenvectors[:, -RANK:]
+
+
+def low_rank(settings):
+    label, points = settings.data("images", 10_000)
+    table(
+        f"Rank {RANK}, against scikit-learn's Nystroem",
+        f"""Data: {label}, at the median bandwidth. Nystroem's features are cut to their best rank
+        {RANK}, within its time. The error is relative, in the Frobenius norm, on sampled rows.""",
+        *("kernel", "method", "seconds", "error", "ours is"),
+    )
+    rows = sample(points, 300)
+    for kernel in "laplacian", "rbf":
+        median = kg.KernelGraph(points, kernel).bandwidth
+        gamma = 1 / median if kernel == "laplacian" else 0.5 / median**2
+        exact = pairwise_kernels(points[rows], points, kernel, gamma=gamma, n_jobs=CORES)
+
+        def error(factor, exact=exact):
+            return percent(np.linalg.norm(exact - factor[rows] @ factor.T) / np.linalg.norm(exact))
+
+        ours, factor = timed(our_factor, points, kernel, gamma)
+        row(kernel, "ours", figures(ours), error(factor), "")
+        for columns in min(COLUMNS, len(points)), 4 * RANK:
+            theirs, factor = timed(nystroem_factor, points, kernel, gamma, columns, least=1)
+            name = f"Nystroem, {columns:,} columns"
+            row(kernel, name, figures(theirs), error(factor), verdict(ours, theirs))

@@ -1,0 +1,68 @@
+"""Does one job on the paper's Rings in a new process, and prints its figures as JSON.
+
+`python scaling_worker.py JOB POINTS WARM_UP_POINTS`. Until the job is done it imports only what a
+user's script would, since its time and memory are what is measured.
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import nx_kernelgraph as kg
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # for datasets.py
+
+from datasets import rings
+
+BANDWIDTH = 5.0
+
+
+def degree_error(points, degrees):
+    from measure import exact_degrees, sample, sum_error
+
+    rows = sample(points, 500)
+    return sum_error(degrees[rows], exact_degrees(points, BANDWIDTH, rows))
+
+
+def cut_error(points, H):
+    """The largest relative error of the cuts around three balls of up to 500 points."""
+    from measure import exact_degrees, sample
+
+    weights, errors = H.to_scipy(), []
+    for centre in points[sample(points, 3)]:
+        ball = np.argsort(np.square(points - centre).sum(axis=1))[: min(500, len(points) // 10)]
+        inner = exact_degrees(points[ball], BANDWIDTH, None).sum()
+        exact = exact_degrees(points, BANDWIDTH, ball).sum() - inner
+        errors.append(abs((weights[ball].sum() - weights[ball][:, ball].sum()) / exact - 1))
+    return max(errors)
+
+
+JOBS = {
+    "degrees": (kg.KernelGraph.weighted_degrees, degree_error),
+    "sparsify": (lambda G: kg.sparsify(G, seed=0), cut_error),
+}
+
+
+def peak_gib():
+    # getrusage would not do: it carries the peak of the parent process over to this one.
+    if sys.platform != "linux":
+        return float("nan")
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 2**20
+
+
+def main(job, n, warm_up):
+    work, error_of = JOBS[job]
+    if warm_up:
+        work(kg.KernelGraph(rings(warm_up)[0], bandwidth=BANDWIDTH))
+    points, start = rings(n)[0], time.time()
+    answer = work(kg.KernelGraph(points, bandwidth=BANDWIDTH))
+    end, peak = time.time(), peak_gib()
+    print(json.dumps({"start": start, "end": end, "peak": peak, "error": error_of(points, answer)}))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
