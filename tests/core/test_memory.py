@@ -1,0 +1,34 @@
+import networkx as nx
+import pytest
+
+from nx_kernelgraph.core import memory
+from nx_kernelgraph.core.memory import require_memory
+
+settings = nx.config.backends.kernelgraph
+
+
+def test_a_refusal_names_the_request_its_size_and_the_way_out():
+    with pytest.raises(
+        nx.NetworkXError, match=r"A table needs about 4,096.0 TiB.*max_bytes.*Less\."
+    ):
+        require_memory(2**52, "A table", "Less.")
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"), [(1000, "1,000 bytes"), (3 * 2**20, "3.0 MiB"), (2**50, "1,024.0 TiB")]
+)
+def test_the_setting_lowers_or_lifts_the_limit(limit, words):
+    with settings(max_bytes=limit):
+        require_memory(limit, "A table", "")
+        with pytest.raises(nx.NetworkXError, match=f"{words} can be used"):
+            require_memory(limit + 1, "A table", "")
+
+
+def test_a_containers_limit_counts(monkeypatch, tmp_path):
+    limit = tmp_path / "memory.max"
+    monkeypatch.setattr(memory, "_CGROUP_LIMITS", [limit, tmp_path / "absent"])
+    limit.write_text("max\n")
+    require_memory(2**25, "A table", "")
+    limit.write_text(f"{2**24}\n")
+    with pytest.raises(nx.NetworkXError, match=r"32\.0 MiB"):
+        require_memory(2**25, "A table", "")
