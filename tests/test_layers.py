@@ -1,0 +1,45 @@
+"""Each layer imports only those before it."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import nx_kernelgraph as kg
+
+LAYERS = ["_info", "core", "kernels", "kde", "sparse", "graph", "algorithms", "backend"]
+ROOT = Path(kg.__file__).parent
+
+
+def imported_by(path):
+    """The full name of everything that a file imports, at any depth."""
+    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_every_module_is_in_a_layer():
+    found = {Path(path.relative_to(ROOT).parts[0]).stem for path in ROOT.rglob("*.py")}
+    assert found == {"__init__", *LAYERS}
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_a_layer_imports_only_those_before_it(layer):
+    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    own = [
+        (path.name, name)
+        for path in (ROOT / layer).rglob("*.py")
+        for name in imported_by(path)
+        if name.partition(".")[0] == kg.__name__
+    ]
+    assert own
+    assert [(file, name) for file, name in own if f"{name}.".split(".")[1] not in allowed] == []
+
+
+def test_what_networkx_reads_imports_nothing():
+    assert list(imported_by(ROOT / "_info.py")) == []
