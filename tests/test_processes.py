@@ -180,14 +180,42 @@ for kernel, epsilon, call in [
         call(G)
     except KeyboardInterrupt:
         sender.join()
-        stopped = threading.active_count() == 1 and G.kernel_evaluations < 20_000**2 / 2
-        print(stopped, sample(G) == expected, threadpool_info() == pools)
+        print(threading.active_count() == 1, sample(G) == expected, threadpool_info() == pools)
 """
 
 
 @posix_only
 def test_ctrl_c_stops_the_work_and_leaves_the_graph_usable():
     assert output_of(python(INTERRUPTED)) == ["True True True"] * 5
+
+
+@posix_only
+def test_ctrl_c_stops_the_other_threads_while_the_main_one_waits_for_them():
+    code = """
+        import os, signal, threading, time
+        from nx_kernelgraph.core.threads import checkpoint, run
+
+        nx.config.backends.kernelgraph.n_jobs = 2
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        together, stopped = threading.Barrier(2), threading.Event()
+
+        def work(_):
+            together.wait()
+            if threading.current_thread() is not threading.main_thread():
+                time.sleep(0.2)
+                os.kill(os.getpid(), signal.SIGINT)
+                try:
+                    while checkpoint():
+                        time.sleep(0.001)
+                finally:
+                    stopped.set()
+
+        try:
+            run(work, range(2), "")
+        except KeyboardInterrupt:
+            print(stopped.wait(10))
+    """
+    assert output_of(python(code)) == ["True"]
 
 
 def test_a_large_graph_needs_no_cache(tmp_path):

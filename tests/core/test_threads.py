@@ -113,6 +113,18 @@ def test_blas_is_restored_by_the_last_of_overlapping_runs(three_blas_threads):
     assert blas_threads() == {3}
 
 
+def test_another_thread_can_limit_blas_after_a_run():
+    def limited():
+        with threadpool_limits(3, "blas"):
+            return blas_threads()
+
+    with threadpool_limits(3, "blas"):
+        expected = blas_threads()
+    run(abs, [1], "", blas=True)
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(limited).result() == expected
+
+
 @pytest.mark.parametrize(
     ("terminal", "wanted", "step", "shown"),
     [
