@@ -54,9 +54,9 @@ def race_clusters(settings, n):
     row(f"{len(points):,}", figures(ours), judge(labels), *cells)
 
 
-def race_sums(settings, name, n, bandwidth):
+def race_sums(settings, name, n, bandwidth, their_epsilons):
     label, points = settings.data(name, n)
-    rows = sample(points, 1000)
+    rows = sample(points, 500)
     exact = exact_degrees(points, bandwidth, rows) + 1
 
     def judge(sums):
@@ -64,7 +64,7 @@ def race_sums(settings, name, n, bandwidth):
 
     ours, (degrees, _) = timed(our_degrees, points, bandwidth)
     row(label, f"{bandwidth:g}", "ours", figures(ours), judge(degrees[rows] + 1), "")
-    for eps in 1.0, 0.5:
+    for eps in their_epsilons:
         inputs = {"points": points, "gamma": 0.5 / bandwidth**2, "rows": rows, "eps": eps}
         cells = stag_cells(settings, ours, judge, "sums", **inputs)
         row(label, f"{bandwidth:g}", f"STAG, eps = {eps:g}", *cells)
@@ -89,5 +89,5 @@ def race(settings):
         those of the degree plus 1, since it cannot leave a point out of its own sum.""",
         *("data", "bandwidth", "method", "seconds", "error", "ours is"),
     )
-    race_sums(settings, "photograph", 50_000, 0.1)
-    race_sums(settings, "images", 10_000, 3.0)
+    race_sums(settings, "photograph", 50_000, 0.1, [1.0, 0.5])
+    race_sums(settings, "images", 5000, 5.0, [1.0])

@@ -135,19 +135,22 @@ def kernel_density(settings):
         )
 
 
-def exact_steps(left, right, nodes):
-    """One neighbour of each node, drawn from its whole row."""
+def exact_steps(left, right, nodes, batch):
+    """One neighbour of each node, drawn from its whole row, with `batch` rows to a product."""
+    # A running sum over a whole row would cost more than the row, so a block is drawn first.
+    block = 512
+    starts = np.arange(0, len(right), block)
 
-    def step(node):
-        rng = np.random.default_rng(node)
-        weights = exponentiate(right @ left[node])
-        weights[node] = 0
-        # A running sum over the whole row would cost more than the row, so draw a block first.
-        starts = np.arange(0, len(weights), 512)
-        start = starts[draw(np.add.reduceat(weights, starts), rng)]
-        return start + draw(weights[start : start + 512], rng)
+    def steps(some):
+        rng, found = np.random.default_rng(some), []
+        for node, exponents in zip(some, left[some] @ right.T, strict=True):
+            weights = exponentiate(exponents)
+            weights[node] = 0
+            start = starts[draw(np.add.reduceat(weights, starts), rng)]
+            found.append(start + draw(weights[start : start + block], rng))
+        return found
 
-    return on_all_cores(step, nodes)
+    return np.concatenate(on_all_cores(steps, np.split(nodes, range(batch, len(nodes), batch))))
 
 
 def draw(weights, rng):
@@ -180,18 +183,22 @@ def walks(settings):
     table(
         "A step of a random walk, against one exact row",
         f"""Ours is the mean over {count:,} walks of {length} steps, with the index built. The rows
-        are float32, on all cores. The error is the total variation of {count:,} steps from one
-        node, over 20 bands of distance, for the worst of 3 nodes. That of exact draws is noise.""",
-        *("data", "bandwidth", "ours, µs", "error", "exact row, µs", "its error", "ours is"),
+        are float32, on all cores, one at a time or 64 to a matrix product; we compare with the
+        faster. The error is the total variation of {count:,} steps from one node, over 20 bands of
+        distance, for the worst of 3 nodes. That of exact draws is the noise of this measure.""",
+        *("data", "bandwidth", "ours, µs", "error", "exact row, µs", "in batches, µs"),
+        *("its error", "ours is"),
     )
     for name, bandwidth in CASES:
         label, points = settings.data(name)
         G = kg.KernelGraph(points, bandwidth=bandwidth)
-        starts, nodes = np.random.default_rng(0).integers(len(G), size=count), sample(points, 64)
+        starts = np.random.default_rng(0).integers(len(G), size=count)
         ours = timed(G.random_walks, starts, length)[0] / (count * length)
-        theirs = timed(exact_steps, *factors(points, bandwidth), nodes)[0] / len(nodes)
+        nodes, sides = sample(points, 64 * CORES), factors(points, bandwidth)
+        alone, batched = (timed(exact_steps, *sides, nodes, b)[0] / len(nodes) for b in (1, 64))
         error, noise = np.max([step_errors(G, node, count) for node in starts[:3]], axis=0)
         row(
             *(label, f"{bandwidth:g}", figures(1e6 * ours), percent(error)),
-            *(figures(1e6 * theirs), percent(noise), verdict(ours, theirs)),
+            *(figures(1e6 * alone), figures(1e6 * batched), percent(noise)),
+            verdict(ours, min(alone, batched)),
         )
