@@ -48,8 +48,9 @@ def draw(images, digits, labels, degrees, walks):
     figure.savefig("digits.png", dpi=110)
 
 
-def main(bandwidth=0.15):
-    images, digits = mnist()
+def main(bandwidth=0.15, every=1):
+    """With `every` above 1, only one digit in so many is used."""
+    images, digits = (array[::every] for array in mnist())
     # At unit length, an image with little ink is no closer to all the others than a bold one is.
     points = images / np.linalg.norm(images, axis=1, keepdims=True)
     # In 784 dimensions even the nearest image is far, at about 0.55. Only a bandwidth well below

@@ -1,0 +1,299 @@
+"""Every example runs, at a small size where it must, and prints what it should."""
+
+import importlib
+import re
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from scipy.spatial.distance import cdist
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+matplotlib.use("Agg")
+
+
+@pytest.fixture
+def example(monkeypatch, tmp_path):
+    """Imports an example by its name, and has it write to an empty directory."""
+    monkeypatch.syspath_prepend(EXAMPLES)
+    monkeypatch.syspath_prepend(EXAMPLES / "benchmarks")
+    monkeypatch.chdir(tmp_path)
+    return importlib.import_module
+
+
+def number(text):
+    return float(text.replace(",", "").rstrip("%"))
+
+
+def numbers(pattern, text):
+    """The numbers that stand where the pattern has a #, with one row for each match."""
+    found = re.findall(pattern.replace("#", r"(\d[\d,.]*(?:e[+-]\d+)?)"), text)
+    assert found, f"{pattern!r} is not in:\n{text}"
+    return np.vectorize(number)(found)
+
+
+def is_drawn(name):
+    return imread(name)[..., :3].std() > 0.05
+
+
+def test_quickstart(example, capsys):
+    example("quickstart").main(every=4)
+    out = capsys.readouterr().out
+    n = 107 * 160
+    assert f"{n:,} nodes and {n * (n - 1) // 2:,} edges" in out
+    estimates, exact = numbers(r": +#, exact +#", out).T
+    np.testing.assert_allclose(estimates, exact, rtol=0.1)
+    assert n < numbers(r"\n  # edges", out)[0] <= 8 * n
+    assert numbers("modularity #", out)[0] > 0.6
+    sizes = re.search("clusters of (.*) pixels", out)[1].split()
+    assert (len(sizes), sum(map(int, sizes))) == (10, n)
+    shares = numbers("evaluating #%", out)
+    assert shares.sum() == pytest.approx(numbers("and #% of the kernel", out)[0], abs=0.01)
+    assert is_drawn("quickstart.png")
+
+
+def test_custom_estimator(example, capsys):
+    example("custom_estimator").main(n=600)
+    out = capsys.readouterr().out
+    assert numbers("largest error is #%", out)[0] <= 10
+    assert numbers("walks: #%", out)[0] > 80
+    found, exact = numbers(r"of # \(exact #\)", out).T
+    np.testing.assert_allclose(found, exact, rtol=0.25)
+
+
+def test_nested_and_rings(example, capsys):
+    example("nested_and_rings").main()
+    kept, scores = numbers(r": # of \S+ edges, adjusted Rand index #", capsys.readouterr().out).T
+    assert np.all(kept <= [30_000, 20_000])
+    assert scores.min() >= 0.995
+    assert is_drawn("nested_and_rings.png")
+
+
+def test_paper_experiments(example, capsys):
+    example("paper_experiments").main(every=8)
+    out = capsys.readouterr().out
+    assert 1 <= numbers(r"pivoted \(default\) +#", out)[0] < 1.2
+    assert numbers("norms: #% within", out)[0] >= 98
+    misplaced = numbers(r"by resistance \(default\) +\S+ +\S+ +#", out)
+    assert len(misplaced) == 2
+    assert misplaced.max() <= 5
+    assert is_drawn("paper_experiments.png")
+
+
+def test_digits(example, capsys):
+    example("digits").main(every=3)
+    out = capsys.readouterr().out
+    ours, k_means = numbers(r"index # \(k-means: #\)", out)[0]
+    assert ours > k_means + 0.1
+    assert numbers("walks: #%", out)[0] > 75
+    assert is_drawn("digits.png")
+
+
+# places.py
+
+NAMES, PLACES = ["Zürich", "São Paulo"], [[8.54, 47.38], [-46.63, -23.55]]
+PLAIN = "name,lat,lon\nZürich,47.38,8.54\nSão Paulo,-23.55,-46.63\n"
+
+
+@pytest.fixture
+def read(example):
+    def read(content, encoding=None, **columns):
+        path = Path("places.csv")
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        columns = dict.fromkeys(["longitude", "latitude", "name"]) | columns
+        names, places = example("places").read_places(path, columns, encoding)
+        return names, places.tolist()
+
+    return read
+
+
+@pytest.fixture
+def run_places(example, monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["places.py", *arguments])
+        example("places").main()
+        return capsys.readouterr().out
+
+    return run
+
+
+SPELLINGS = {
+    "plain": PLAIN,
+    "byte-order mark": PLAIN.encode("utf-8-sig"),
+    "UTF-16": PLAIN.encode("utf-16"),
+    "Windows line ends": PLAIN.replace("\n", "\r\n"),
+    "old Mac line ends": PLAIN.replace("\n", "\r"),
+    "tabs": PLAIN.replace(",", "\t"),
+    "semicolons and decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "spaces": PLAIN.replace(",", " , "),
+    "a title and empty rows": "Our shops\n\n" + PLAIN.replace("\n", "\n,,\n"),
+    "a repeated header": PLAIN.replace("São", "name,lat,lon\nSão"),
+    "units in the header": PLAIN.replace("lat,lon", "Latitude (°),LONGITUDE [deg]"),
+    "compass letters": PLAIN.replace("-23.55,-46.63", "23.55° S,46.63W"),
+    "minus signs": PLAIN.replace("-", "\N{MINUS SIGN}"),
+    "a decomposed letter": PLAIN.replace("ü", "u\N{COMBINING DIAERESIS}"),
+    "other columns": 'x,note,y,city\n8.54,"a, b",47.38,Zürich\n-46.63,,-23.55,São Paulo',
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_spelling_of_a_file_gives_the_same_places(read, spelling):
+    assert read(SPELLINGS[spelling]) == (NAMES, PLACES)
+
+
+def test_columns_and_encoding_can_be_chosen(read):
+    content = PLAIN.replace("name,lat,lon", "Ort,Breite,Länge").encode("cp1252")
+    found = read(content, "cp1252", name="ort", latitude="Breite", longitude="Länge")
+    assert found == (NAMES, PLACES)
+
+
+def test_lines_without_coordinates_are_left_out_with_a_note(read, capsys):
+    assert read(PLAIN + "Atlantis,,\nThule,NA,3\n") == (NAMES, PLACES)
+    assert "2, from line 4" in capsys.readouterr().err
+
+
+def test_places_without_names_are_called_by_their_lines(read):
+    assert read("lat,lon\n1,2\n\n3,4\n") == (["line 2", "line 4"], [[2, 1], [4, 3]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no line names a longitude"),
+        ("1,2\n3,4\n", "add a header"),
+        ("lat,lon\n1,2\n", "at least 2 places"),
+        ("lat,lat,lon\n1,2,3\n", "several columns"),
+        (PLAIN + "Tokyo,139.69,35.68\n", "line 4 has the latitude '139.69'"),
+        (PLAIN + "Tokyo,35.68 E,139.69\n", "line 4 has the latitude"),
+        (PLAIN + "Tokyo,35.68,east\n", "line 4 has the longitude 'east'"),
+        (PLAIN + "Tokyo,35,68,139,69\n", "line 4 has 5 fields"),
+        (PLAIN.encode("cp1252"), "line 2 is not utf-8.*--encoding"),
+        ("lat,lon\n1,2\n".encode("utf-16-le"), "--encoding utf-16-le"),
+        (b"PK\x03\x04", "workbook"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_cause(example, read, content, message):
+    with pytest.raises(example("places").BadFile, match=message):
+        read(content)
+
+
+def test_places_from_a_file_form_a_cluster_across_the_date_line(run_places):
+    lines = [f"Fiji {i},{-17 + i / 50},{179.99 * (-1) ** i}" for i in range(14)]
+    lines += [f"Alps {i},{47 + i / 50},8" for i in range(8)] + ["Outpost,49,8"]
+    Path("shops.csv").write_text("\n".join(["name,lat,lon", *lines]))
+    out = run_places("shops.csv", "--km", "20", "--clusters", "2")
+    assert re.search(r"Most isolated.*\n.*Outpost", out)
+    assert "Densest region: 14 places around Fiji" in out
+    assert re.search(r"Clusters:\n  14 places around Fiji \d+\n  9 places around Alps", out)
+    assert is_drawn("places.png")
+
+
+def test_places_of_the_world(example, run_places, monkeypatch):
+    names, places = example("datasets").world_towns()
+    monkeypatch.setattr(example("places"), "world_towns", lambda: (names[::50], places[::50]))
+    sizes = numbers(r"\n  # places around", run_places())
+    assert (len(sizes), sizes.sum()) == (8, len(names[::50]))
+
+
+def test_places_ends_with_a_message_for_a_missing_file(run_places):
+    with pytest.raises(SystemExit, match=r"absent\.csv"):
+        run_places("absent.csv")
+
+
+# benchmarks/
+
+
+@pytest.fixture
+def benchmark_rows(example, capsys):
+    """Runs the benchmark at tiny sizes, and returns each row of its tables by column."""
+
+    def run(*arguments):
+        example("run").main(["--quick", *arguments])
+        out, rows = capsys.readouterr().out, []
+        assert re.search(r"Hardware: .* \d+ cores", out)
+        for block in out.split("\n\n"):
+            if block.startswith("|"):
+                header, _, *body = (line[2:-2].split(" | ") for line in block.splitlines())
+                rows += [dict(zip(header, cells, strict=True)) for cells in body]
+        return rows
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("section", "count", "column", "least", "most"),
+    [
+        ("degrees", 3, "error", 0, 10),
+        ("kernel-density", 2, "its error", 0, 10),
+        ("walks", 3, "error", 0, 20),
+        ("clustering", 6, "ARI", 0.99, 1),
+        ("pagerank", 4, "error", 0, 1),
+        ("low-rank", 6, "error", 0.1, 10),
+        ("first-answer", 1, "error", 0, 10),
+        ("estimators", 18, "within 10%", 98, 100),
+    ],
+)
+def test_benchmark_tables(benchmark_rows, section, count, column, least, most):
+    values = [number(row[column]) for row in benchmark_rows(section)]
+    assert len(values) == count
+    assert least <= min(values) <= max(values) <= most
+
+
+@pytest.mark.parametrize(("section", "count"), [("growth", 6), ("bandwidth", 13)])
+def test_benchmark_plots(benchmark_rows, section, count):
+    errors = [number(row["error"]) for row in benchmark_rows(section)]
+    assert len(errors) == count
+    assert max(errors) <= 10
+    assert is_drawn(f"benchmark_{section}.png")
+
+
+def test_benchmark_says_when_fashion_mnist_is_absent(example, benchmark_rows, monkeypatch, request):
+    forget = example("measure")._load.cache_clear
+    forget()
+    request.addfinalizer(forget)
+    monkeypatch.setattr(example("datasets"), "FASHION_FILES", [Path("absent.gz")])
+    assert re.match(r"shifted MNIST .*absent.* × 784", benchmark_rows("degrees")[-1]["data"])
+
+
+def test_the_exact_peers_are_exact(example):
+    race = example("race_sums")
+    points = np.random.default_rng(0).random((3000, 3))
+    weights = np.exp(-cdist(points, points, "sqeuclidean") / (2 * 0.1**2)) - np.eye(3000)
+    rows = np.arange(0, 3000, 7)
+    np.testing.assert_allclose(race.blas_degrees(points, 0.1, rows)[1], weights[rows].sum(1), 1e-3)
+    steps = race.exact_steps(*race.factors(points, 0.1), rows, batch=8)
+    expected = np.mean(np.square(weights[rows]).sum(1) / weights[rows].sum(1))
+    assert weights[rows, steps].mean() == pytest.approx(expected, rel=0.15)
+
+
+def test_losses_are_reported(example):
+    verdict = example("measure").verdict
+    assert (verdict(1, 4), verdict(4, 1)) == ("4× faster", "**4× slower**")
+
+
+@pytest.mark.parametrize(
+    ("worker", "limit", "cell"),
+    [
+        ("import time; time.sleep(60)", "0.05", "stopped after 0.05 s"),
+        ("raise SystemExit('no STAG here')", "60", "failed: no STAG here"),
+    ],
+)
+def test_benchmark_outlives_stag(example, benchmark_rows, monkeypatch, worker, limit, cell):
+    Path("worker.py").write_text(worker)
+    monkeypatch.setattr(example("race_stag"), "WORKER", "worker.py")
+    rows = benchmark_rows("stag", "--stag", sys.executable, "--stag-limit", limit)
+    assert (rows[0]["STAG, s"], rows[-1]["seconds"]) == (cell, cell)
+    assert number(rows[0]["ARI"]) > 0.99
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["degree"], "no section 'degree'"), (["--stag", "absent"], "'absent' is no program")],
+)
+def test_benchmark_refuses_bad_arguments(example, capsys, arguments, message):
+    with pytest.raises(SystemExit):
+        example("run").main(arguments)
+    assert message in capsys.readouterr().err
