@@ -8,6 +8,8 @@ from functools import cache
 
 import datasets
 import numpy as np
+from scipy.spatial.distance import cdist
+from sklearn.metrics import euclidean_distances
 
 import nx_kernelgraph as kg
 
@@ -75,7 +77,20 @@ def our_degrees(points, bandwidth):
 
 
 def exact_degrees(points, bandwidth, rows, kernel="gaussian"):
-    return kg.KernelGraph(points, kernel, bandwidth, epsilon=0).weighted_degrees(rows)
+    """The degrees of `rows` in float64, by code that shares nothing with the library."""
+    points, sums = np.asarray(points, float), []
+    for some in np.array_split(rows, min(len(rows), 1 + len(rows) * len(points) // 2**22)):
+        if kernel == "laplacian":
+            distances = cdist(points[some], points, "cityblock")
+        elif points.shape[1] < 20:
+            distances = cdist(points[some], points)
+        else:
+            distances = euclidean_distances(points[some], points)
+        distances[np.arange(len(some)), some] = np.inf
+        u = distances / bandwidth
+        # exp is slow where it underflows, and weights so small count for nothing.
+        sums.append(np.exp(-np.minimum(u * u / 2 if kernel == "gaussian" else u, 700)).sum(axis=1))
+    return np.concatenate(sums)
 
 
 def sum_error(estimates, exact):

@@ -80,9 +80,9 @@ def growth(settings):
 
 def sweep(label, points, widths):
     """Prints a row for each bandwidth. Returns our times and costs, and the time of exact sums."""
-    rows, times, costs = sample(points, 2048), [], []
+    rows, times, costs = sample(points, 500), [], []
     # Exact sums cost the same at every bandwidth.
-    theirs, _ = blas_degrees(points, widths[-1], rows)
+    theirs, _ = blas_degrees(points, widths[-1], sample(points, 2048))
     for width in widths:
         exact = exact_degrees(points, width, rows)
         ours, (found, cost) = timed(our_degrees, points, width)

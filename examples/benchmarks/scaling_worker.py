@@ -23,18 +23,18 @@ BANDWIDTH = 5.0
 def degree_error(points, degrees):
     from measure import exact_degrees, sample, sum_error
 
-    rows = sample(points, 500)
+    rows = sample(points, 300)
     return sum_error(degrees[rows], exact_degrees(points, BANDWIDTH, rows))
 
 
 def cut_error(points, H):
-    """The largest relative error of the cuts around three balls of up to 500 points."""
+    """The largest relative error of the cuts around three balls of up to 200 points."""
     from measure import exact_degrees, sample
 
     weights, errors = H.to_scipy(), []
     for centre in points[sample(points, 3)]:
-        ball = np.argsort(np.square(points - centre).sum(axis=1))[: min(500, len(points) // 10)]
-        inner = exact_degrees(points[ball], BANDWIDTH, None).sum()
+        ball = np.argsort(np.square(points - centre).sum(axis=1))[: min(200, len(points) // 10)]
+        inner = exact_degrees(points[ball], BANDWIDTH, np.arange(len(ball))).sum()
         exact = exact_degrees(points, BANDWIDTH, ball).sum() - inner
         errors.append(abs((weights[ball].sum() - weights[ball][:, ball].sum()) / exact - 1))
     return max(errors)
