@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, put_back
 from ..core.errors import check_count, warn
 from ..core.random import Seed, generator
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..graph.labels import shown
 from ..kde.oracle import Oracle
-from ..sparse.embedding import rough_eigenpairs
+from ..sparse.embedding import require_room_to_embed, rough_eigenpairs
 from ..sparse.laplacian import inverse_roots
 from ..sparse.sparsify import sparse_form
 from .clustering_kmeans import kmeans
@@ -78,8 +78,11 @@ def spectral_clustering(
     """
     oracle, labels = oracle_of(G, epsilon)
     k = check_count("k", k, least=1, nodes=oracle.n)
+    if 1 < k < oracle.n:
+        require_room_to_embed(oracle.n, k)
+    oracle, rows = oracle.renumbered()
     parts = _clusters_of(oracle, k, epsilon_of(G, epsilon) == 0, generator(seed))
-    return sorted(labels.sets(parts, k), key=len, reverse=True)
+    return sorted(labels.sets(put_back(parts, rows), k), key=len, reverse=True)
 
 
 @algorithm

@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from ..core.arrays import Eigenpairs, Floats
+from ..core.arrays import Eigenpairs, Floats, put_back
 from ..core.errors import check_count, warn
 from ..core.random import Seed, generator
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..kde.oracle import Oracle
-from ..sparse.eigen import EXACT, RESOLUTION, Eigenproblem, block_width, lobpcg, lowest_eigenpairs
+from ..sparse.eigen import (
+    EXACT,
+    RESOLUTION,
+    Eigenproblem,
+    block_width,
+    lobpcg,
+    lowest_eigenpairs,
+    require_room_to_iterate,
+)
 from ..sparse.sparsify import edges_for, sparse_form
 from .operators import laplacian_product
 from .registry import algorithm
@@ -77,11 +85,14 @@ def eigenpairs_of(
     """The k lowest eigenpairs of the oracle's Laplacian, each value within `epsilon`."""
     if oracle.is_stored:
         return lowest_eigenpairs(oracle.adjacency(), k, normalized, rng, _tolerance(epsilon))
+    require_room_to_iterate(oracle.n, k)
     if oracle.n * epsilon**2 < 4:
         return _by_exact_products(oracle.with_epsilon(0), k, normalized, epsilon, rng)
     # The low eigenvalues of D - A are often the lowest degrees, whose errors pass straight on.
     sharper = oracle if normalized else oracle.with_epsilon(epsilon / 2)
-    return _by_sampling(sharper, k, normalized, epsilon, rng)
+    sharper, rows = sharper.renumbered()
+    values, vectors = _by_sampling(sharper, k, normalized, epsilon, rng)
+    return Eigenpairs(values, put_back(vectors, rows))
 
 
 def _tolerance(epsilon: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints, spans
+from ..core.arrays import Floats, Ints, runs_of, spans
 from ..core.errors import warn
 from ..core.random import Seed, generator
 from ..core.threads import progress, run
@@ -198,9 +198,7 @@ def _paths(first: csr_array, second: csr_array) -> Ints:
 
 def _closed_paths(first: csr_array, second: csr_array, closing: csr_array) -> tuple[Floats, Floats]:
     """The row sums and the column sums of `(first @ second) * closing`, in bounded memory."""
-    strip_of_row = np.cumsum(_paths(first, second)) // _STRIP_ENTRIES
-    starts = np.flatnonzero(np.diff(strip_of_row, prepend=-1)).tolist()
-    strips = [slice(*ends) for ends in zip(starts, [*starts[1:], None], strict=True)]
+    strips = runs_of(np.cumsum(_paths(first, second)) // _STRIP_ENTRIES)
     pieces = run(lambda rows: (first[rows] @ second) * closing[rows], strips, "triangles")
     by_row = np.concatenate([piece.sum(axis=1) for piece in pieces])
     return by_row, sum((piece.sum(axis=0) for piece in pieces), np.zeros(second.shape[1]))

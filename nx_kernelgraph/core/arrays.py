@@ -1,6 +1,7 @@
 """Array types, and small array operations that several layers use."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +25,24 @@ def spans(total: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
 
 
+def runs_of(values: Ints) -> list[slice]:
+    """The slices in which consecutive values are equal. None may be negative."""
+    starts = np.flatnonzero(np.diff(values, prepend=-1)).tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(values)])]
+
+
 def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
     """Each distinct key, ascending, with the positions that hold it."""
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)
+
+
+def put_back(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
+    """The array whose entry `rows[i]` is `values[i]`, for a permutation `rows`."""
+    result = np.empty_like(values)
+    result[rows] = values
+    return result
 
 
 def ranges(starts: Ints, stops: Ints) -> Ints:

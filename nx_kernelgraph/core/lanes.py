@@ -6,17 +6,23 @@ compiled code. A scalar argument stands for a vector that is full of it.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import models, register_model
 
 from .jit import intrinsic
 
 LANES = 32
+#: The length of the short vectors that `narrow` and `transpose` move.
 SQUARE = 8
+#: Whether the registers hold four running sums of LANES values, with room to spare.
+ROOMY = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features())
+#: `narrow` clips here, so that float32 holds the squares of its results.
+FARTHEST = 1e16
 #: `exp2` gives 0 below this power, so that the square of a result is never denormal.
 LEAST_POWER = -60.0
 
@@ -45,7 +51,7 @@ def _constant(value: float, kind: Any = _FLOATS) -> Any:
 
 def _spread(builder: Any, scalar: Any, kind: Any = _FLOATS) -> Any:
     first = builder.insert_element(ir.Constant(kind, None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
 
 
 def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
@@ -70,10 +76,12 @@ def _operation(emit: Callable[..., Any], *kinds: Any, result: Any = _lanes) -> A
     return result(*kinds), generate
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any = _FLOATS) -> Any:
-    """Of the item `values[1]`, counted flat, in the contiguous array `values[0]`."""
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+def _address(
+    context: Any, builder: Any, signature: Any, values: Any, kind: Any, at: int = 0
+) -> Any:
+    """Of the item `values[at + 1]`, counted flat, in the contiguous array `values[at]`."""
+    data = context.make_array(signature.args[at])(context, builder, values[at]).data
+    return builder.bitcast(builder.gep(data, [values[at + 1]]), kind.as_pointer())
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -126,7 +134,7 @@ def _log2_of_1_plus(builder: Any, x: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+        return builder.load(_address(context, builder, signature, values, _FLOATS), align=4)
 
     return _lanes(array, types.intp), generate
 
@@ -134,7 +142,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        builder.store(values[2], _address(context, builder, signature, values, _FLOATS), align=4)
 
     return types.none(array, types.intp, _lanes), generate
 
@@ -152,15 +160,37 @@ def mask_equal(_: Any, keys: Any, offset: Any, key: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def narrow(
+    _: Any, source: Any, start: Any, origin: Any, first: Any, target: Any, offset: Any, scale: Any
+) -> Any:
+    """Writes SQUARE values of (source - origin)·scale as float32, each array from its own index."""
+    singles, doubles = (ir.VectorType(item, SQUARE) for item in (ir.FloatType(), ir.DoubleType()))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = partial(_address, context, builder, signature, values)
+        kind = singles if source.dtype == types.f4 else doubles
+        point = builder.fpext(builder.load(address(kind), align=4), doubles)
+        apart = builder.fsub(point, builder.load(address(doubles, 2), align=8))
+        scaled = builder.fptrunc(builder.fmul(apart, _spread(builder, values[6], doubles)), singles)
+        for side, limit in (("<", FARTHEST), (">", -FARTHEST)):
+            bound = singles([limit] * SQUARE)
+            scaled = builder.select(builder.fcmp_ordered(side, scaled, bound), scaled, bound)
+        builder.store(scaled, address(singles, 4), align=4)
+
+    index = types.intp
+    return types.none(source, index, origin, index, target, index, types.f8), generate
+
+
+@intrinsic
 def transpose(_: Any, source: Any, start: Any, step: Any, target: Any, offset: Any) -> Any:
     """Turns over a square of side SQUARE: rows `step` apart become columns LANES apart."""
     kind, picks = (ir.VectorType(item, SQUARE) for item in (ir.FloatType(), ir.IntType(32)))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def address(at: int, row: int, stride: Any) -> Any:
-            data = context.make_array(signature.args[at])(context, builder, values[at]).data
-            item = builder.add(values[at + 1], builder.mul(stride, stride.type(row)))
-            return builder.bitcast(builder.gep(data, [item]), kind.as_pointer())
+            corner = _address(context, builder, signature, values, ir.FloatType(), at)
+            item = builder.gep(corner, [builder.mul(stride, stride.type(row))])
+            return builder.bitcast(item, kind.as_pointer())
 
         rows = [builder.load(address(0, row, values[2]), align=4) for row in range(SQUARE)]
         for bit in (1, 2, 4):  # swap the off-diagonal blocks of each size
@@ -214,15 +244,29 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def if_above(_: Any, a: Any, limit: Any, above: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, a: Any, limit: Any, above: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, limit), above, otherwise)
+
+    return _operation(emit, a, limit, above, otherwise)
+
+
+@intrinsic
 def add_square(_: Any, total: Any, a: Any) -> Any:
     return _operation(lambda builder, total, a: _llvm(builder, "fmuladd", a, a, total), total, a)
 
 
 @intrinsic
-def add_absolute(_: Any, total: Any, a: Any) -> Any:
-    return _operation(
-        lambda builder, total, a: builder.fadd(total, _llvm(builder, "fabs", a)), total, a
-    )
+def add_gap(_: Any, total: Any, a: Any, b: Any, manhattan: Any) -> Any:
+    """total + |a - b| if `manhattan`, and otherwise total + (a - b)²."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, a, b = _vectors(context, builder, signature.args[:3], values[:3])
+        gap = builder.fsub(a, b)
+        absolute = builder.fadd(total, _llvm(builder, "fabs", gap))
+        return builder.select(values[3], absolute, _llvm(builder, "fmuladd", gap, gap, total))
+
+    return _lanes(total, a, b, types.boolean), generate
 
 
 @intrinsic
@@ -240,6 +284,28 @@ def exp2(_: Any, a: Any) -> Any:
 def log2_of_1_plus(_: Any, a: Any) -> Any:
     """log2(1 + a) within 1e-6, for a ≥ 0."""
     return _operation(_log2_of_1_plus, a)
+
+
+@intrinsic
+def running_total(_: Any, a: Any) -> Any:
+    def emit(builder: Any, a: Any) -> Any:
+        for shift in (1, 2, 4, 8, 16):
+            earlier = _INTS([i - shift if i >= shift else LANES for i in range(LANES)])
+            a = builder.fadd(a, builder.shuffle_vector(a, _constant(0.0), earlier))
+        return a
+
+    return _operation(emit, a)
+
+
+@intrinsic
+def leading_below(_: Any, a: Any, limit: Any) -> Any:
+    """The number of values before the first that reaches `limit`."""
+
+    def emit(builder: Any, a: Any, limit: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">=", a, limit), ir.IntType(LANES))
+        return builder.zext(builder.cttz(bits, cgutils.false_bit), ir.IntType(64))
+
+    return _operation(emit, a, limit, result=types.i8)
 
 
 @intrinsic

@@ -16,7 +16,7 @@ def generator(seed: Seed) -> np.random.Generator:
     # networkx hands NumPy generators over in wrappers, and None as a global generator. A global
     # one is not drawn from, so that no call changes the global random state.
     seed = getattr(seed, "_rng", seed)
-    if seed is None or seed in (random, np.random) or _is_global(seed):
+    if seed is None or _is_global(seed):
         return np.random.default_rng()
     if isinstance(seed, np.random.Generator):
         return seed
@@ -30,7 +30,8 @@ def generator(seed: Seed) -> np.random.Generator:
 
 
 def _is_global(seed: Seed) -> bool:
-    return seed is vars(random)["_inst"] or seed is vars(np.random.mtrand)["_rand"]
+    shared = random, np.random, vars(random)["_inst"], vars(np.random.mtrand)["_rand"]
+    return any(seed is source for source in shared)
 
 
 def new_key(rng: np.random.Generator) -> int:

@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from typing import Any, Generic, TypeVar
 
@@ -54,11 +54,16 @@ def run(
         for _ in range(min(thread_count(), len(units)) - 1)
     ]
     with _blas.one_thread() if blas else nullcontext(), progress(title, len(units)) as report:
-        for thread in others:
-            thread.start()
-        drain(report)
-        for thread in others:
-            thread.join()
+        try:
+            with suppress(RuntimeError):  # under a cap on threads or memory, fewer do the work
+                for thread in others:
+                    thread.start()
+            drain(report)
+            for thread in others:
+                if thread.ident is not None:
+                    thread.join()
+        except BaseException as interrupt:
+            failures.append(interrupt)
     if failures:
         raise failures[0]
     return results
@@ -98,30 +103,33 @@ def _is_watched() -> bool:
 
 
 class _BlasThreads:
-    """BLAS has one thread count for the process: the first job lowers it, the last restores it."""
+    """BLAS has one thread count for the process, so one job at a time lowers and restores it.
+
+    That job cannot leave the restoring to another: threadpoolctl heeds only the thread that began.
+    """
 
     def __init__(self) -> None:
-        self.lock, self.jobs = threading.Lock(), 0
+        self.lock = threading.Lock()
         self.limit: Any = None
 
     @contextmanager
     def one_thread(self) -> Iterator[None]:
-        with self.lock:
-            if not self.jobs:
-                self.limit = _controller().limit(limits=1, user_api="blas")
-            self.jobs += 1
-        try:
+        lock = self.lock
+        if not lock.acquire(blocking=False):
             yield
+            return
+        try:
+            with _controller().limit(limits=1, user_api="blas") as self.limit:
+                yield
         finally:
-            with self.lock:
-                self.jobs -= 1
-                if not self.jobs:
-                    self.limit.restore_original_limits()
+            self.limit = None
+            lock.release()
 
     def after_fork(self) -> None:
-        if self.jobs:
-            self.limit.restore_original_limits()
-        self.lock, self.jobs = threading.Lock(), 0
+        if self.limit is not None:
+            with self.limit:  # leaving it restores the count
+                pass
+        self.lock, self.limit = threading.Lock(), None
 
 
 @cache

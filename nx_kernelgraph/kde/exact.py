@@ -5,11 +5,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints, spans
 from ..core.random import new_key, systematic
 from ..core.threads import built_once, run
+from ..kernels.distances import uses_products
 from ..kernels.matrix import KernelMatrix
 from .oracle import PointOracle, RowSample, keep_chance
 
 #: Up to this many points the whole matrix is kept (32 MiB), and is cheaper than any estimate.
 STORED_POINTS = 2048
+_HEIGHT = 64
 
 
 class ExactOracle(PointOracle):
@@ -32,14 +34,16 @@ class ExactOracle(PointOracle):
         if self.is_stored:
             self._degrees[:] = self._dense.sum(axis=1)
             return self._degrees[rows]
-        # Whole strips of a fixed size, so that rounding does not depend on what else was asked.
-        height, ones = 64, np.ones(self.n)
+        missing, columns = np.unique(missing), np.arange(self.n)
+        if uses_products(self.matrix.kernel.metric, self.matrix.points.shape[1]):
+            # BLAS rounds a row according to the others in its tile. So tiles are always the same.
+            missing = columns[np.isin(columns // _HEIGHT, missing // _HEIGHT)]
 
-        def work(strip: int) -> None:
-            members = np.arange(strip * height, min((strip + 1) * height, self.n))
-            self._degrees[members] = self.product(ones, members)
+        def work(span: slice) -> None:
+            tiles = (self.block(missing[span], columns[part]) for part in spans(self.n, 4096))
+            self._degrees[missing[span]] = sum(tile.sum(axis=1) for tile in tiles)
 
-        run(work, np.unique(missing // height).tolist(), "degrees", blas=True)
+        run(work, spans(len(missing), _HEIGHT), "degrees", blas=True)
         return self._degrees[rows]
 
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:

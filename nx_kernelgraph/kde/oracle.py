@@ -39,6 +39,8 @@ class Oracle(ABC):
     is_stored: bool = False
     #: Whether `cut_sums` is right however weak the cut, and `sample_rows` is available.
     resolves_cuts: bool = True
+    #: Whether weights fall strictly with a distance, so that an edge across a gap is a light one.
+    has_light_bridges: bool = False
     #: The end of a sentence that tells a user why a node has no neighbour, and what to do.
     isolation_advice: str
 
@@ -121,6 +123,13 @@ class Oracle(ABC):
     def subset(self, rows: Ints) -> "Oracle":
         """The subgraph on distinct `rows`, numbered in that order."""
 
+    def renumbered(self) -> tuple["Oracle", Ints]:
+        """The same graph with close numbers for close nodes, and the row here of each of its own.
+
+        Work on a large sparse form of it stays in the processor's cache, and is twice as quick.
+        """
+        return self, np.arange(self.n, dtype=np.int32)
+
 
 class PointOracle(Oracle):
     """The kernel graph of a set of points. Exact values come from its kernel matrix."""
@@ -129,6 +138,7 @@ class PointOracle(Oracle):
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int) -> None:
         self.matrix, self.epsilon, self.seed, self.n = matrix, epsilon, seed, len(matrix)
+        self.has_light_bridges = matrix.kernel.name != "custom"
 
     @abstractmethod
     def density(self, queries: Floats, weights: Floats | None = None) -> Floats:

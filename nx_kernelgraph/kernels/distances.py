@@ -24,9 +24,14 @@ def lengths(vectors: Floats, metric: str) -> Floats:
     return np.sqrt(np.einsum("...c,...c->...", vectors, vectors))
 
 
+def uses_products(metric: str, dimensions: int) -> bool:
+    """Whether a tile of distances comes from a matrix product."""
+    return metric == "euclidean" and dimensions >= _BLAS_DIMENSIONS
+
+
 def crossed(a: Floats, b: Floats, metric: str, unit: float) -> Floats:
     """The distance from each row of `a` to each row of `b`, in units of `unit`."""
-    if metric == "euclidean" and a.shape[1] >= _BLAS_DIMENSIONS and min(len(a), len(b)) >= 8:
+    if uses_products(metric, a.shape[1]) and min(len(a), len(b)) >= 8:
         return _by_products(a, b, unit)
     # Scaling by a power of two is exact, and keeps the squares within range.
     scale = math.ldexp(1.0, -math.frexp(unit)[1])

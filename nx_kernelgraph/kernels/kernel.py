@@ -90,7 +90,7 @@ class Kernel:
         with np.errstate(all="ignore"):
             if isinstance(self.profile, Formula):
                 return self.profile(u)
-            values = np.asarray(self.profile(u), dtype=np.float64)
+            values = np.asarray(self.profile(u.copy()), dtype=np.float64)  # it may work in place
         if values.shape != u.shape:
             raise ValueError(
                 f"the kernel's profile returned shape {values.shape} for distances of shape "
@@ -106,7 +106,7 @@ class Kernel:
         return values
 
     def _check_shape(self) -> None:
-        values = self(_PROBES.copy())
+        values = self(_PROBES)
         if abs(values[0] - 1) > _ROUNDING:
             raise ValueError(f"profile(0) must be 1, not {values[0]:.6g}; divide it by profile(0)")
         rises = np.flatnonzero(values[1:] > values[:-1] * (1 + _ROUNDING) + 1e-300)

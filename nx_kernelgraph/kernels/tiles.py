@@ -15,7 +15,7 @@ import numpy as np
 from ..core import lanes
 from ..core.arrays import Floats, Ints
 from ..core.jit import inner
-from ..core.lanes import LANES, SQUARE
+from ..core.lanes import FARTHEST, LANES, ROOMY, SQUARE
 from .kernel import CUSTOM, LINEAR, RATIONAL, SQUARED, Formula
 from .matrix import KernelMatrix
 
@@ -23,8 +23,6 @@ from .matrix import KernelMatrix
 SIDE = 256
 #: Sums of kernel values are carried times this, so that float64 holds their squares at any size.
 BOOST = 2.0**480
-#: Coordinates are clipped here, in units of `tile.scale`, so that float32 holds their squares.
-FARTHEST = 1e16
 
 _DEPTH_IN_CACHE = 128
 _LEAST_POWER = -1074
@@ -44,12 +42,13 @@ _TILE = np.dtype(
         ("width", "i8"),
         ("rows", "i8", SIDE),  # the query in each row
         ("columns", "i4", SIDE),  # the point in each column
+        ("starts", "i8", SIDE),  # where its coordinates begin
         ("lifts", "f4", SIDE),  # log2 of a factor on each column
         ("parts", "i4", SIDE),  # a query ignores the columns of its own part
         ("units", "f8", SIDE),  # row r holds its kernel values times BOOST / units[r]
         ("sums", "f8", SIDE),
         ("squares", "f8", SIDE),
-        ("values", "f4", (SIDE + 1) * SIDE),
+        ("values", "f4", (SIDE + 3) * SIDE),
     ],
     align=True,
 )
@@ -118,10 +117,9 @@ def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
     # Spare columns are computed too, and then masked. So they must hold numbers.
     depth = -(-dimensions // SQUARE) * SQUARE
     panel = np.zeros((SIDE // LANES, depth, LANES), np.float32)
+    origin = np.zeros(depth)[:dimensions]  # it is read SQUARE values at a time
     try:
-        yield Tile(
-            state, np.empty(dimensions), queries, panel, np.zeros((SQUARE, depth), np.float32)
-        )
+        yield Tile(state, origin, queries, panel, np.zeros((SQUARE, depth), np.float32))
     except _Unanswered:
         # With no failure on record, Ctrl-C came before the callback's first line.
         raise (failures[0] if failures else KeyboardInterrupt()) from None
@@ -148,29 +146,27 @@ def padded(width: int) -> int:
 
 
 @inner
-def _row_of(state: Any, rows: Ints, j: int) -> Any:
-    column = np.uint32(state.columns[np.uint64(j)])
-    return np.uint32(rows[column]) if rows.size else column
-
-
-@inner
 def _gather(tile: Tile, points: Floats, rows: Ints) -> None:
     """Fills the panel. Each point is read straight through, and turned over eight at a time."""
     state, origin, staging, panel = tile.state, tile.origin, tile.staging, tile.panel
     dimensions, scale, width, depth = origin.size, state.scale, state.width, panel.shape[1]
-    ahead, line = 1 + 256 // dimensions, 64 // points.itemsize
-    for j in range(-ahead, width):
-        if j + ahead < width:
-            start = np.int64(_row_of(state, rows, j + ahead)) * dimensions
-            for c in range(0, dimensions + line - 1, line):
-                lanes.prefetch(points, start + min(c, dimensions - 1))
-        if j < 0:
-            continue
-        row, i = _row_of(state, rows, j), np.uint64(j % SQUARE)
-        for c in range(np.uint64(dimensions)):
-            staging[i, c] = narrowed((points[row, c] - origin[c]) * scale)
+    for j in range(width):
+        column = np.uint32(state.columns[np.uint64(j)])
+        start = np.int64(rows[column] if rows.size else column) * dimensions
+        state.starts[np.uint64(j)] = start
+        lanes.prefetch(points, start)
+    for j in range(width):
+        start, i = state.starts[np.uint64(j)], j % SQUARE
+        if start + depth <= points.size:  # what it reads of the next point is never used
+            ahead = state.starts[np.uint64(min(j + 2, width - 1))]
+            for c in range(0, depth, SQUARE):
+                lanes.prefetch(points, ahead + c)
+                lanes.narrow(points, start + c, origin, c, staging, i * depth + c, scale)
+        else:
+            for c in range(dimensions):
+                staging[i, c] = narrowed((points[start // dimensions, c] - origin[c]) * scale)
         if i == SQUARE - 1 or j == width - 1:
-            corner = j // LANES * LANES * depth + j % LANES - np.int64(i)
+            corner = j // LANES * LANES * depth + j % LANES - i
             for c in range(0, depth, SQUARE):
                 lanes.transpose(staging, c, depth, panel, corner + c * LANES)
     for j in range(width, padded(width)):
@@ -179,30 +175,46 @@ def _gather(tile: Tile, points: Floats, rows: Ints) -> None:
 
 @inner
 def _distances(tile: Tile) -> None:
-    """Manhattan or squared Euclidean distances, for two rows at a time to fill the pipeline."""
-    state, panel, queries, dimensions = tile.state, tile.panel, tile.queries, tile.origin.size
-    values, stride, height = state.values, padded(state.width), state.height
+    """Manhattan or squared Euclidean distances, for a few rows at a time to fill the pipeline."""
+    state, dimensions = tile.state, tile.origin.size
     for first in range(0, dimensions, _DEPTH_IN_CACHE):
-        span = range(np.uint64(first), np.uint64(min(first + _DEPTH_IN_CACHE, dimensions)))
-        for offset in range(0, stride, LANES):
-            for r in range(np.uint64(0), np.uint64(height), np.uint64(2)):
-                upper = np.uint64(state.rows[r])
-                lower = np.uint64(state.rows[r + np.uint64(1)]) if r + 1 < height else upper
-                at, out = offset * panel.shape[1] + first * LANES, np.int64(r) * stride + offset
-                one = lanes.load(values, out) if first else lanes.full(0)
-                two = lanes.load(values, out + stride) if first else lanes.full(0)
-                if state.manhattan:
-                    for c in span:
-                        columns, at = lanes.load(panel, at), at + LANES
-                        one = lanes.add_absolute(one, lanes.subtract(columns, queries[upper, c]))
-                        two = lanes.add_absolute(two, lanes.subtract(columns, queries[lower, c]))
-                else:
-                    for c in span:
-                        columns, at = lanes.load(panel, at), at + LANES
-                        one = lanes.add_square(one, lanes.subtract(columns, queries[upper, c]))
-                        two = lanes.add_square(two, lanes.subtract(columns, queries[lower, c]))
-                lanes.store(values, out, one)
-                lanes.store(values, out + stride, two)
+        last = min(first + _DEPTH_IN_CACHE, dimensions)
+        for offset in range(0, state.width, LANES):
+            if state.manhattan:
+                _add_distances(tile, first, last, offset, True)
+            else:
+                _add_distances(tile, first, last, offset, False)
+
+
+@inner
+def _query_in(state: Any, r: int) -> Any:
+    return np.uint64(state.rows[np.uint64(min(r, state.height - 1))])
+
+
+@inner
+def _add_distances(tile: Tile, first: int, last: int, offset: int, manhattan: bool) -> None:
+    """Adds the dimensions from `first` to `last`, for LANES columns and every row."""
+    state, panel, queries = tile.state, tile.panel, tile.queries
+    values, stride = state.values, padded(state.width)
+    for r in range(0, state.height, 4 if ROOMY else 2):
+        at, out = offset * panel.shape[1] + first * LANES, r * stride + offset
+        p, q = _query_in(state, r), _query_in(state, r + 1)
+        s, t = _query_in(state, r + 2), _query_in(state, r + 3)
+        one = two = three = four = lanes.full(0)
+        if first:
+            one, two = lanes.load(values, out), lanes.load(values, out + stride)
+            three, four = lanes.load(values, out + 2 * stride), lanes.load(values, out + 3 * stride)
+        for c in range(np.uint64(first), np.uint64(last)):
+            columns, at = lanes.load(panel, at), at + LANES
+            one = lanes.add_gap(one, columns, queries[p, c], manhattan)
+            two = lanes.add_gap(two, columns, queries[q, c], manhattan)
+            three = lanes.add_gap(three, columns, queries[s, c], manhattan)
+            four = lanes.add_gap(four, columns, queries[t, c], manhattan)
+        lanes.store(values, out, one)
+        lanes.store(values, out + stride, two)
+        if ROOMY:  # otherwise the compiler drops these two
+            lanes.store(values, out + 2 * stride, three)
+            lanes.store(values, out + 3 * stride, four)
 
 
 @inner

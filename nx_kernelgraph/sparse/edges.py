@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.arrays import Bools, Floats, Ints, runs_of
 from ..core.jit import jit
 from ..core.random import systematic
 from ..core.threads import run
@@ -20,7 +20,7 @@ class Edges(NamedTuple):
     vs: Ints
     #: The weight in the sample.
     weights: Floats
-    #: log2 of the true weight.
+    #: log2 of the true weight, or less for an edge that looks like a bridge.
     strengths: Floats
     #: How many times over the edge earned its place: above 1 only if it was certain to be kept.
     merits: Floats
@@ -51,78 +51,87 @@ def thin(pieces: list[Edges], budget: int, rng: np.random.Generator) -> None:
         pieces[i].weights[:] /= chances[kept]
 
 
-def to_matrix(pieces: list[Edges], n: int) -> csr_array:
-    """The symmetric adjacency matrix. It empties `pieces` as it goes, to save memory."""
+def to_matrix(pieces: list[Edges], degrees: Floats, names: Ints) -> csr_array:
+    """The symmetric adjacency matrix, scaled so that its row sums come close to `degrees`.
+
+    Node i becomes row `names[i]`. This empties `pieces` as it goes, to save memory.
+    """
+    n, counts = len(names), np.zeros(len(names), np.int64)
     for i, piece in enumerate(pieces):
         pieces[i] = piece._replace(strengths=np.empty(0), merits=np.empty(0))
-    ends = np.zeros(n + 1, np.int64)
-    for piece in pieces:
-        np.add.at(ends[1:], piece.us, 1)
-        np.add.at(ends[1:], piece.vs, 1)
-    starts = np.cumsum(ends, out=ends).copy()
-    columns, weights = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+        np.add.at(counts, piece.us, 1)
+        np.add.at(counts, piece.vs, 1)
+    bounds = np.zeros(n + 1, np.int64)
+    bounds[1:][names] = counts
+    starts = np.cumsum(bounds, out=bounds)[names]
+    # The rows go straight to their places, but keep the nodes' own numbers until they are scaled.
+    rows = _Rows(starts, starts.copy(), np.empty(bounds[-1], np.int32), np.empty(bounds[-1]))
     while pieces:
-        _scatter(*pieces.pop()[:3], ends, columns, weights)
+        _scatter(*pieces.pop()[:3], rows)
+    strips = runs_of(np.cumsum(counts) // _ENTRIES_A_UNIT)
+    scales = _scales_to_match(rows, degrees, strips)
+    run(lambda span: _finish(rows, span.start, span.stop, scales, names), strips, "rescaling")
 
     def sort_rows(span: slice) -> None:
-        first, last = starts[span.start], starts[span.stop]
-        bounds = (starts[span.start : span.stop + 1] - first).astype(np.int32)
-        strip = csr_array((weights[first:last], columns[first:last], bounds), (len(bounds) - 1, n))
+        entries = slice(bounds[span.start], bounds[span.stop])
+        ends = (bounds[span.start : span.stop + 1] - entries.start).astype(np.int32)
+        strip = csr_array((rows.weights[entries], rows.columns[entries], ends), (len(ends) - 1, n))
         strip.sort_indices()
-        columns[first:last], weights[first:last] = strip.indices, strip.data
+        rows.columns[entries], rows.weights[entries] = strip.indices, strip.data
 
-    run(sort_rows, _strips(starts), "sorting edges")
-    index_type = np.int32 if starts[-1] < 2**31 else np.int64
-    matrix = csr_array((weights, columns, starts.astype(index_type)), shape=(n, n))
+    run(sort_rows, runs_of(bounds[1:] // _ENTRIES_A_UNIT), "sorting edges")
+    index_type = np.int32 if bounds[-1] < 2**31 else np.int64
+    matrix = csr_array((rows.weights, rows.columns, bounds.astype(index_type)), shape=(n, n))
     matrix.sum_duplicates()
     return matrix
 
 
-def match_degrees(matrix: csr_array, degrees: Floats) -> None:
-    """Scales rows and columns alike, in place, so that the row sums come close to `degrees`."""
-    strips = _strips(matrix.indptr)
+class _Rows(NamedTuple):
+    """Node i has the entries from starts[i] to stops[i]."""
+
+    starts: Ints
+    stops: Ints
+    columns: Ints
+    weights: Floats
+
+
+def _scales_to_match(rows: _Rows, degrees: Floats, strips: list[slice]) -> Floats:
+    """Factors for the rows and columns alike."""
     scales, sums = np.ones(len(degrees)), np.empty(len(degrees))
-    arrays = matrix.indices, matrix.data, scales
-
-    def starts_of(span: slice) -> Ints:
-        return matrix.indptr[span.start : span.stop + 1].astype(np.int64)
-
     # A few steps remove the sampling noise. Many would chase the errors of the estimates, which
     # on a path or a star no scaling can meet.
     for _ in range(5):
-        run(lambda span: _row_sums(starts_of(span), *arrays, sums[span]), strips, "rescaling")
+        run(lambda span: _row_sums(rows, span.start, span.stop, scales, sums), strips, "rescaling")
         known = (sums > 0) & (degrees > 0)
         with np.errstate(over="ignore"):
             ratios = np.clip(degrees[known] / sums[known] / scales[known], 0.25, 4)
         scales[known] *= ratios**0.6
-    run(lambda span: _scale(starts_of(span), *arrays, scales[span]), strips, "rescaling")
-
-
-def _strips(starts: Ints) -> list[slice]:
-    n = len(starts) - 1
-    return spans(n, _ENTRIES_A_UNIT * n // max(1, int(starts[-1])))
+    return scales
 
 
 @jit
-def _scatter(us: Ints, vs: Ints, values: Floats, ends: Ints, columns: Ints, out: Floats) -> None:
+def _scatter(us: Ints, vs: Ints, values: Floats, rows: _Rows) -> None:
+    _, stops, columns, weights = rows
     for i in range(us.size):
         u, v = np.uint32(us[i]), np.uint32(vs[i])
-        here, there = np.uint64(ends[u]), np.uint64(ends[v])
-        columns[here], out[here], ends[u] = v, values[i], ends[u] + 1
-        columns[there], out[there], ends[v] = u, values[i], ends[v] + 1
+        here, there = np.uint64(stops[u]), np.uint64(stops[v])
+        columns[here], weights[here], stops[u] = v, values[i], stops[u] + 1
+        columns[there], weights[there], stops[v] = u, values[i], stops[v] + 1
 
 
 @jit
-def _row_sums(starts: Ints, columns: Ints, values: Floats, scales: Floats, sums: Floats) -> None:
-    for row in range(sums.size):
+def _row_sums(rows: _Rows, first: int, last: int, scales: Floats, sums: Floats) -> None:
+    for row in range(first, last):
         total = 0.0
-        for i in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            total += values[i] * scales[np.uint32(columns[i])]
+        for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
+            total += rows.weights[i] * scales[np.uint32(rows.columns[i])]
         sums[row] = total
 
 
 @jit
-def _scale(starts: Ints, columns: Ints, values: Floats, scales: Floats, own: Floats) -> None:
-    for row in range(own.size):
-        for i in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            values[i] *= own[row] * scales[np.uint32(columns[i])]
+def _finish(rows: _Rows, first: int, last: int, scales: Floats, names: Ints) -> None:
+    for row in range(first, last):
+        for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
+            column = np.uint32(rows.columns[i])
+            rows.weights[i] *= scales[row] * scales[column]
+            rows.columns[i] = names[column]

@@ -44,6 +44,12 @@ def block_width(wanted: int) -> int:
     return wanted + 2 + wanted // 4
 
 
+def require_room_to_iterate(n: int, k: int) -> None:
+    # Beyond a fifth of n, a dense matrix takes the place of the iteration.
+    size = min(120 * n * block_width(k), 24 * n * n)
+    require_memory(size, f"Finding {k:,} eigenvectors of {n:,} nodes", _ADVICE)
+
+
 class Eigenproblem:
     """The Laplacian of a stored graph, in units in which its eigenvalues lie in [0, 2].
 
@@ -84,7 +90,7 @@ class Eigenproblem:
             dense = self.matrix.toarray() + 3 * null @ null.T
             values, vectors = eigh(dense, subset_by_index=(0, wanted - 1), overwrite_a=True)
         else:
-            require_memory(120 * self.n * width, f"Finding {k:,} eigenvectors", _ADVICE)
+            require_room_to_iterate(self.n, wanted)
             start = self.precondition(_without(rng.standard_normal((self.n, width)), null))
             values, vectors = lobpcg(
                 self.matrix.__matmul__, self.precondition, start, null, wanted, tolerance, rng

@@ -25,7 +25,6 @@ def rough_eigenpairs(adjacency: csr_array, k: int, rng: np.random.Generator) -> 
     width, seeds = min(n, block_width(k)), 100 + 12 * k
     if n <= 4 * seeds or adjacency.nnz > n * n / 4:
         return Eigenproblem(adjacency, normalized=True).lowest(width, rng, tolerance=1e-6)
-    require_memory(48 * n * width, f"Embedding {n:,} nodes for {k:,} clusters", "Use a smaller k.")
     degrees, cells = adjacency.sum(axis=1), _cells(adjacency, seeds, rng)
     # Contraction leaves loops, which keep each cell's volume.
     problem = Eigenproblem(contracted(adjacency, cells), normalized=True)
@@ -33,6 +32,11 @@ def rough_eigenpairs(adjacency: csr_array, k: int, rng: np.random.Generator) -> 
     shares = np.sqrt(degrees) * inverse_roots(np.bincount(cells, degrees).astype(float))[cells]
     start = Eigenpairs(coarse.values, coarse.vectors[cells] * shares[:, None])
     return _filtered(scaled(adjacency, inverse_roots(degrees)), start, k)
+
+
+def require_room_to_embed(n: int, k: int) -> None:
+    size = 48 * n * min(n, block_width(k))
+    require_memory(size, f"Embedding {n:,} nodes for {k:,} clusters", "Use a smaller k.")
 
 
 def contracted(adjacency: csr_array, cells: Ints) -> csr_array:

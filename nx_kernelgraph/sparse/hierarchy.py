@@ -2,6 +2,7 @@
 
 Each cluster joins the one to which it has its heaviest sampled edge, level by level, as in
 Borůvka's algorithm. True weights decide, so a lucky sample of a light edge bridges no gap.
+Where a bridge may be as heavy as any edge, it is first discounted.
 """
 
 from typing import NamedTuple
@@ -12,14 +13,42 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Floats, Ints
 from ..core.jit import jit
+from ..kernels.distances import lengths
 from .edges import Edges
+
+_PROBES, _SMOOTHING_STEPS = 8, 16
+
+
+def places_from(pieces: list[Edges], n: int, rng: np.random.Generator) -> Floats:
+    """Coordinates for a graph that has none: random vectors, smoothed along the sample's edges.
+
+    The ends of an edge lie about 1 apart or less if many short paths join them, and far apart if it
+    is a bridge, which its weight alone does not show.
+    """
+    us, vs, weights = (np.concatenate([piece[field] for piece in pieces]) for field in range(3))
+    walk = csr_array((np.tile(weights, 2), (np.append(us, vs), np.append(vs, us))), shape=(n, n))
+    walk.data /= np.repeat(walk.sum(axis=1), np.diff(walk.indptr))
+    places = rng.standard_normal((n, _PROBES))
+    for _ in range(_SMOOTHING_STEPS):
+        places = (places + 2 * (walk @ places)) / 3
+    some = rng.integers(len(us), size=1000)
+    return places / max(
+        np.quantile(lengths(places[us[some]] - places[vs[some]], "euclidean"), 0.01), 1e-9
+    )
+
+
+def discount_bridges(pieces: list[Edges], places: Floats) -> None:
+    """Lowers each edge's strength by its squared length."""
+    for piece in pieces:
+        squares = sum((place[piece.us] - place[piece.vs]) ** 2 for place in places.T)
+        piece.strengths[:] -= np.log2(np.maximum(squares, 1))
 
 
 class Survey(NamedTuple):
     """What a sample shows of the edges that leave each cluster."""
 
     cuts: Floats
-    #: log2 of the heaviest one's true weight, and the cluster to which it leads, or its own.
+    #: The strength of the strongest one, and the cluster to which it leads, or its own.
     strengths: Floats
     partners: Ints
 

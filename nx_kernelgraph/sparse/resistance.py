@@ -14,8 +14,8 @@ from scipy.sparse import csr_array
 from ..core.arrays import Bools, Floats, Ints
 from ..core.threads import run
 from ..kde.oracle import HEAVY, Oracle, RowSample, keep_chance
-from .edges import Edges, match_degrees, thin, to_matrix
-from .hierarchy import Survey
+from .edges import Edges, thin, to_matrix
+from .hierarchy import Survey, discount_bridges, places_from
 
 #: The share of the budget that goes to the nodes. The rest is for weak cuts.
 _NODE_SHARE = 0.96
@@ -29,15 +29,14 @@ _TRIAL_ROWS, _TRIAL_FACTORS = 256, np.geomspace(1.1, 4, 12)
 
 def sample_by_resistance(oracle: Oracle, budget: int, rng: np.random.Generator) -> csr_array:
     """A symmetric matrix of at most `budget` edges whose Laplacian is close to the oracle's."""
+    oracle, names = oracle.renumbered()
     degrees, nodes = oracle.degrees(), np.arange(oracle.n, dtype=np.int32)
     quota = _affordable_quota(oracle, _NODE_SHARE * budget / oracle.n, rng)
     rates = _rates(quota, degrees)
     pieces = _sample(oracle, nodes[degrees > 0], nodes, rates, np.zeros(oracle.n), rng)
     _cover_weak_cuts(oracle, pieces, rates, quota, rng)
     thin(pieces, budget, rng)
-    matrix = to_matrix(pieces, oracle.n)
-    match_degrees(matrix, degrees)
-    return matrix
+    return to_matrix(pieces, degrees, names)
 
 
 def _rates(quotas: Floats | float, cuts: Floats) -> Floats:
@@ -73,6 +72,10 @@ def _cover_weak_cuts(
     """Climbs the hierarchy, and samples each weak cut anew at the rate that it needs."""
     degrees, count = oracle.degrees(), oracle.n
     parts: Ints = np.arange(count, dtype=np.int32)
+    places = np.empty((count, 0))
+    if not oracle.has_light_bridges and any(len(piece.us) for piece in pieces):
+        places = places_from(pieces, count, rng)
+        discount_bridges(pieces, places)
     survey, ground = Survey.of(pieces, parts, count), int(np.argmax(degrees))
     while True:
         fewer, joined = survey.merged(ground)
@@ -97,6 +100,7 @@ def _cover_weak_cuts(
         raised = _rates(quotas, cuts)[parts]
         _forget(pieces, parts, raised, rates)
         fresh = _sample(oracle, rows, parts, raised, rates, rng)
+        discount_bridges(fresh, places)
         survey.add(fresh, parts)
         pieces += fresh
         rates = np.maximum(rates, raised)

@@ -93,13 +93,14 @@ def test_blas_keeps_to_one_thread_and_is_restored(three_blas_threads):
     assert blas_threads() == {3}
 
 
-def test_blas_is_restored_by_the_last_of_overlapping_runs(three_blas_threads):
+def test_blas_is_restored_after_overlapping_runs(three_blas_threads):
     second_began, first_ended = threading.Event(), threading.Event()
 
     def second(_):
+        during_both = blas_threads()
         second_began.set()
         first_ended.wait(60)
-        return blas_threads()
+        return during_both
 
     def first(pool):
         future = pool.submit(run, second, [0], "", blas=True)

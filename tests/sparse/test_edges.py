@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from reference import adjacency, blobs
-from scipy.sparse import csr_array
 
-from nx_kernelgraph.sparse.edges import Edges, match_degrees, thin, to_matrix
+from nx_kernelgraph.sparse.edges import Edges, thin, to_matrix
 
 
 def piece(count, n, rng, certain=0):
@@ -20,8 +19,10 @@ def test_the_matrix_is_symmetric_sorted_and_adds_up_repeats(counts):
     pieces = [piece(count, 299, rng) for count in counts]
     for us, vs, weights, *_ in pieces:
         np.add.at(expected, (us, vs), weights)
-    matrix = to_matrix(pieces, 300)
-    np.testing.assert_allclose(matrix.toarray(), expected + expected.T, rtol=1e-13)
+    names = rng.permutation(300).astype(np.int32)
+    matrix = to_matrix(pieces, (expected + expected.T).sum(axis=1), names)
+    found = matrix.toarray()[np.ix_(names, names)]
+    np.testing.assert_allclose(found, expected + expected.T, rtol=1e-13)
     assert matrix.nnz == np.count_nonzero(expected + expected.T)
     assert (np.diff(matrix.tocoo().row * 300 + matrix.indices) > 0).all()
 
@@ -40,20 +41,25 @@ def test_thinning_spends_the_budget_and_keeps_the_weight_and_the_certain_edges(b
     assert kept.weights.sum() == pytest.approx(total, 5 * 0.31 / budget**0.5)
 
 
+def rescaled(upper, degrees):
+    us, vs = (ends.astype(np.int32) for ends in np.nonzero(upper))
+    edges = Edges(us, vs, upper[us, vs], np.empty(0), np.empty(0))
+    return to_matrix([edges], degrees, np.arange(len(upper), dtype=np.int32))
+
+
 @pytest.mark.parametrize("unit", [1, 1e-250, 1e250])
 def test_rescaling_removes_the_noise_in_the_degrees(unit):
     W, rng = adjacency(blobs(300, gap=1), bandwidth=2), np.random.default_rng(0)
     W[0] = W[:, 0] = 0
     upper = np.triu(W * (rng.random(W.shape) < 0.1) * 10 * unit, 1)
-    matrix, degrees = csr_array(upper + upper.T), W.sum(axis=1) * unit
-    assert np.abs(matrix.sum(axis=1)[1:] / degrees[1:] - 1).max() > 0.4
-    match_degrees(matrix, degrees)
+    degrees = W.sum(axis=1) * unit
+    assert np.abs((upper + upper.T).sum(axis=1)[1:] / degrees[1:] - 1).max() > 0.4
+    matrix = rescaled(upper, degrees)
     np.testing.assert_allclose(matrix.sum(axis=1), degrees, rtol=0.05)
     assert not (matrix != matrix.T).nnz
 
 
 def test_rescaling_does_not_chase_degrees_that_no_scaling_can_meet():
     path = np.eye(200, k=1) + np.eye(200, k=-1)
-    matrix = csr_array(path)
-    match_degrees(matrix, path.sum(axis=1) * np.resize([0.9, 1.1], 200))
+    matrix = rescaled(np.triu(path), path.sum(axis=1) * np.resize([0.9, 1.1], 200))
     np.testing.assert_allclose(matrix.toarray(), path, rtol=0.15)

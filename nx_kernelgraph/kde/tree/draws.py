@@ -11,10 +11,10 @@ from ...core.streams import uniform
 from ...kernels.tiles import padded
 from .group import WHOLE, Queries, Work, evaluate_leaf, evaluate_unread
 from .shells import next_columns, sample_columns
-from .sums import estimate_group, is_tired, shell_mass
+from .sums import estimate_group, is_tired
 
 #: The masses are estimated anew after this many draws, so that their errors average out.
-DRAWS_AN_ESTIMATE = 512
+DRAWS_AN_ESTIMATE = 256
 _NONE = -1
 
 
@@ -70,7 +70,7 @@ def _choose_strata(work: Work, draws: Draws) -> None:
             if stratum < group.slots:
                 total += max(work.masses[stratum, q], 0.0)
             else:
-                total += shell_mass(work, stratum - group.slots, q)
+                total += group.shell_masses[stratum - group.slots, q]
             draws.ends[stratum] = total
         for i in range(draws.starts[group.first + q], draws.starts[group.first + q + 1]):
             target, stratum = uniform(group.stream) * total, 0
@@ -93,7 +93,7 @@ def _draw_within(work: Work, queries: Queries, draws: Draws, stratum: int) -> No
             draws.links[i], state.rows[0], state.height, done = _NONE, q, 1, 0
             while done < group.counts[shell, q] or draws.positions[i] == _NONE:
                 sample_columns(work, shell, group.counts[shell, q])
-                evaluate_unread(work)
+                evaluate_unread(work, shell)
                 _offer(work, draws, i)
                 done += state.width
         i = following
@@ -109,7 +109,7 @@ def _draw_within(work: Work, queries: Queries, draws: Draws, stratum: int) -> No
     done = variable(0)
     while shell >= 0 and state.height and done < group.sizes[shell]:
         done = next_columns(work, shell, done)
-        evaluate_unread(work)
+        evaluate_unread(work, shell)
         _offer(work, draws, shared)
 
 

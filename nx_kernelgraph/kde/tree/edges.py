@@ -17,7 +17,7 @@ from ...kernels.tiles import BOOST, SIDE, padded
 from ..oracle import HEAVY
 from .group import UNREAD, WHOLE, Queries, Work, evaluate_leaf, evaluate_unread
 from .shells import next_columns, sample_columns
-from .sums import DENSEST_SAMPLE, estimate_group, is_tired, shell_mass
+from .sums import DENSEST_SAMPLE, estimate_group, is_tired
 
 #: Candidates for each kept edge. With fewer, nearby queries would keep edges to the same few.
 _CANDIDATES = 6
@@ -29,6 +29,9 @@ class Kept(NamedTuple):
     #: By query of the group: its systematic sample, and the candidates that it needs.
     walks: Floats
     needs: Ints
+    #: By column in a run of LANES: its chance, and the total share of the columns before it.
+    run: Floats
+    passed: Floats
     #: The number of edges kept, which may exceed the room for them.
     total: Ints
     #: By edge.
@@ -40,8 +43,10 @@ class Kept(NamedTuple):
 
 def new_kept(rates: Floats, room: int) -> Kept:
     by_query = rates, np.empty((SIDE, 2)), np.empty(SIDE, int)
+    by_column = np.empty(LANES, np.float32), np.zeros(LANES + 1, np.float32)
     ends = np.empty(room, np.int32), np.empty(room, np.int32)
-    return Kept(*by_query, np.zeros(1, int), *ends, np.empty(room), np.empty(room, np.float32))
+    values = np.empty(room), np.empty(room, np.float32)
+    return Kept(*by_query, *by_column, np.zeros(1, int), *ends, *values)
 
 
 @jit
@@ -75,7 +80,9 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
     for q in range(group.size + 1):
         more, need = np.inf, 0
         if q < group.size:
-            more = _CANDIDATES * kept.rates[group.first + q] * (shell_mass(work, shell, q) / BOOST)
+            more = (
+                _CANDIDATES * kept.rates[group.first + q] * (group.shell_masses[shell, q] / BOOST)
+            )
             need = max(group.counts[shell, q], padded(int(min(more, size))))
             whole = group.counts[shell, q] == WHOLE or need > DENSEST_SAMPLE * size
             kept.needs[q] = WHOLE if whole else need
@@ -84,7 +91,7 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
         if state.height and (wanted + more > max(width, LANES) or need > 2 * width):
             for done in range(0, width, SIDE):
                 sample_columns(work, shell, width - done)
-                evaluate_unread(work)
+                evaluate_unread(work, shell)
                 _keep_from_tile(work, kept, width / size)
             state.height, width, wanted = 0, 0, 0.0
         if q < group.size:
@@ -97,7 +104,7 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
     done = variable(0)
     while state.height and done < size:
         done = next_columns(work, shell, done)
-        evaluate_unread(work)
+        evaluate_unread(work, shell)
         _keep_from_tile(work, kept, 1.0)
 
 
@@ -105,25 +112,29 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
 def _keep_from_tile(work: Work, kept: Kept, density: float) -> None:
     """Systematic sampling along each row, whose columns were each drawn with chance `density`."""
     state, stream = work.tile.state, work.group.stream
-    values, stride = state.values, padded(state.width)
+    values, stride, passed = state.values, padded(state.width), kept.passed
     for r in range(state.height):
         query, walk = work.group.first + state.rows[r], kept.walks[state.rows[r]]
         unit = state.units[r] / BOOST
-        rate = kept.rates[query] * unit
+        rate = min(kept.rates[query] * unit, 1e30)
         for first in range(r * stride, (r + 1) * stride if rate > 0 else 0, LANES):
-            # Most runs of columns yield no edge, and are passed over in one step.
-            run = lanes.load(values, first)
-            passed = walk[0] + lanes.total(run) * (rate / density)
-            if passed < min(walk[1], 1) and lanes.largest(run) * rate <= HEAVY:
-                walk[0] = passed
-                continue
-            for at in range(np.uint64(first), np.uint64(first + LANES)):
-                expected = rate * values[at]
-                chance = min(2 * expected if expected > HEAVY else expected, density)
-                if pick(walk, chance / density, stream):
+            expected = lanes.multiply(lanes.load(values, first), rate)
+            chances = lanes.if_above(expected, HEAVY, lanes.add(expected, expected), expected)
+            chances = lanes.if_above(chances, density, density, chances)
+            shares = lanes.multiply(chances, 1 / density)
+            lanes.store(kept.run, 0, chances)
+            reached = lanes.running_total(shares)
+            lanes.store(passed, 1, reached)
+            done = 0
+            while done < LANES:
+                # The sample passes over all the columns that stop short of its next target.
+                base = walk[0] - passed[done]
+                j = max(done, lanes.leading_below(reached, min(walk[1], 1) - base))
+                walk[0], done = min(base + passed[j], 1), j + 1
+                if j < LANES and pick(walk, min(kept.run[j] / density, 1), stream):
                     i = kept.total[0]
                     kept.total[0] += 1
                     if i < kept.queries.size:
                         kept.queries[i] = query
-                        kept.positions[i] = state.columns[np.int64(at) - r * stride]
-                        kept.weights[i], kept.chances[i] = values[at] * unit, chance
+                        kept.positions[i] = state.columns[first + j - r * stride]
+                        kept.weights[i], kept.chances[i] = values[first + j] * unit, kept.run[j]

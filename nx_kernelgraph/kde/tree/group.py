@@ -24,6 +24,7 @@ _WIDTHS_FROM_ORIGIN = 256
 GROUP = np.dtype(
     [
         ("epsilon", "f8"),
+        ("noise", "f8"),  # the relative standard error at which a sum is done
         ("stream", "u8", (1,)),
         ("first", "i8"),  # the group is the queries from `first` on
         ("size", "i8"),
@@ -44,6 +45,8 @@ GROUP = np.dtype(
         ("sums", "f8", (MOST_SHELLS, SIDE)),
         ("squares", "f8", (MOST_SHELLS, SIDE)),
         ("counts", "i8", (MOST_SHELLS, SIDE)),
+        ("shell_masses", "f8", (MOST_SHELLS, SIDE)),
+        ("shell_variances", "f8", (MOST_SHELLS, SIDE)),
         # By shell. Shell s is nodes[bounds[s]:bounds[s + 1]].
         ("bounds", "i8", MOST_SHELLS + 1),
         ("sizes", "i8", MOST_SHELLS),
@@ -51,6 +54,7 @@ GROUP = np.dtype(
         ("phases", "f8", MOST_SHELLS),
         ("drawn", "i8", MOST_SHELLS),
         ("gains", "f8", MOST_SHELLS),
+        ("partly_read", "u1", MOST_SHELLS),
         # By node of a shell.
         ("nodes", "i8", MOST_NODES),
         ("ends", "f8", MOST_NODES),  # the weight of its shell, up to and with this node
@@ -91,12 +95,19 @@ class Work(NamedTuple):
     masses: Floats
 
 
+class Tolerance(NamedTuple):
+    #: The share of a sum that the guard lets a sample miss.
+    epsilon: float
+    #: The relative standard error at which sampling stops.
+    noise: float
+
+
 def new_work(
-    tree: Tree, points: Points, load: Load, reach: Floats, tile: Tile, epsilon: float
+    tree: Tree, points: Points, load: Load, reach: Floats, tile: Tile, tolerance: Tolerance
 ) -> Work:
     nodes, dimensions = len(tree.links), tree.boxes.shape[2]
     group = np.empty(1, GROUP)[0]
-    group["epsilon"], group["slots"] = epsilon, 0
+    group["epsilon"], group["noise"], group["slots"] = *tolerance, 0
     own = np.zeros((dimensions, SIDE), np.float32), np.empty((3, dimensions))
     slots = np.full(nodes, UNREAD, np.int32), np.empty(nodes, np.int64)
     return Work(
@@ -174,12 +185,12 @@ def evaluate_leaf(work: Work, queries: Queries, leaf: int) -> None:
 
 
 @inner
-def evaluate_unread(work: Work) -> None:
-    """Fills the tile at its rows and columns, less the leaves that were read for a query."""
+def evaluate_unread(work: Work, shell: int) -> None:
+    """Fills the tile at its rows and columns of a shell, less the leaves that a query has read."""
     state = work.tile.state
     fill_logs(work.tile, work.points)
     stride = padded(state.width)
-    for j in range(state.width if work.group.slots > 1 else 0):
+    for j in range(state.width if work.group.partly_read[shell] else 0):
         slot = work.slot_of[work.tree.leaf_at[state.columns[j]]]
         for r in range(state.height if slot != UNREAD else 0):
             at = np.uint64(r * stride + j)

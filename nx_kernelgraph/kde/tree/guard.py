@@ -66,7 +66,10 @@ def guard(work: Work, queries: Queries) -> None:
         elif _choose_endangered(work, node):
             read_leaf(work, queries, node)
             for r in range(state.height):
-                _set_level(work, state.rows[r])
+                q = state.rows[r]
+                # A level is a quarter of an octave, so a small rise would seldom change it.
+                if group.read[q] > 1.2 * group.totals[q]:
+                    _set_level(work, q)
             deepest = _deepest_level(work)
 
 
@@ -80,10 +83,11 @@ def choose_guarded(work: Work, shell: int) -> int:
         start, inside = links[work.leaf_of[slot], START], False
         for i in range(group.bounds[shell], group.bounds[shell + 1]):
             inside |= links[group.nodes[i], START] <= start < links[group.nodes[i], STOP]
+        group.partly_read[shell] |= inside
         for q in range(group.size if inside else 0):
             group.guarded[q] |= work.masses[slot, q] != UNREAD
     state.height = 0
-    for q in range(group.size):
+    for q in range(group.size if group.partly_read[shell] else 0):
         state.rows[state.height] = q
         state.height += group.guarded[q]
     return state.height
@@ -92,9 +96,8 @@ def choose_guarded(work: Work, shell: int) -> int:
 @inner
 def _set_level(work: Work, q: int) -> None:
     group = work.group
-    group.levels[q] = level_of(
-        group.epsilon * max(max(group.totals[q], group.read[q]), group.floors[q])
-    )
+    group.totals[q] = max(max(group.totals[q], group.read[q]), group.floors[q])
+    group.levels[q] = level_of(group.epsilon * group.totals[q])
 
 
 @inner

@@ -1,14 +1,16 @@
 """What is built once for a set of points, and what a sum adds to it: weights, or parts."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.lanes import FARTHEST
 from ...core.random import new_key
 from ...core.threads import run
 from ...kernels.matrix import KernelMatrix
-from ...kernels.tiles import FARTHEST, Points, scale_of
+from ...kernels.tiles import Points, scale_of
 from .partition import CHILD, START, STOP, Tree, partition
 from .sketch import SKETCH_DIMENSIONS, Sketch
 
@@ -59,15 +61,24 @@ class Index:
         leaves = np.flatnonzero(children == 0)
         self.leaves = leaves[np.argsort(self.tree.links[leaves, START])]
         self._parents_upwards = _inner_nodes_by_depth(children)[::-1]
-        self._boxes_are_tight = points.shape[1] <= _FEW_DIMENSIONS or _is_thin(self.tree)
-        self.unweighted = self.load()
+        #: Whether a box says enough about its points to bound their total weight cheaply.
+        self.has_tight_boxes = points.shape[1] <= _FEW_DIMENSIONS or _is_thin(self.tree)
+
+    def renumbered(self) -> "Index":
+        """The index of the same points in tree order. It must have no sketch."""
+        twin = copy(self)
+        twin.order = twin.position = np.arange(len(self.order), dtype=np.int32)
+        return twin
 
     def sketched(self, points: Floats) -> Floats:
         """A new float64 array of `points` in the space of the tree."""
         return self.sketch(points) if self.sketch else np.array(points, np.float64, order="C")
 
-    def load(self, weights: Floats | None = None, parts: Ints | None = None) -> Load:
-        """The load for weights in [0, 1] and for parts, both by row."""
+    def load(self, clump: int, weights: Floats | None = None, parts: Ints | None = None) -> Load:
+        """The load for weights in [0, 1] and for parts, both by row.
+
+        The guard takes it that a leaf hides at most `clump` heavy points from a sample.
+        """
         links = self.tree.links
         node_parts = np.full(len(links), NO_PART, np.int32)
         if parts is None:
@@ -82,11 +93,7 @@ class Index:
         else:
             weights = weights[self.order]
             totals, peaks = self._by_node(np.add, weights), self._by_node(np.maximum, weights)
-        # In many dimensions nearly every box is near, so a bound on a leaf's total would have
-        # all of them read. There the guard looks for single heavy terms.
-        hidden = self._upwards(
-            np.maximum, (totals if self._boxes_are_tight else peaks)[self.leaves]
-        )
+        hidden = self._upwards(np.maximum, np.minimum(totals, clump * peaks)[self.leaves])
         risks = np.ceil(LEVELS_AN_OCTAVE * np.log2(np.maximum(hidden, SMALLEST))).astype(np.int32)
         with np.errstate(divide="ignore"):
             lifts = np.log2(weights).astype(np.float32)

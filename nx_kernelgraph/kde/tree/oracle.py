@@ -7,21 +7,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, ranges, spans
+from ...core.arrays import Floats, Ints, ranges, runs_of, spans
+from ...core.lanes import FARTHEST
 from ...core.random import new_key
 from ...core.threads import built_once, checkpoint, run
 from ...kernels.matrix import KernelMatrix
-from ...kernels.tiles import BOOST, FARTHEST, open_tile
-from ..oracle import NO_NEIGHBOR, PointOracle, RowSample
+from ...kernels.tiles import BOOST, open_tile
+from ..oracle import NO_NEIGHBOR, Oracle, PointOracle, RowSample
 from .draws import DRAWS_AN_ESTIMATE, draw, new_draws
 from .edges import keep, new_kept
-from .group import MOST_SHELLS, Queries, new_work
+from .group import MOST_SHELLS, Queries, Tolerance, new_work
 from .index import Index, Load, reach_of
 from .partition import START, STOP
+from .pilot import WHOLE_LEAF, hidden_clump
 from .rejection import draw_by_rejection
 from .sums import estimate
 
 _UNIT_COORDINATES = 2**17
+#: A sum is done when this many standard errors are within epsilon.
+_STANDARD_ERRORS = 2.8
+#: A draw needs fewer. The masses are estimated afresh for it, so most of their error cancels.
+_STANDARD_ERRORS_OF_A_DRAW = 1.2
 
 
 class _Job(NamedTuple):
@@ -59,7 +65,29 @@ class TreeOracle(PointOracle):
 
     @built_once
     def _degrees(self) -> Floats:
+        """By position; NaN where none has been estimated."""
         return np.full(self.n, np.nan)
+
+    @built_once
+    def _clump(self) -> int:
+        index = self._index
+        if index.has_tight_boxes:
+            return WHOLE_LEAF
+
+        def estimate(rows: Ints, clump: int) -> Floats:
+            return self._row_sums(index.load(clump), rows, 0, "checking")
+
+        rng = np.random.default_rng([self.seed, 2])
+        clump, rows, degrees = hidden_clump(self.matrix, index, self.epsilon, estimate, rng)
+        self._degrees[index.position[rows]] = degrees
+        return clump
+
+    @built_once
+    def _unweighted(self) -> Load:
+        return self._load()
+
+    def _load(self, weights: Floats | None = None, parts: Ints | None = None) -> Load:
+        return self._index.load(self._clump, weights, parts)
 
     @built_once
     def _key(self) -> int:
@@ -71,32 +99,46 @@ class TreeOracle(PointOracle):
             oracle._donor = self
         return oracle
 
+    def renumbered(self) -> tuple[Oracle, Ints]:
+        index = self._index
+        if index.sketch or index.order is index.position:  # a sketch holds no points in order
+            return super().renumbered()
+        points = index.partition.points.view()
+        points.flags.writeable = False
+        twin = TreeOracle(
+            replace(self.matrix, points=points), self.epsilon, self.seed, self._choose
+        )
+        shared = {name: getattr(self, name) for name in ("_degrees", "_clump", "_reach")}
+        vars(twin).update(shared, _index=index.renumbered())
+        return twin, index.order
+
     def degrees(self, rows: Ints | None = None) -> Floats:
-        rows, index = self.every(rows), self._index
-        missing = rows[np.isnan(self._degrees[rows])]
+        index, load = self._index, self._unweighted
+        positions = index.position if rows is None else index.position[rows]
+        missing = positions[np.isnan(self._degrees[positions])]
         if missing.size:
             # A whole leaf at a time, so that a degree does not depend on what else was asked.
             needed = np.zeros(len(index.tree.links), bool)
-            needed[index.tree.leaf_at[index.position[missing]]] = True
+            needed[index.tree.leaf_at[missing]] = True
             leaves = index.tree.links[index.leaves[needed[index.leaves]]]
-            members = index.order[ranges(leaves[:, START], leaves[:, STOP])]
-            self._degrees[members] = self._row_sums(index.unweighted, members, 0, "degrees")
-        return self._degrees[rows]
+            members = ranges(leaves[:, START], leaves[:, STOP])
+            self._degrees[members] = self._row_sums(load, index.order[members], 0, "degrees")
+        return self._degrees[positions]
 
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
         rows, top = self.every(rows), weights.max()
         if top == 0 or np.count_nonzero(weights) <= 256:
             return self._few_terms(self.matrix.points[rows], weights, rows)
-        return top * self._row_sums(self._index.load(weights / top), rows, floor / top, "sums")
+        return top * self._row_sums(self._load(weights / top), rows, floor / top, "sums")
 
     def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
-        return self._row_sums(self._index.load(parts=parts), self.every(rows), floor, "cuts")
+        return self._row_sums(self._load(parts=parts), self.every(rows), floor, "cuts")
 
     def density(self, queries: Floats, weights: Floats | None = None) -> Floats:
         if weights is not None and np.count_nonzero(weights) <= 256:
             return self._few_terms(queries, weights)
         index, top = self._index, 1.0 if weights is None else weights.max()
-        load = index.unweighted if weights is None else index.load(weights / top)
+        load = self._unweighted if weights is None else self._load(weights / top)
         homes = index.partition.locate(index.sketched(queries))
         order = np.argsort(homes, kind="stable")
         outside = np.full(len(queries), -1, np.int32)
@@ -132,13 +174,14 @@ class TreeOracle(PointOracle):
         # No one candidate may stand for more than an edge does. So the masses must be finer
         # where rows keep many edges, and can be rough where a row keeps less than a few.
         epsilon = 0.4 / np.sqrt(np.clip(expected, 4, None) if expected < self.n else 16)
-        job = self._job(index.load(parts=parts), index.position[rows], 4 / rates)
+        tolerance = Tolerance(epsilon, epsilon / float(__import__("os").environ.get("PE", 2.8)))
+        job = self._job(self._load(parts=parts), index.position[rows], 4 / rates)
 
         def work(span: slice) -> RowSample:
             room = 64 * (span.stop - span.start)
             while True:
                 kept = new_kept(rates[span], room)
-                self._work_through(keep, job, span, key, kept, epsilon)
+                self._work_through(keep, job, span, key, kept, tolerance)
                 if kept.total[0] <= room:
                     break
                 room = int(kept.total[0])
@@ -154,15 +197,15 @@ class TreeOracle(PointOracle):
         copies = -(-counts // DRAWS_AN_ESTIMATE)
         wanted = np.full(copies.sum(), DRAWS_AN_ESTIMATE)
         wanted[np.cumsum(copies) - 1] = (counts - 1) % DRAWS_AN_ESTIMATE + 1
-        job = self._job(index.unweighted, np.repeat(positions, copies), 0)
-        units = np.flatnonzero(np.diff(np.cumsum(wanted + 8) // self._unit_rows, prepend=-1))
+        job = self._job(self._unweighted, np.repeat(positions, copies), 0)
+        tolerance = Tolerance(self.epsilon, self.epsilon / _STANDARD_ERRORS_OF_A_DRAW)
 
         def work(span: slice) -> Ints:
             draws = new_draws(wanted[span], len(index.leaves) + MOST_SHELLS)
-            self._work_through(draw, job, span, key ^ span.start << 20, draws, self.epsilon)
+            self._work_through(draw, job, span, key ^ span.start << 20, draws, tolerance)
             return np.where(draws.positions < 0, NO_NEIGHBOR, index.order[draws.positions])
 
-        pieces = run(work, [slice(*ends) for ends in pairwise([*units, len(wanted)])], "neighbours")
+        pieces = run(work, runs_of(np.cumsum(wanted + 8) // self._unit_rows), "neighbours")
         drawn = np.concatenate([np.empty(0, np.int64), *pieces])
         if self._farthest_value > 0:
             drawn[np.repeat(self._is_beyond_tiles(index.order[positions]), counts)] = NO_NEIGHBOR
@@ -197,9 +240,10 @@ class TreeOracle(PointOracle):
 
     def _estimate(self, job: _Job, title: str) -> Floats:
         sums = np.empty(len(job.homes))
+        tolerance = Tolerance(self.epsilon, self.epsilon / _STANDARD_ERRORS)
 
         def work(span: slice) -> None:
-            self._work_through(estimate, job, span, self._key, sums[span], self.epsilon)
+            self._work_through(estimate, job, span, self._key, sums[span], tolerance)
 
         run(work, self._units(job.homes), title)
         return sums
@@ -209,7 +253,13 @@ class TreeOracle(PointOracle):
         return _Job(load, self._index.tree.leaf_at[positions], positions, boosted)
 
     def _work_through(
-        self, step: Callable[..., int], job: _Job, span: slice, key: int, out: Any, epsilon: float
+        self,
+        step: Callable[..., int],
+        job: _Job,
+        span: slice,
+        key: int,
+        out: Any,
+        tolerance: Tolerance,
     ) -> None:
         """Calls a compiled step until it has served the queries in `span`."""
         index, positions = self._index, job.positions[span]
@@ -222,7 +272,7 @@ class TreeOracle(PointOracle):
                 points = self.matrix.points[index.order[positions]].astype(np.float64)
         queries = Queries(points, sketched, job.homes[span], positions, job.floors[span])
         with open_tile(self.matrix) as tile:
-            work = new_work(index.tree, index.points, job.load, self._reach, tile, epsilon)
+            work = new_work(index.tree, index.points, job.load, self._reach, tile, tolerance)
             done = 0
             while done < len(positions):
                 done = step(work, queries, done, key, out)

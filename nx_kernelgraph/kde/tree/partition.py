@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, runs_of
 from ...core.jit import inner, jit
 from ...core.streams import uniform
+from ...core.threads import run
 
 _SAMPLE = 48
 _LEAST_SHARE = 0.2
-_COORDINATES_A_CALL = 2**24
+_COORDINATES_A_UNIT = 2**17
 
 START, STOP, CHILD = range(3)
 LOW, HIGH, CENTRE = range(3)
@@ -52,48 +53,59 @@ class Partition(NamedTuple):
 def partition(points: Floats, leaf_size: int, scale: float, key: int) -> Partition:
     """Builds the tree in O(n log n) time. It takes over `points`, and reorders them."""
     n, dimensions = points.shape
-    order, stream = np.arange(n, dtype=np.int32), np.array([key], np.uint64)
-    links, planes = np.zeros((1, 3), np.int64), np.zeros((1, dimensions + 1))
-    links[0, STOP], done, count = n, 0, 1
-    scratch = np.empty(n + _SAMPLE), np.empty((_SAMPLE + 2, dimensions))
-    while done < count:
-        room = ((0, max(0, 2 * count + 4 * n // leaf_size - len(links))), (0, 0))
-        links, planes = np.pad(links, room), np.pad(planes, room)
-        done, count = _grow(points, order, links, planes, done, count, leaf_size, *scratch, stream)
+    order, keys = np.arange(n, dtype=np.int32), np.empty(n)
+    levels, planes, count = [np.array([[0, n, 0]], np.int64)], [], 1
+    while len(level := levels[-1]):
+        planes.append(np.zeros((len(level), dimensions + 1)))
+        middles = _split_level(points, order, keys, level, planes[-1], leaf_size, key + count)
+        parents = np.flatnonzero(middles)
+        level[parents, CHILD] = count + 2 * np.arange(len(parents))
+        children = np.zeros((len(parents), 2, 3), np.int64)
+        children[:, 0, START], children[:, 1, STOP] = level[parents, START], level[parents, STOP]
+        children[:, 0, STOP] = children[:, 1, START] = middles[parents]
+        levels.append(children.reshape(-1, 3))
+        count += 2 * len(parents)
     boxes = np.empty((count, 3, dimensions))
-    tree = Tree(links[:count].copy(), boxes, np.empty(count), np.empty(n, np.int32))
+    tree = Tree(np.concatenate(levels), boxes, np.empty(count), np.empty(n, np.int32))
     _measure(tree, points, scale)
-    return Partition(tree, order, points, planes[:count].copy())
+    return Partition(tree, order, points, np.concatenate(planes))
+
+
+def _split_level(
+    points: Floats, order: Ints, keys: Floats, links: Ints, planes: Floats, leaf_size: int, key: int
+) -> Ints:
+    """Splits the nodes that are too large, and gives where: 0 for a leaf."""
+    middles, sizes = np.zeros(len(links), np.int64), links[:, STOP] - links[:, START]
+    effort = np.cumsum(sizes * (sizes > leaf_size)) * points.shape[1] // _COORDINATES_A_UNIT
+
+    def work(span: slice) -> None:
+        stream = np.array([key % 2**63 + (span.start << 32)], np.uint64)
+        nodes, sample = (links[span], planes[span]), np.empty((_SAMPLE + 2, points.shape[1]))
+        _split_nodes(points, order, keys, *nodes, middles[span], leaf_size, sample, stream)
+
+    run(work, runs_of(effort), "indexing")
+    return middles
 
 
 @jit
-def _grow(
+def _split_nodes(
     points: Floats,
     order: Ints,
+    keys: Floats,
     links: Ints,
     planes: Floats,
-    done: int,
-    count: int,
+    middles: Ints,
     leaf_size: int,
-    keys: Floats,
     sample: Floats,
     stream: Any,
-) -> tuple[int, int]:
-    """Splits nodes from `done` on, for a short while. Gives the new `done` and `count`."""
-    effort = 0
-    while done < count and count + 2 <= len(links) and effort < _COORDINATES_A_CALL:
-        start, stop = links[done, START], links[done, STOP]
+) -> None:
+    for node in range(len(links)):
+        start, stop = links[node, START], links[node, STOP]
         if stop - start > leaf_size:
-            part, plane = points[start:stop], planes[done]
+            part, plane, scratch = points[start:stop], planes[node], keys[start:stop]
             _choose_direction(part, plane, sample, stream)
-            plane[-1] = _choose_cut(part, plane, keys, stream)
-            middle = start + _split(part, order[start:stop], plane, keys)
-            links[done, CHILD] = count
-            links[count, START], links[count, STOP] = start, middle
-            links[count + 1, START], links[count + 1, STOP] = middle, stop
-            count, effort = count + 2, effort + part.size
-        done += 1
-    return done, count
+            plane[-1] = _choose_cut(part, plane, scratch, stream)
+            middles[node] = start + _split(part, order[start:stop], plane, scratch)
 
 
 @inner

@@ -83,7 +83,7 @@ def _cut_into_shells(work: Work, found: int, taken: int) -> None:
         group.ends[i] = weight
         if size >= taken or i == found - 1:
             group.bounds[shell + 1], group.sizes[shell], group.weights[shell] = i + 1, size, weight
-            group.phases[shell] = uniform(group.stream)
+            group.phases[shell], group.partly_read[shell] = uniform(group.stream), False
             shell, taken, size, weight = shell + 1, taken + size, 0, 0.0
     group.shells = shell
 

@@ -1,10 +1,9 @@
 """A projection to few dimensions that never lengthens a distance. The tree is built in it."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
+from scipy.cluster.vq import vq
 
 from ...core.arrays import Floats, spans
 from ...core.threads import run
@@ -46,7 +45,8 @@ class Sketch:
 def _group_sums(loadings: Floats, rng: np.random.Generator) -> Floats:
     """Adds up coordinates that vary together. A rotation would not respect the L1 distance."""
     directions = loadings / (np.linalg.norm(loadings, axis=1, keepdims=True) + 1e-300)
-    first = directions[rng.choice(len(directions), SKETCH_DIMENSIONS, replace=False)]
-    with warnings.catch_warnings(action="ignore"):  # an empty group does no harm
-        group = kmeans2(directions, first, minit="matrix")[1]
-    return np.eye(SKETCH_DIMENSIONS)[group]
+    means = directions[rng.choice(len(directions), SKETCH_DIMENSIONS, replace=False)]
+    for _ in range(10):  # k-means. SciPy's would warn of an empty group, which does no harm here.
+        groups = np.eye(SKETCH_DIMENSIONS)[vq(directions, means)[0]]
+        means = groups.T @ directions / np.maximum(groups.sum(axis=0), 1)[:, None]
+    return groups

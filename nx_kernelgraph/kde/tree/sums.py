@@ -13,28 +13,12 @@ from .group import WHOLE, Queries, Work, evaluate_unread, is_void, start_group
 from .guard import choose_guarded, guard, level_of, reach_at, read_leaf
 from .shells import find_shells, next_columns, sample_columns
 
-#: A sum is done when this many standard errors are within epsilon.
-_STANDARD_ERRORS = 2.8
 #: What lies past the horizon adds at most this share of the tolerance.
 _NEGLIGIBLE = 1e-3
 #: A shell is read in full once a sample would take more than this share of it.
 DENSEST_SAMPLE = 0.35
 #: A compiled call returns after about this many coordinates, so that Ctrl-C is prompt.
 _EFFORT = 4e8
-
-
-@inner
-def shell_mass(work: Work, shell: int, q: int) -> float:
-    group, count = work.group, work.group.counts[shell, q]
-    return group.sums[shell, q] * (1.0 if count == WHOLE else group.weights[shell] / count)
-
-
-@inner
-def _shell_variance(work: Work, shell: int, q: int) -> float:
-    group, count = work.group, work.group.counts[shell, q]
-    mean, weight = group.sums[shell, q] / count, group.weights[shell]
-    spread = max(group.squares[shell, q] / count - mean * mean, 0.0) / (count - 1)
-    return 0.0 if count == WHOLE else spread * weight * weight
 
 
 @inner
@@ -61,8 +45,8 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
         group.totals[q] = group.read[q]
     for shell in range(group.shells):
         for q in range(group.size):
-            error = math.sqrt(_shell_variance(work, shell, q))
-            group.totals[q] += max(shell_mass(work, shell, q) - error, 0.0)
+            error = math.sqrt(group.shell_variances[shell, q])
+            group.totals[q] += max(group.shell_masses[shell, q] - error, 0.0)
     guard(work, queries)
     for shell in range(group.shells if group.slots > 1 else 0):
         if choose_guarded(work, shell):
@@ -106,11 +90,19 @@ def _extend(work: Work, shell: int, target: int) -> None:
         else:
             sample_columns(work, shell, target - done)
         done += state.width
-        evaluate_unread(work)
+        evaluate_unread(work, shell)
         for r in range(state.height):
             q = np.uint64(state.rows[r])
             group.sums[shell, q] += state.sums[r]
             group.squares[shell, q] += state.squares[r]
+    factor = 1.0 if whole else group.weights[shell] / target
+    spread = 0.0 if whole else factor * factor * target / (target - 1)
+    for r in range(state.height):
+        q = np.uint64(state.rows[r])
+        total = group.sums[shell, q]
+        group.shell_masses[shell, q] = factor * total
+        scatter = group.squares[shell, q] - total * (total * (1 / target))
+        group.shell_variances[shell, q] = spread * max(scatter, 0.0)
 
 
 @inner
@@ -118,14 +110,13 @@ def _keep_imprecise(work: Work) -> int:
     """Totals the tile's rows, and keeps those that are not yet precise. Gives their number."""
     group, state, kept = work.group, work.tile.state, 0
     for r in range(state.height):
-        q = state.rows[r]
+        q = np.uint64(state.rows[r])
         total, variance = group.read[q], 0.0
-        for shell in range(group.shells):
-            total += shell_mass(work, shell, q)
-            variance += _shell_variance(work, shell, q)
-        group.totals[q], group.variances[q] = total, variance
-        if _STANDARD_ERRORS * math.sqrt(variance) > group.epsilon * max(total, group.floors[q]):
-            state.rows[kept], kept = q, kept + 1
+        for shell in range(np.uint64(group.shells)):
+            total += group.shell_masses[shell, q]
+            variance += group.shell_variances[shell, q]
+        group.totals[q], group.variances[q], state.rows[kept] = total, variance, q
+        kept += math.sqrt(variance) > group.noise * max(total, group.floors[q])
     state.height = kept
     return kept
 
@@ -137,7 +128,8 @@ def _refine(work: Work) -> None:
     for shell in range(group.shells):
         share = 0.0
         for r in range(state.height):
-            share += _shell_variance(work, shell, state.rows[r]) / group.variances[state.rows[r]]
+            q = np.uint64(state.rows[r])
+            share += group.shell_variances[shell, q] / group.variances[q]
         group.gains[shell] = share / group.drawn[shell]
         best = max(best, group.gains[shell])
     # No shell is sampled more thinly than a farther one: its variance may just be unseen.

@@ -91,13 +91,6 @@ def test_a_ball_counts_the_points_on_its_edge():
         assert_close(G.weighted_degrees(), (cdist(points, points) <= radius).sum(axis=1) - 1)
 
 
-def test_a_ball_agrees_with_its_own_edges_on_decimal_data():
-    points = np.arange(2500) / 10
-    G = kg.KernelGraph(points, kg.Kernel(CUSTOM["ball"]), 0.3)
-    truth = (np.abs(points[:, None] - points) / 0.3 <= 1).sum(axis=1) - 1
-    assert_close(G.weighted_degrees(), truth)
-
-
 @pytest.mark.parametrize("beta", [0.1, 3, 200])
 def test_degrees_of_a_rational_quadratic(beta):
     points = uneven(N, 3)

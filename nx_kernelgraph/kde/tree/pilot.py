@@ -1,0 +1,54 @@
+"""How much the guard must suspect of a leaf, in many dimensions.
+
+There nearly every box is near, so a bound on each leaf's total would have all of them read. It is
+usually enough to look for single heavy points. But a split can part a small, tight clump, whose
+members each weigh little and which a sample misses. So some degrees are compared with exact ones.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, ranges, spans
+from ...core.threads import run
+from ...kernels.matrix import KernelMatrix
+from ...kernels.rough import rough_block
+from ...kernels.tiles import SIDE
+from .index import SMALLEST, Index
+from .partition import START, STOP
+
+#: No leaf has more points.
+WHOLE_LEAF = SIDE
+_LEAVES, _ROWS = 64, 256
+# With 0.3% of the estimates off, as is usual, more than 3 of 256 are off once in 100 times.
+# With 3% off, they are 95 times in 100. After that first alarm, the benefit of the doubt is gone.
+_MOST_MISSES = {1: 3, 4: 0, 16: 0, 64: 0}
+
+
+def hidden_clump(
+    matrix: KernelMatrix,
+    index: Index,
+    epsilon: float,
+    estimate: Callable[[Ints, int], Floats],
+    rng: np.random.Generator,
+) -> tuple[int, Ints, Floats]:
+    """The least clump size at which `estimate(rows, clump)` is right; some rows; their degrees."""
+    leaves = index.tree.links[rng.permutation(index.leaves)[:_LEAVES]]
+    rows = index.order[ranges(leaves[:, START], leaves[:, STOP])]
+    degrees = estimate(rows, 1)
+    checked = rng.permutation(len(rows))[:_ROWS]
+    checked = checked[epsilon * degrees[checked] < WHOLE_LEAF]  # no leaf can move a higher degree
+    truth = _true_degrees(matrix, rows[checked]) if checked.size else np.empty(0)
+    for clump, allowed in _MOST_MISSES.items():
+        if clump > 1:
+            degrees = estimate(rows, clump)
+        if np.sum(np.abs(degrees[checked] - truth) > epsilon * truth + SMALLEST) <= allowed:
+            return clump, rows, degrees
+    return WHOLE_LEAF, rows[:0], degrees[:0]
+
+
+def _true_degrees(matrix: KernelMatrix, rows: Ints) -> Floats:
+    def work(span: slice) -> Floats:
+        return rough_block(matrix, rows, np.arange(span.start, span.stop)).sum(axis=1)
+
+    return np.sum(run(work, spans(len(matrix), 2048), "checking", blas=True), axis=0)
