@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 from ..core.arrays import Floats, Ints
 from ..core.memory import require_memory
 from ..core.random import in_proportion
-from ..core.threads import progress, run
+from ..core.threads import one_blas_thread, progress, run
 from ..kde.oracle import Oracle
 from .low_rank_factors import (
     Approximation,
@@ -53,7 +53,7 @@ def _grow(
     factor: "_Cholesky", rank: int, epsilon: float, rng: np.random.Generator
 ) -> Approximation:
     wanted = 2 * rank + _NEWEST_ROWS
-    with progress("low rank", factor.capacity) as report:
+    with one_blas_thread(), progress("low rank", factor.capacity) as report:
         while True:
             while factor.size < min(wanted, factor.capacity) and factor.diagonal.any():
                 factor.add_rows(wanted - factor.size, rng)

@@ -257,16 +257,20 @@ def add_square(_: Any, total: Any, a: Any) -> Any:
 
 
 @intrinsic
-def add_gap(_: Any, total: Any, a: Any, b: Any, manhattan: Any) -> Any:
-    """total + |a - b| if `manhattan`, and otherwise total + (a - b)²."""
+def add_gap(_: Any, total: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Any, total: Any, a: Any, b: Any) -> Any:
+        return builder.fadd(total, _llvm(builder, "fabs", builder.fsub(a, b)))
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, a, b = _vectors(context, builder, signature.args[:3], values[:3])
+    return _operation(emit, total, a, b)
+
+
+@intrinsic
+def add_squared_gap(_: Any, total: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Any, total: Any, a: Any, b: Any) -> Any:
         gap = builder.fsub(a, b)
-        absolute = builder.fadd(total, _llvm(builder, "fabs", gap))
-        return builder.select(values[3], absolute, _llvm(builder, "fmuladd", gap, gap, total))
+        return _llvm(builder, "fmuladd", gap, gap, total)
 
-    return _lanes(total, a, b, types.boolean), generate
+    return _operation(emit, total, a, b)
 
 
 @intrinsic

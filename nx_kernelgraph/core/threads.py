@@ -53,20 +53,25 @@ def run(
         threading.Thread(target=drain, args=(lambda _: None,), daemon=True)
         for _ in range(min(thread_count(), len(units)) - 1)
     ]
-    with _blas.one_thread() if blas else nullcontext(), progress(title, len(units)) as report:
+    with one_blas_thread() if blas else nullcontext(), progress(title, len(units)) as report:
         try:
             with suppress(RuntimeError):  # under a cap on threads or memory, fewer do the work
                 for thread in others:
                     thread.start()
             drain(report)
-            for thread in others:
-                if thread.ident is not None:
-                    thread.join()
+            _join(others)
         except BaseException as interrupt:
             failures.append(interrupt)
+            _join(others)
     if failures:
         raise failures[0]
     return results
+
+
+def _join(threads: list[threading.Thread]) -> None:
+    for thread in threads:
+        if thread.is_alive():
+            thread.join()
 
 
 def checkpoint() -> bool:
@@ -138,6 +143,8 @@ def _controller() -> ThreadpoolController:
 
 
 _blas = _BlasThreads()
+#: Put it around a loop that mixes `run` with small products: BLAS's idle threads would spin.
+one_blas_thread = _blas.one_thread
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_blas.after_fork)
 

@@ -30,6 +30,16 @@ _BOOSTED_POWERS = np.ldexp(BOOST, np.arange(_LEAST_POWER, 2))
 
 _TILE = np.dtype(
     [
+        ("rows", "i8", SIDE),  # the query in each row
+        ("columns", "i4", SIDE),  # the point in each column
+        ("starts", "i8", SIDE),  # where its coordinates begin
+        ("lifts", "f4", SIDE),  # log2 of a factor on each column
+        ("parts", "i4", SIDE),  # a query ignores the columns of its own part
+        ("units", "f8", SIDE),  # row r holds its kernel values times BOOST / units[r]
+        ("sums", "f8", SIDE),
+        ("squares", "f8", SIDE),
+        ("values", "f4", (SIDE + 3) * SIDE),
+        # The single numbers come last, so that each array starts on a cache line.
         ("scale", "f8"),  # a power of two near 1 / bandwidth
         ("stretch", "f8"),  # from a scaled distance, or its square if Euclidean, to bandwidths
         ("rate", "f8"),
@@ -40,15 +50,6 @@ _TILE = np.dtype(
         ("evaluations", "i8"),
         ("height", "i8"),
         ("width", "i8"),
-        ("rows", "i8", SIDE),  # the query in each row
-        ("columns", "i4", SIDE),  # the point in each column
-        ("starts", "i8", SIDE),  # where its coordinates begin
-        ("lifts", "f4", SIDE),  # log2 of a factor on each column
-        ("parts", "i4", SIDE),  # a query ignores the columns of its own part
-        ("units", "f8", SIDE),  # row r holds its kernel values times BOOST / units[r]
-        ("sums", "f8", SIDE),
-        ("squares", "f8", SIDE),
-        ("values", "f4", (SIDE + 3) * SIDE),
     ],
     align=True,
 )
@@ -93,7 +94,7 @@ class _Unanswered(Exception):
 def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
     """A tile for `matrix`. It counts its evaluations, and calls Python for a custom profile."""
     dimensions, profile = matrix.points.shape[1], matrix.kernel.profile
-    state = np.empty(1, _TILE)[0]
+    state = _on_a_cache_line(1, _TILE)[0]
     manhattan, scale = matrix.kernel.metric == "manhattan", scale_of(matrix)
     state["scale"], state["manhattan"], state["evaluations"] = scale, manhattan, 0
     state["stretch"] = (scale * matrix.bandwidth) ** (-1 if manhattan else -2)
@@ -116,7 +117,7 @@ def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
     queries = np.empty((SIDE, dimensions), np.float32)
     # Spare columns are computed too, and then masked. So they must hold numbers.
     depth = -(-dimensions // SQUARE) * SQUARE
-    panel = np.zeros((SIDE // LANES, depth, LANES), np.float32)
+    panel = _on_a_cache_line(SIDE * depth, np.dtype(np.float32)).reshape(-1, depth, LANES)
     origin = np.zeros(depth)[:dimensions]  # it is read SQUARE values at a time
     try:
         yield Tile(state, origin, queries, panel, np.zeros((SQUARE, depth), np.float32))
@@ -125,6 +126,12 @@ def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
         raise (failures[0] if failures else KeyboardInterrupt()) from None
     finally:
         matrix.evaluations.add(state["evaluations"])
+
+
+def _on_a_cache_line(count: int, kind: np.dtype) -> Any:
+    """Zeros. A vector that lies across two lines takes twice as long to load."""
+    memory = np.zeros(count * kind.itemsize + 64, np.uint8)
+    return np.frombuffer(memory, kind, count, -memory.ctypes.data % 64)
 
 
 def scale_of(matrix: KernelMatrix) -> float:
@@ -180,10 +187,7 @@ def _distances(tile: Tile) -> None:
     for first in range(0, dimensions, _DEPTH_IN_CACHE):
         last = min(first + _DEPTH_IN_CACHE, dimensions)
         for offset in range(0, state.width, LANES):
-            if state.manhattan:
-                _add_distances(tile, first, last, offset, True)
-            else:
-                _add_distances(tile, first, last, offset, False)
+            _add_distances(tile, first, last, offset)
 
 
 @inner
@@ -192,7 +196,7 @@ def _query_in(state: Any, r: int) -> Any:
 
 
 @inner
-def _add_distances(tile: Tile, first: int, last: int, offset: int, manhattan: bool) -> None:
+def _add_distances(tile: Tile, first: int, last: int, offset: int) -> None:
     """Adds the dimensions from `first` to `last`, for LANES columns and every row."""
     state, panel, queries = tile.state, tile.panel, tile.queries
     values, stride = state.values, padded(state.width)
@@ -204,12 +208,20 @@ def _add_distances(tile: Tile, first: int, last: int, offset: int, manhattan: bo
         if first:
             one, two = lanes.load(values, out), lanes.load(values, out + stride)
             three, four = lanes.load(values, out + 2 * stride), lanes.load(values, out + 3 * stride)
-        for c in range(np.uint64(first), np.uint64(last)):
-            columns, at = lanes.load(panel, at), at + LANES
-            one = lanes.add_gap(one, columns, queries[p, c], manhattan)
-            two = lanes.add_gap(two, columns, queries[q, c], manhattan)
-            three = lanes.add_gap(three, columns, queries[s, c], manhattan)
-            four = lanes.add_gap(four, columns, queries[t, c], manhattan)
+        if state.manhattan:
+            for c in range(np.uint64(first), np.uint64(last)):
+                columns, at = lanes.load(panel, at), at + LANES
+                one = lanes.add_gap(one, columns, queries[p, c])
+                two = lanes.add_gap(two, columns, queries[q, c])
+                three = lanes.add_gap(three, columns, queries[s, c])
+                four = lanes.add_gap(four, columns, queries[t, c])
+        else:
+            for c in range(np.uint64(first), np.uint64(last)):
+                columns, at = lanes.load(panel, at), at + LANES
+                one = lanes.add_squared_gap(one, columns, queries[p, c])
+                two = lanes.add_squared_gap(two, columns, queries[q, c])
+                three = lanes.add_squared_gap(three, columns, queries[s, c])
+                four = lanes.add_squared_gap(four, columns, queries[t, c])
         lanes.store(values, out, one)
         lanes.store(values, out + stride, two)
         if ROOMY:  # otherwise the compiler drops these two

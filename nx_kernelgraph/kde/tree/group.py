@@ -57,7 +57,7 @@ GROUP = np.dtype(
         ("partly_read", "u1", MOST_SHELLS),
         # By node of a shell.
         ("nodes", "i8", MOST_NODES),
-        ("ends", "f8", MOST_NODES),  # the weight of its shell, up to and with this node
+        ("starts", "f8", MOST_NODES),  # the weight of its shell before this node
         ("pending", "i8", MOST_NODES),
         ("keys", "f8", MOST_NODES),
     ],

@@ -66,7 +66,7 @@ def find_shells(work: Work, horizon: float) -> None:
                     _insert(group.pending, group.keys, waiting, child, key)
                     waiting += 1
         elif not holds_home:
-            _insert(group.nodes, group.ends, found, node, -centre_distance(work, node))
+            _insert(group.nodes, group.starts, found, node, -centre_distance(work, node))
             found, taken = found + 1, taken + size
     _cut_into_shells(work, found, nearest)
 
@@ -79,8 +79,7 @@ def _cut_into_shells(work: Work, found: int, taken: int) -> None:
     for i in range(found):
         node = group.nodes[i]
         size += links[node, STOP] - links[node, START]
-        weight += work.load.node_weights[node]
-        group.ends[i] = weight
+        group.starts[i], weight = weight, weight + work.load.node_weights[node]
         if size >= taken or i == found - 1:
             group.bounds[shell + 1], group.sizes[shell], group.weights[shell] = i + 1, size, weight
             group.phases[shell], group.partly_read[shell] = uniform(group.stream), False
@@ -97,20 +96,17 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
     """
     group, state, links = work.group, work.tile.state, work.tree.links
     state.width, phase = min(count, SIDE), group.phases[shell]
+    first, stop = np.uint64(group.bounds[shell]), np.uint64(group.bounds[shell + 1])
     for j in range(state.width):
         phase += _GOLDEN
         phase -= np.floor(phase)
         target = phase * group.weights[shell]
-        first = at = np.uint64(group.bounds[shell])
-        span = np.uint64(group.bounds[shell + 1]) - first
-        while span > 1:
-            half = span >> np.uint64(1)
-            at += half * np.uint64(group.ends[at + half - np.uint64(1)] <= target)
-            span -= half
-        node = group.nodes[at]
-        target -= group.ends[at - np.uint64(1)] if at > first else 0.0
+        at = first
+        for i in range(first + np.uint64(1), stop):  # few nodes: counting beats a search's branches
+            at += np.uint64(group.starts[i] <= target)
+        node, target = np.uint64(group.nodes[at]), target - group.starts[at]
         if work.load.weights.size:
-            state.columns[j] = _weighted_position(work, node, target)
+            state.columns[j] = _weighted_position(work, group.nodes[at], target)
         else:
             state.columns[j] = min(links[node, START] + int(target), links[node, STOP] - 1)
         state.lifts[j] = 0
