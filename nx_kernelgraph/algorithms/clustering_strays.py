@@ -7,8 +7,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.errors import warn
 from ..kde.oracle import Oracle
-from ..sparse.embedding import contracted
-from ..sparse.laplacian import components, edges_where
+from ..sparse.laplacian import components, contracted, edges_where
 
 STRAY = -1
 #: A piece with less than this share of a mean cluster's nodes is a stray.

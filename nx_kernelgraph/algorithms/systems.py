@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse, triu
 
-from ..core.arrays import Floats, spans
+from ..core.arrays import Floats, Ints, put_back, spans
 from ..core.errors import warn
 from ..core.memory import require_memory
 from ..core.random import Seed, generator
@@ -92,11 +92,12 @@ def solve_on(
     samples = not oracle.is_stored and n * epsilon**2 > 50
     # With b at a few nodes, the error is that of their degrees, which no sample averages away.
     oracle = oracle.with_epsilon(epsilon / 2 if samples else 0)
+    oracle, rows = oracle.renumbered()
     graph = oracle.adjacency() if oracle.is_stored else sparse_form(oracle, _EDGES_A_NODE * n, rng)
     solver = LaplacianSolver(graph)
     units = np.frexp(np.abs(block).max(axis=0))[1]
-    block = np.ldexp(block, -units)
-    _require_solution(oracle, solver, block, units, labels or Labels(range(n)))
+    block = np.ldexp(block[rows], -units)
+    _require_solution(oracle, solver, block, units, rows, labels or Labels(range(n)))
     right_side = solver.right_side(block.astype(np.float64))
     tolerance = max(epsilon / 4, EXACT)
     if oracle.is_stored:
@@ -105,7 +106,7 @@ def solve_on(
         solution = _by_sampling(oracle, solver, right_side, epsilon, rng)
     else:
         solution = _by_exact_products(oracle, solver, right_side, tolerance)
-    return solver.values(solution, units).reshape(b.shape)
+    return put_back(solver.values(solution, units), rows).reshape(b.shape)
 
 
 def _by_sampling(
@@ -159,7 +160,7 @@ def _by_exact_products(
 
 
 def _require_solution(
-    oracle: Oracle, solver: LaplacianSolver, block: Floats, units: np.ndarray, labels: Labels
+    oracle: Oracle, solver: LaplacianSolver, block: Floats, units: Ints, rows: Ints, labels: Labels
 ) -> None:
     sums = solver.members @ block
     rounding = np.finfo(block.dtype).eps ** 0.6 * (solver.members @ np.abs(block))
@@ -174,7 +175,7 @@ def _require_solution(
     )
     if len(sizes) == 1:
         raise ValueError(f"{fault}, not 0. Subtract its mean")
-    node = shown(labels.nodes(np.flatnonzero(solver.components == part)[:1])[0])
+    node = shown(labels.nodes(np.sort(rows[solver.components == part])[:1])[0])
     caveat = "" if oracle.resolves_cuts else " (as far as this estimator's samples show)"
     raise ValueError(
         f"{fault}, not 0, on the component of node {node}, which has {sizes[part]:,} of the "

@@ -10,7 +10,6 @@ from ..core.memory import require_memory
 from ..core.threads import built_once, progress
 from .laplacian import (
     BlockMap,
-    approximate_inverse,
     components,
     inverse_roots,
     laplacian_of,
@@ -18,6 +17,7 @@ from .laplacian import (
     scaled,
     times_power_of_two,
 )
+from .preconditioner import approximate_inverse
 from .solve import column_products
 
 #: The relative error of an eigenvalue that stands for "exact".

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.memory import require_memory
 from .eigen import Eigenproblem, block_width, orthonormal
-from .laplacian import edges_where, inverse_roots, scaled
+from .laplacian import contracted, edges_where, inverse_roots, scaled
 from .solve import column_products
 
 _FILTER_DEGREE = 6
@@ -37,14 +37,6 @@ def rough_eigenpairs(adjacency: csr_array, k: int, rng: np.random.Generator) -> 
 def require_room_to_embed(n: int, k: int) -> None:
     size = 48 * n * min(n, block_width(k))
     require_memory(size, f"Embedding {n:,} nodes for {k:,} clusters", "Use a smaller k.")
-
-
-def contracted(adjacency: csr_array, cells: Ints) -> csr_array:
-    """The total weight between each two cells, and within each on the diagonal."""
-    n, count = len(cells), int(cells.max()) + 1
-    cells = cells.astype(adjacency.indices.dtype)
-    to_cells = csr_array((adjacency.data, cells[adjacency.indices], adjacency.indptr), (n, count))
-    return csr_array((np.ones(n), (cells, np.arange(n, dtype=cells.dtype)))) @ to_cells
 
 
 def _cells(adjacency: csr_array, seeds: int, rng: np.random.Generator) -> Ints:

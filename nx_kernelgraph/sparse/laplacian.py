@@ -1,15 +1,13 @@
-"""The Laplacian of a stored graph, and an approximate inverse of it."""
+"""The Laplacian of a stored graph, and small operations on its matrix."""
 
 import math
 from collections.abc import Callable
 
-import approx_chol
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Bools, Floats, Ints
-from ..core.threads import run
 
 #: A linear map, applied to a block of columns.
 BlockMap = Callable[[Floats], Floats]
@@ -51,23 +49,12 @@ def inverse_roots(values: Floats) -> Floats:
     return np.divide(1, np.sqrt(values), out=np.zeros(len(values)), where=values > 0)
 
 
-def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
-    """A preconditioner for L + diag(surplus), where L is the Laplacian of `weights`.
-
-    With the approximate Cholesky factorization of Gao, Kyng and Spielman, the number of iterations
-    hardly depends on the graph or its weights. Scale them by `safe_exponent` first.
-    """
-    # The factorization tells a surplus from rounding only if it is well above it.
-    diagonal = weights.sum(axis=1) * (1 + 1e-12) + surplus
-    factor = approx_chol.factorize(
-        csr_array(diags_array(np.where(diagonal > 0, diagonal, 1.0)) - weights),
-        approx_chol.Config(seed=0, backend=approx_chol.Backend.Approximate()),
-    )
-
-    def apply(block: Floats) -> Floats:
-        return np.column_stack(run(factor.solve, list(block.T.copy()), "solving"))
-
-    return apply
+def contracted(adjacency: csr_array, cells: Ints) -> csr_array:
+    """The total weight between each two cells, and within each on the diagonal."""
+    n, count = len(cells), int(cells.max()) + 1
+    cells = cells.astype(adjacency.indices.dtype)
+    to_cells = csr_array((adjacency.data, cells[adjacency.indices], adjacency.indptr), (n, count))
+    return csr_array((np.ones(n), (cells, np.arange(n, dtype=cells.dtype)))) @ to_cells
 
 
 def safe_exponent(adjacency: csr_array) -> int:

@@ -6,7 +6,8 @@ from scipy.sparse import csr_array
 from ..core.arrays import Floats
 from ..core.errors import warn
 from .islands import IslandBasis
-from .laplacian import BlockMap, approximate_inverse, components, safe_exponent, times_power_of_two
+from .laplacian import BlockMap, components, safe_exponent, times_power_of_two
+from .preconditioner import approximate_inverse
 
 #: The relative error, in the L norm, that stands for "exact".
 EXACT = 1e-11
@@ -83,10 +84,11 @@ def conjugate_gradients(
     """
     solution, residual = np.zeros_like(right_side), right_side.copy()
     direction = precondition(residual)
-    # The preconditioner is close to the inverse, so this is close to the energy of the error.
+    # The preconditioner is near the inverse, so this is near the energy of the error. The margin
+    # below covers a direction in which it is 25 times too small.
     error = first = column_products(residual, direction)
     for _ in range(_MOST_ITERATIONS):
-        active = error > (tolerance / 2) ** 2 * first
+        active = error > (tolerance / 5) ** 2 * first
         if not active.any():
             return solution
         image = apply(direction)

@@ -1,0 +1,45 @@
+"""An approximate inverse of a Laplacian.
+
+With the approximate Cholesky factorization of Gao, Kyng and Spielman, the number of iterations
+hardly depends on the graph or its weights. But where degrees are high it takes microseconds an
+edge, in one call that Ctrl-C cannot stop. So a large graph of that kind is contracted first. Its
+small neighbourhoods mix fast, and dividing by the degrees deals with what varies within them.
+"""
+
+import approx_chol
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from ..core.arrays import Floats
+from ..core.threads import run
+from .laplacian import BlockMap, at_rows, contracted, edges_where
+
+_FACTORED_ENTRIES, _FACTORED_DEGREE = 500_000, 10
+
+
+def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
+    """A preconditioner for L + diag(surplus), where L is the Laplacian of `weights`.
+
+    Scale the weights by `safe_exponent` first.
+    """
+    # The factorization tells a surplus from rounding only if it is well above it.
+    diagonal = weights.sum(axis=1) * (1 + 1e-12) + surplus
+    diagonal[diagonal == 0] = 1
+    if weights.nnz <= max(_FACTORED_ENTRIES, _FACTORED_DEGREE * len(diagonal)):
+        return _factored(csr_array(diags_array(diagonal) - weights))
+    from .stars import stars  # a small graph does not wait for numba to load
+
+    cells = stars(weights)
+    gather = csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))))
+    coarse = contracted(weights, cells)
+    coarse = edges_where(coarse, at_rows(coarse, np.arange(coarse.shape[0])) != coarse.indices)
+    coarse.sort_indices()
+    # The two halves were added up in different orders.
+    inner = approximate_inverse((coarse + coarse.T) / 2, gather @ surplus)
+    return lambda block: block / diagonal[:, None] + inner(gather @ block)[cells]
+
+
+def _factored(matrix: csr_array) -> BlockMap:
+    config = approx_chol.Config(seed=0, backend=approx_chol.Backend.Approximate())
+    factor = approx_chol.factorize(matrix, config)
+    return lambda block: np.column_stack(run(factor.solve, list(block.T.copy()), "solving"))
