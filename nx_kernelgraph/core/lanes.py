@@ -20,7 +20,7 @@ LANES = 32
 #: The length of the short vectors that `narrow` and `transpose` move.
 SQUARE = 8
 #: Whether the registers hold four running sums of LANES values, with room to spare.
-ROOMY = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features())
+ROOMY = "+avx512f" in (vars(config)["CPU_FEATURES"] or codegen.get_host_cpu_features())
 #: `narrow` clips here, so that float32 holds the squares of its results.
 FARTHEST = 1e16
 #: `exp2` gives 0 below this power, so that the square of a result is never denormal.

@@ -65,7 +65,7 @@ class ExactOracle(PointOracle):
         return self.neighbors_from_rows(rows, rng)
 
     def sample_rows(
-        self, rows: Ints, rates: Floats, parts: Ints, rng: np.random.Generator
+        self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
     ) -> list[RowSample]:
         key = new_key(rng)
 

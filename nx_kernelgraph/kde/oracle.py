@@ -76,11 +76,12 @@ class Oracle(ABC):
         """
 
     def sample_rows(
-        self, rows: Ints, rates: Floats, parts: Ints, rng: np.random.Generator
+        self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
     ) -> list[RowSample]:
         """Keeps each edge from rows[i] to another part with about `keep_chance(rates[i]·weight)`.
 
-        The sample is systematic along each row, and comes in pieces.
+        The sample is systematic along each row, and comes in pieces. A row is expected to keep up
+        to about `quota` edges, which tells an estimator how finely it must look.
         """
         raise NotImplementedError
 

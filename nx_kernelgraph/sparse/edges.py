@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints, runs_of
-from ..core.jit import jit
+from ..core.jit import inner, jit
+from ..core.lanes import prefetch
 from ..core.random import systematic
 from ..core.threads import run
 
@@ -119,9 +120,18 @@ def _scatter(us: Ints, vs: Ints, values: Floats, rows: _Rows) -> None:
         columns[there], weights[there], stops[v] = u, values[i], stops[v] + 1
 
 
+@inner
+def _fetch(rows: _Rows, row: int) -> None:
+    """Consecutive rows lie anywhere in memory, where the processor cannot foresee them."""
+    for i in range(rows.starts[row], rows.stops[row] + 7, 8):
+        prefetch(rows.columns, i)
+        prefetch(rows.weights, i)
+
+
 @jit
 def _row_sums(rows: _Rows, first: int, last: int, scales: Floats, sums: Floats) -> None:
     for row in range(first, last):
+        _fetch(rows, min(row + 8, last - 1))
         total = 0.0
         for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
             total += rows.weights[i] * scales[np.uint32(rows.columns[i])]
@@ -131,6 +141,7 @@ def _row_sums(rows: _Rows, first: int, last: int, scales: Floats, sums: Floats) 
 @jit
 def _finish(rows: _Rows, first: int, last: int, scales: Floats, names: Ints) -> None:
     for row in range(first, last):
+        _fetch(rows, min(row + 8, last - 1))
         for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
             column = np.uint32(rows.columns[i])
             rows.weights[i] *= scales[row] * scales[column]

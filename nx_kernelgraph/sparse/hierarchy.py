@@ -32,9 +32,8 @@ def places_from(pieces: list[Edges], n: int, rng: np.random.Generator) -> Floats
     for _ in range(_SMOOTHING_STEPS):
         places = (places + 2 * (walk @ places)) / 3
     some = rng.integers(len(us), size=1000)
-    return places / max(
-        np.quantile(lengths(places[us[some]] - places[vs[some]], "euclidean"), 0.01), 1e-9
-    )
+    short = np.quantile(lengths(places[us[some]] - places[vs[some]], "euclidean"), 0.01)
+    return places / max(float(short), 1e-9)
 
 
 def discount_bridges(pieces: list[Edges], places: Floats) -> None:

@@ -33,7 +33,7 @@ def sample_by_resistance(oracle: Oracle, budget: int, rng: np.random.Generator) 
     degrees, nodes = oracle.degrees(), np.arange(oracle.n, dtype=np.int32)
     quota = _affordable_quota(oracle, _NODE_SHARE * budget / oracle.n, rng)
     rates = _rates(quota, degrees)
-    pieces = _sample(oracle, nodes[degrees > 0], nodes, rates, np.zeros(oracle.n), rng)
+    pieces = _sample(oracle, nodes[degrees > 0], nodes, rates, np.zeros(oracle.n), quota, rng)
     _cover_weak_cuts(oracle, pieces, rates, quota, rng)
     thin(pieces, budget, rng)
     return to_matrix(pieces, degrees, names)
@@ -58,7 +58,7 @@ def _affordable_quota(oracle: Oracle, share: float, rng: np.random.Generator) ->
     rates = _rates(quotas[-1], oracle.degrees())
     asked = rows[rates[rows] > 0]
     spent = np.zeros(len(quotas))
-    for offer in oracle.sample_rows(asked, rates[asked], np.arange(oracle.n), rng):
+    for offer in oracle.sample_rows(asked, rates[asked], np.arange(oracle.n), quotas[-1], rng):
         for i, quota in enumerate(quotas):
             near, far = (rates[ends] * (quota / quotas[-1]) for ends in offer[:2])
             kept = keep_chance(near * offer.weights) / offer.chances
@@ -72,7 +72,7 @@ def _cover_weak_cuts(
     """Climbs the hierarchy, and samples each weak cut anew at the rate that it needs."""
     degrees, count = oracle.degrees(), oracle.n
     parts: Ints = np.arange(count, dtype=np.int32)
-    places = np.empty((count, 0))
+    places: Floats = np.empty((count, 0))
     if not oracle.has_light_bridges and any(len(piece.us) for piece in pieces):
         places = places_from(pieces, count, rng)
         discount_bridges(pieces, places)
@@ -99,7 +99,7 @@ def _cover_weak_cuts(
         rows, cuts = _measure_cuts(oracle, parts, weak, np.exp2(survey.strengths, dtype=float))
         raised = _rates(quotas, cuts)[parts]
         _forget(pieces, parts, raised, rates)
-        fresh = _sample(oracle, rows, parts, raised, rates, rng)
+        fresh = _sample(oracle, rows, parts, raised, rates, quota, rng)
         discount_bridges(fresh, places)
         survey.add(fresh, parts)
         pieces += fresh
@@ -109,9 +109,9 @@ def _cover_weak_cuts(
 def _measure_cuts(oracle: Oracle, parts: Ints, weak: Bools, known: Floats) -> tuple[Ints, Floats]:
     """The rows that carry the weak clusters' cuts, and those cuts, given a lower bound on each."""
     rows, sizes = np.flatnonzero(weak[parts]), np.bincount(parts)
-    # Only totals matter. A first look at a few rows tells how much the others can leave out.
-    scouts = rows[sizes[parts[rows]] > 256][::64]
-    for asked in (scouts, rows):
+    # Only totals matter. First looks at a few rows tell how much the others can leave out.
+    scouts = rows[sizes[parts[rows]] > 256]
+    for asked in (scouts[::4096], scouts[::256], rows):
         floors = (known / sizes**0.75)[parts[asked]]
         sums = oracle.cut_sums(parts, asked, floors) if asked.size else np.empty(0)
         known = np.maximum(known, np.bincount(parts[asked], sums, len(weak)))
@@ -140,10 +140,11 @@ def _sample(
     parts: Ints,
     rates: Floats,
     earlier: Floats,
+    quota: float,
     rng: np.random.Generator,
 ) -> list[Edges]:
     """An unbiased sample of the edges between parts for which `rates` outrank the `earlier`."""
-    offers: list = oracle.sample_rows(rows, rates[rows], parts, rng)
+    offers: list = oracle.sample_rows(rows, rates[rows], parts, quota, rng)
 
     def work(i: int) -> None:
         offer: RowSample = offers[i]

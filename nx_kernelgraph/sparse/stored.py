@@ -50,7 +50,7 @@ class StoredOracle(Oracle):
         return drawn
 
     def sample_rows(
-        self, rows: Ints, rates: Floats, parts: Ints, rng: np.random.Generator
+        self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
     ) -> list[RowSample]:
         places, columns, weights = self._leaving(rows, parts)
         chances = keep_chance(weights * rates[places])

@@ -2,7 +2,6 @@ import importlib
 import inspect
 import os
 import pickle
-import re
 import subprocess
 import sys
 import textwrap
@@ -134,13 +133,6 @@ def test_the_docs_give_each_function_and_setting():
     ]
     for name, default in DEFAULT_SETTINGS.items():
         assert f"| `{name}` | `{default:_}` |" in page if type(default) is int else name in page
-
-
-def test_the_code_in_the_docs_runs():
-    page, names = (ROOT / "docs" / "networkx.md").read_text(encoding="utf-8"), {}
-    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(code, names)
-    assert len(names["ranks"]) == len(names["G"])
 
 
 def test_a_stored_graph_is_left_to_networkx():

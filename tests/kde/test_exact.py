@@ -77,7 +77,7 @@ def test_sampled_rows_give_true_weights_and_unbiased_sums(epsilon, quota):
     W = adjacency(points) * (parts[:, None] != parts)
     cuts, rows = W.sum(axis=1), np.arange(0, 2500, 2)
     pieces = oracle_on(points, epsilon).sample_rows(
-        rows, quota / cuts[rows], parts, np.random.default_rng(1)
+        rows, quota / cuts[rows], parts, quota, np.random.default_rng(1)
     )
     us, vs, weights, chances = map(np.concatenate, zip(*pieces, strict=True))
     np.testing.assert_allclose(weights, W[us, vs], rtol=1e-3)

@@ -65,7 +65,7 @@ def test_sampled_rows_keep_each_leaving_edge_with_its_chance(W):
     rows, rates, parts = np.array([7, 2, 21, 0]), np.array([0.2, 0.9, 3e199, 1]), np.arange(N) % 3
     chances = np.zeros((N, N))
     chances[rows] = keep_chance(W[rows] * rates[:, None]) * (parts[rows, None] != parts)
-    pieces = oracle.sample_rows(np.tile(rows, 5000), np.tile(rates, 5000), parts, rng)
+    pieces = oracle.sample_rows(np.tile(rows, 5000), np.tile(rates, 5000), parts, 4, rng)
     us, vs, weights, stated = map(np.concatenate, zip(*pieces, strict=True))
     assert np.array_equal(weights, W[us, vs]) and np.array_equal(stated, chances[us, vs])
     counts = np.bincount(us * N + vs, minlength=N * N).reshape(N, N)

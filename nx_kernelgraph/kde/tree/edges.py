@@ -62,7 +62,8 @@ def keep(memory: Work, asked: Queries, first: int, key: int, out: Kept) -> int:
             state.height = 0
             for q in range(group.size):
                 state.rows[state.height] = q
-                state.height += work.masses[slot, q] != UNREAD
+                mass = work.masses[slot, q]
+                state.height += mass != UNREAD and not _passes_over(work, kept, q, mass)
             if state.height:
                 evaluate_leaf(work, queries, work.leaf_of[slot])
                 _keep_from_tile(work, kept, 1.0)
@@ -70,6 +71,16 @@ def keep(memory: Work, asked: Queries, first: int, key: int, out: Kept) -> int:
             _keep_from_shell(work, kept, shell)
         first += group.size
     return first
+
+
+@inner
+def _passes_over(work: Work, kept: Kept, q: int, mass: float) -> bool:
+    """Moves a query's sample past columns of an exact mass, if that shows that it keeps none."""
+    expected, walk = kept.rates[work.group.first + q] * (mass / BOOST), kept.walks[q]
+    if expected > HEAVY or walk[0] + expected >= min(walk[1], 1):
+        return False
+    walk[0] += expected
+    return True
 
 
 @inner
@@ -100,7 +111,8 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
     for q in range(group.size):
         if kept.needs[q] == WHOLE:
             state.rows[state.height] = q
-            state.height += 1
+            is_known, mass = group.counts[shell, q] == WHOLE, group.shell_masses[shell, q]
+            state.height += not (is_known and _passes_over(work, kept, q, mass))
     done = variable(0)
     while state.height and done < size:
         done = next_columns(work, shell, done)

@@ -163,18 +163,16 @@ class TreeOracle(PointOracle):
         return drawn
 
     def sample_rows(
-        self, rows: Ints, rates: Floats, parts: Ints, rng: np.random.Generator
+        self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
     ) -> list[RowSample]:
         if not rows.size:
             return []
         index, key = self._index, new_key(rng)
         order = np.argsort(index.position[rows])
         rows, rates = rows[order].astype(np.int32), rates[order]
-        expected = np.median(rates * self.degrees(rows))
-        # No one candidate may stand for more than an edge does. So the masses must be finer
-        # where rows keep many edges, and can be rough where a row keeps less than a few.
-        epsilon = 0.4 / np.sqrt(np.clip(expected, 4, None) if expected < self.n else 16)
-        tolerance = Tolerance(epsilon, epsilon / float(__import__("os").environ.get("PE", 2.8)))
+        # What a row's sample could miss stays within the noise of a sample of that size.
+        noise = 1 / np.sqrt(max(quota, 4))
+        tolerance = Tolerance(epsilon=0.8 * noise, noise=0.3 * noise)
         job = self._job(self._load(parts=parts), index.position[rows], 4 / rates)
 
         def work(span: slice) -> RowSample:
