@@ -233,6 +233,7 @@ def benchmark_rows(example, capsys):
         ("pagerank", 4, "error", 0, 1),
         ("low-rank", 6, "error", 0.1, 10),
         ("first-answer", 1, "error", 0, 10),
+        ("accuracy", 6, "by resistance, ε = 0.25", 0.001, 0.25),
         ("estimators", 18, "within 10%", 98, 100),
     ],
 )

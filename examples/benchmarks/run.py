@@ -21,6 +21,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # for datasets.py
 
+import accuracy
 import estimators
 import race_algorithms
 import race_stag
@@ -39,6 +40,7 @@ SECTIONS = {
     "growth": scaling.growth,
     "bandwidth": scaling.bandwidth,
     "first-answer": scaling.first_answer,
+    "accuracy": accuracy.sparsifiers,
     "estimators": estimators.compare,
 }
 PACKAGES = ["nx-kernelgraph", "numpy", "scipy", "numba", "networkx", "scikit-learn"]

@@ -10,6 +10,7 @@ from ..core.jit import inner, jit
 from ..core.lanes import prefetch
 from ..core.random import systematic
 from ..core.threads import run
+from .laplacian import rows_of
 
 _ENTRIES_A_UNIT = 2**19
 
@@ -30,12 +31,16 @@ class Edges(NamedTuple):
         return Edges._make(field[kept] for field in self)
 
 
+def joined(pieces: list[Edges]) -> Edges:
+    return Edges._make(map(np.concatenate, zip(*pieces, strict=True)))
+
+
 def thin(pieces: list[Edges], budget: int, rng: np.random.Generator) -> None:
     """Brings the sample within `budget` edges, without bias."""
     if sum(len(piece.us) for piece in pieces) <= budget:
         return
     if budget < 1000 * len(pieces):
-        pieces[:] = [Edges(*map(np.concatenate, zip(*pieces, strict=True)))]
+        pieces[:] = [joined(pieces)]
     # Each piece may round its count up. Find the factor at which the chances add up to the rest.
     target = budget - len(pieces) + 0.999
     merits = np.concatenate([piece.merits[piece.merits > 1] for piece in pieces]).astype(float)
@@ -72,17 +77,10 @@ def to_matrix(pieces: list[Edges], degrees: Floats, names: Ints) -> csr_array:
     strips = runs_of(np.cumsum(counts) // _ENTRIES_A_UNIT)
     scales = _scales_to_match(rows, degrees, strips)
     run(lambda span: _finish(rows, span.start, span.stop, scales, names), strips, "rescaling")
-
-    def sort_rows(span: slice) -> None:
-        entries = slice(bounds[span.start], bounds[span.stop])
-        ends = (bounds[span.start : span.stop + 1] - entries.start).astype(np.int32)
-        strip = csr_array((rows.weights[entries], rows.columns[entries], ends), (len(ends) - 1, n))
-        strip.sort_indices()
-        rows.columns[entries], rows.weights[entries] = strip.indices, strip.data
-
-    run(sort_rows, runs_of(bounds[1:] // _ENTRIES_A_UNIT), "sorting edges")
     index_type = np.int32 if bounds[-1] < 2**31 else np.int64
     matrix = csr_array((rows.weights, rows.columns, bounds.astype(index_type)), shape=(n, n))
+    strips = runs_of(bounds[1:] // _ENTRIES_A_UNIT)
+    run(lambda span: rows_of(matrix, span).sort_indices(), strips, "sorting edges")
     matrix.sum_duplicates()
     return matrix
 

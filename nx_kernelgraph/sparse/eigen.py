@@ -13,6 +13,7 @@ from .laplacian import (
     components,
     inverse_roots,
     laplacian_of,
+    multiplier,
     safe_exponent,
     scaled,
     times_power_of_two,
@@ -93,7 +94,7 @@ class Eigenproblem:
             require_room_to_iterate(self.n, wanted)
             start = self.precondition(_without(rng.standard_normal((self.n, width)), null))
             values, vectors = lobpcg(
-                self.matrix.__matmul__, self.precondition, start, null, wanted, tolerance, rng
+                multiplier(self.matrix), self.precondition, start, null, wanted, tolerance, rng
             )
         values = np.concatenate([np.zeros(self.nullity), np.maximum(values, 0) * self.unit])
         return Eigenpairs(values, np.hstack([null, vectors]))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.memory import require_memory
 from .eigen import Eigenproblem, block_width, orthonormal
-from .laplacian import contracted, edges_where, inverse_roots, scaled
+from .laplacian import BlockMap, contracted, edges_where, inverse_roots, multiplier, scaled
 from .solve import column_products
 
 _FILTER_DEGREE = 6
@@ -31,7 +31,7 @@ def rough_eigenpairs(adjacency: csr_array, k: int, rng: np.random.Generator) -> 
     coarse = problem.lowest(width, rng, tolerance=1e-3)
     shares = np.sqrt(degrees) * inverse_roots(np.bincount(cells, degrees).astype(float))[cells]
     start = Eigenpairs(coarse.values, coarse.vectors[cells] * shares[:, None])
-    return _filtered(scaled(adjacency, inverse_roots(degrees)), start, k)
+    return _filtered(multiplier(scaled(adjacency, inverse_roots(degrees))), start, k)
 
 
 def require_room_to_embed(n: int, k: int) -> None:
@@ -71,13 +71,13 @@ def _nearest_seeds(graph: csr_array, seeds: Ints) -> tuple[Ints, float]:
     return places[before[:n]], hops.sum() / (len(reached) - 1)
 
 
-def _filtered(walk: csr_array, start: Eigenpairs, k: int) -> Eigenpairs:
+def _filtered(walk: BlockMap, start: Eigenpairs, k: int) -> Eigenpairs:
     """Subspace iteration for I - walk, until the k lowest pairs have small residuals."""
     values, vectors = start
     for _ in range(_MOST_FILTERS):
         vectors = _damp_above(walk, vectors, float(np.clip(values[-1], 0.15, 1)))
         vectors = orthonormal(vectors, vectors[:, :0])
-        image = vectors - walk @ vectors
+        image = vectors - walk(vectors)
         values, rotation = np.linalg.eigh(vectors.T @ image)
         vectors = vectors @ rotation
         residuals = image @ rotation[:, :k] - vectors[:, :k] * values[:k]
@@ -86,12 +86,13 @@ def _filtered(walk: csr_array, start: Eigenpairs, k: int) -> Eigenpairs:
     return Eigenpairs(values, vectors)
 
 
-def _damp_above(walk: csr_array, vectors: Floats, cutoff: float) -> Floats:
+def _damp_above(walk: BlockMap, vectors: Floats, cutoff: float) -> Floats:
     """Applies the Chebyshev polynomial that is small on the eigenvalues in [cutoff, 2]."""
     centre, radius = -cutoff / 2, 1 - cutoff / 2
-    before, current = vectors, (walk @ vectors - centre * vectors) / radius
+    before = vectors
+    current: Floats = (walk(vectors) - centre * vectors) / radius
     for _ in range(_FILTER_DEGREE - 1):
-        following = walk @ current
+        following = walk(current)
         following -= centre * current
         following *= 2 / radius
         following -= before

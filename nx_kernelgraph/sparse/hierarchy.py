@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ..core.arrays import Floats, Ints
 from ..core.jit import jit
 from ..kernels.distances import lengths
-from .edges import Edges
+from .edges import Edges, joined
 
 _PROBES, _SMOOTHING_STEPS = 8, 16
 
@@ -25,7 +25,7 @@ def places_from(pieces: list[Edges], n: int, rng: np.random.Generator) -> Floats
     The ends of an edge lie about 1 apart or less if many short paths join them, and far apart if it
     is a bridge, which its weight alone does not show.
     """
-    us, vs, weights = (np.concatenate([piece[field] for piece in pieces]) for field in range(3))
+    us, vs, weights, *_ = joined(pieces)
     walk = csr_array((np.tile(weights, 2), (np.append(us, vs), np.append(vs, us))), shape=(n, n))
     walk.data /= np.repeat(walk.sum(axis=1), np.diff(walk.indptr))
     places = rng.standard_normal((n, _PROBES))

@@ -7,15 +7,42 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, runs_of
+from ..core.threads import run
 
 #: A linear map, applied to a block of columns.
 BlockMap = Callable[[Floats], Floats]
+
+_ENTRIES_A_UNIT = 2**19
 
 
 def laplacian_of(adjacency: csr_array) -> csr_array:
     """D - A."""
     return csr_array(diags_array(adjacency.sum(axis=1)) - adjacency)
+
+
+def multiplier(matrix: csr_array) -> BlockMap:
+    """`matrix @ block`, on all threads. SciPy's product uses one."""
+    cuts = runs_of(matrix.indptr[1:] // _ENTRIES_A_UNIT)
+    if len(cuts) < 2:
+        return matrix.__matmul__
+    strips = [(span, rows_of(matrix, span)) for span in cuts]
+
+    def multiply(block: Floats) -> Floats:
+        block, result = np.ascontiguousarray(block), np.empty((matrix.shape[0], *block.shape[1:]))
+        run(lambda strip: np.copyto(result[strip[0]], strip[1] @ block), strips, "multiplying")
+        return result
+
+    return multiply
+
+
+def rows_of(matrix: csr_array, span: slice) -> csr_array:
+    """Consecutive rows that share the matrix's memory. A slice, or the constructor, would copy."""
+    bounds = matrix.indptr[span.start : span.stop + 1]
+    strip = csr_array((len(bounds) - 1, matrix.shape[1]))
+    strip.indptr, entries = bounds - bounds[0], slice(bounds[0], bounds[-1])
+    strip.indices, strip.data = matrix.indices[entries], matrix.data[entries]
+    return strip
 
 
 def components(adjacency: csr_array) -> Ints:

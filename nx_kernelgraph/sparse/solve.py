@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from ..core.arrays import Floats
 from ..core.errors import warn
 from .islands import IslandBasis
-from .laplacian import BlockMap, components, safe_exponent, times_power_of_two
+from .laplacian import BlockMap, components, multiplier, safe_exponent, times_power_of_two
 from .preconditioner import approximate_inverse
 
 #: The relative error, in the L norm, that stands for "exact".
@@ -56,9 +56,8 @@ class LaplacianSolver:
 
     def invert(self, right_side: Floats, tolerance: float) -> Floats:
         """The solution in the solver's coordinates, within `tolerance` in the L norm."""
-        return conjugate_gradients(
-            self._laplacian.__matmul__, self._precondition, right_side, tolerance
-        )
+        product = multiplier(self._laplacian)
+        return conjugate_gradients(product, self._precondition, right_side, tolerance)
 
     def values(self, solution: Floats, units: np.ndarray) -> Floats:
         """A solution at the nodes, for columns of b that were divided by 2^units."""
