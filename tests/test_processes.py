@@ -180,6 +180,8 @@ for kernel, epsilon, call in [
         call(G)
     except KeyboardInterrupt:
         sender.join()
+        for _ in range(1000):  # a thread that was only just starting ends before its first unit
+            time.sleep(0.01 * (threading.active_count() > 1))
         print(threading.active_count() == 1, sample(G) == expected, threadpool_info() == pools)
 """
 

@@ -71,7 +71,7 @@ class _OptimizedByCaller(Compiler):
             library._finalize_final_module = lambda: setattr(library, "_finalized", True)
             # The executable is never called, but numba wants a distinct built-in as its key.
             self.state.targetctx = context.subtarget(get_executable=lambda *_: [].clear)
-            self.state.library = library
+            self.state["library"] = library
         return super().define_pipelines()
 
 

@@ -11,7 +11,7 @@ from .preconditioner import approximate_inverse
 
 #: The relative error, in the L norm, that stands for "exact".
 EXACT = 1e-11
-_MOST_ITERATIONS = 500
+_MOST_ITERATIONS = 2000
 # A sum this small beside its terms is rounding, which must not be driven through a weak cut.
 _ROUNDING = 1e-12
 
@@ -56,7 +56,9 @@ class LaplacianSolver:
 
     def invert(self, right_side: Floats, tolerance: float) -> Floats:
         """The solution in the solver's coordinates, within `tolerance` in the L norm."""
-        product = multiplier(self._laplacian)
+        # A contraction that reaches across a bridge hides most of the error along that cut. Steps
+        # are cheap here, so the margin is wide.
+        product, tolerance = multiplier(self._laplacian), max(tolerance / 1000, EXACT / 10)
         return conjugate_gradients(product, self._precondition, right_side, tolerance)
 
     def values(self, solution: Floats, units: np.ndarray) -> Floats:
@@ -83,11 +85,10 @@ def conjugate_gradients(
     """
     solution, residual = np.zeros_like(right_side), right_side.copy()
     direction = precondition(residual)
-    # The preconditioner is near the inverse, so this is near the energy of the error. The margin
-    # below covers a direction in which it is 25 times too small.
+    # Where the preconditioner is close to the inverse, this is close to the energy of the error.
     error = first = column_products(residual, direction)
     for _ in range(_MOST_ITERATIONS):
-        active = error > (tolerance / 5) ** 2 * first
+        active = error > (tolerance / 2) ** 2 * first
         if not active.any():
             return solution
         image = apply(direction)

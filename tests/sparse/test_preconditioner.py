@@ -19,7 +19,14 @@ def bridged(spread):
     return upper + upper.T
 
 
+def two_cliques():
+    weights = block_diag(*[1 - np.eye(750)] * 2)
+    weights[0, 750] = weights[750, 0] = 1
+    return weights
+
+
 GRAPHS = {
+    "two cliques": two_cliques,
     "bridges": lambda: bridged(0),
     "uneven bridges": lambda: bridged(2),
     "narrow kernel": lambda: adjacency(blobs(1500, gap=6), "exponential", 0.2),
@@ -41,7 +48,7 @@ def test_a_solution_on_a_contracted_graph_is_within_its_tolerance(name, toleranc
     assert error @ L @ error <= tolerance**2 * (truth @ L @ truth)
 
 
-@pytest.mark.parametrize("name", ["bridges", "uneven bridges"])
+@pytest.mark.parametrize("name", ["two cliques", "bridges", "uneven bridges"])
 def test_eigenvalues_on_a_contracted_graph(name):
     weights = GRAPHS[name]()
     values, _ = lowest_eigenpairs(csr_array(weights), 4, True, np.random.default_rng(0))
