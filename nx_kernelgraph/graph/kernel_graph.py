@@ -93,7 +93,9 @@ class KernelGraph(CompleteGraph):
         )
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
-        # networkx calls G.__class__() for an empty graph that it can fill.
+        # In networkx, G.__class__() is an empty graph to fill, and G.__class__(G) a copy to change.
+        if len(args) == 1 and not kwargs and isinstance(args[0], KernelGraph):
+            return args[0].copy()
         return object.__new__(cls) if args or kwargs else nx.Graph()
 
     __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # for help() and editors

@@ -19,6 +19,8 @@ LISTED = 30
 _KEPT_WEIGHTS = 2**22
 # One call for a single weight takes about as long as this many weights of a whole row.
 _WEIGHTS_A_CALL = 2048
+# This many nodes may come in the graph's order by chance, and not from a loop over the graph.
+_ROWS_BY_CHANCE = 8
 
 
 class EdgeData(dict[str, float]):
@@ -87,7 +89,7 @@ class Adjacency(_ByNode):
         self.oracle, self.labels, self._graph = oracle, labels, weakref.ref(graph)
         self.edge_count = oracle.n * (oracle.n - 1) // 2
         self._rows: dict[int, Floats] = {}
-        self._streak = (-1, 0)
+        self._streak = self._run = (-1, 0)
 
     def __getitem__(self, node: object) -> "Neighbors":
         return Neighbors(self, self.row(node))
@@ -120,6 +122,20 @@ class Adjacency(_ByNode):
             if calls * _WEIGHTS_A_CALL < self.oracle.n:
                 return self.oracle.weights(np.array([row]), np.array([column])).item()
         return self.weights(row).item(column)
+
+    def end_of(self, row: int) -> Iterator[Any]:
+        """Yields nothing, and notes that all the neighbours of `row` have been read.
+
+        A loop over G[u] for each u gives no notice of its n² steps, and networkx's filtered views
+        read a graph that way. It shows as whole rows in ascending order, and stops at the limit.
+        """
+        last, rows = self._run
+        rows = 1 if row < last else rows + (row > last)
+        self._run = (-1, 0)  # a refusal ends the run
+        if rows > _ROWS_BY_CHANCE:
+            require_few_edges(rows * (len(self) - 1) // 2, "Reading node after node's neighbours")
+        self._run = row, rows
+        yield from ()
 
     def __repr__(self) -> str:
         if 2 * self.edge_count <= LISTED:
@@ -157,8 +173,8 @@ class Neighbors(Mapping[Any, EdgeData]):
     def __iter__(self) -> Iterator[Any]:
         if self._in_sweep:
             require_few_edges(self._adjacency.edge_count, "Reading the neighbours of every node")
-        nodes = iter(self._adjacency)
-        return chain(islice(nodes, self._row), islice(nodes, 1, None))
+        nodes, end = iter(self._adjacency), self._adjacency.end_of(self._row)
+        return chain(islice(nodes, self._row), islice(nodes, 1, None), end)
 
     def __contains__(self, node: object) -> bool:
         return self._adjacency.labels.find(node) not in (None, self._row)

@@ -103,7 +103,7 @@ def test_a_change_fails_and_names_the_way_out(G, change):
 
 
 def test_copies_can_be_changed(G):
-    for H in (G.copy(), G.to_undirected(), G.to_directed(), nx.Graph(G)):
+    for H in (G.copy(), G.to_undirected(), G.to_directed(), nx.Graph(G), G.__class__(G)):
         H["a"][7]["weight"] = 5
         H.remove_node("d")
         assert H["a"][7]["weight"] == 5 != G["a"][7]["weight"]
@@ -179,6 +179,7 @@ def test_counts_and_reprs_of_a_large_graph_read_no_edge(large):
     "sweep",
     [
         lambda G: G.copy(),
+        lambda G: G.__class__(G),
         lambda G: G.to_directed(),
         lambda G: G.to_undirected(),
         lambda G: list(G.edges),
@@ -197,6 +198,42 @@ def test_reading_every_edge_of_a_large_graph_is_refused(large, sweep):
     with pytest.raises(nx.NetworkXError, match="sparsify"):
         sweep(large)
     assert large.kernel_evaluations == before
+
+
+def test_the_constructor_of_networkx_keeps_the_refusal_as_its_cause(large):
+    with pytest.raises(nx.NetworkXError) as caught:
+        nx.Graph(large)
+    assert "sparsify" in str(caught.value.__cause__)
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        lambda G: [list(G[u]) for u in G],
+        lambda G: [list(G.edges(u, data=True)) for u in G],
+        lambda G: list(nx.non_edges(G)),
+        lambda G: nx.to_dict_of_dicts(G, nodelist=list(G)),
+        lambda G: nx.write_network_text(G, io.StringIO()),
+        lambda G: dict(nx.to_undirected(G).degree(weight="weight")),
+        lambda G: nx.pagerank(nx.restricted_view(G, [0, 5], [])),
+        lambda G: nx.subgraph_view(G, filter_edge=lambda u, v: G[u][v]["weight"] > 0.5).size(),
+    ],
+)
+def test_a_loop_over_the_nodes_stops_at_the_limit(loop):
+    G = kg.KernelGraph(blobs(100), bandwidth=1)
+    with nx.config.backends.kernelgraph(max_edges=1000):
+        with pytest.raises(nx.NetworkXError, match="sparsify"):
+            loop(G)
+        assert len(list(G[99])) == 99
+    with nx.config.backends.kernelgraph(max_edges=G.number_of_edges()):
+        loop(G)
+
+
+def test_a_few_rows_and_glances_at_all_are_within_any_limit():
+    G = kg.KernelGraph(blobs(100), bandwidth=1)
+    with nx.config.backends.kernelgraph(max_edges=0):
+        assert [len(dict(G[u])) for u in [*range(8), 7, 7] * 5] == [99] * 50
+        assert [next(iter(G[u])) for u in G] == [1] + [0] * 99
 
 
 def test_the_limit_is_a_setting(G):
