@@ -193,7 +193,7 @@ def test_the_limits_are_settings(G):
         lambda G: nx.union_all([G]),
         # These are not dispatched.
         nx.to_dict_of_dicts,
-        nx.node_link_data,
+        lambda G: nx.node_link_data(G, edges="edges"),
         lambda G: list(nx.generate_edgelist(G)),
         lambda G: list(nx.generate_adjlist(G)),
     ],

@@ -112,6 +112,8 @@ def plain(value):
 
 def outcome(function, G, given):
     public = getattr(inspect.getmodule(function), function.__name__)
+    # In networkx 3.5, panther_similarity takes no seed and draws from NumPy's global state.
+    np.random.seed(0)  # noqa: NPY002
     with warnings.catch_warnings(action="ignore"):
         try:
             return plain(public(G, **given))
