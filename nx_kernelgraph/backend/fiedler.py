@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..algorithms.eigenpairs import eigenpairs_of
 from ..core.arrays import Floats, Ints, groups
+from ..core.errors import warn
 from ..core.random import Seed, generator
 from ..graph.kernel_graph import KernelGraph
 from ..kde.oracle import Oracle
@@ -38,10 +39,10 @@ def fiedler_vector(
     if weight == "weight":
         value, vector = _second_pair(G._oracle, normalized, G.epsilon, rng)
         if _components(G._oracle, value, normalized, G.epsilon, rng).any():
+            fate = "underflow to 0" if G._oracle.resolves_cuts else "escape the estimator's samples"
             raise nx.NetworkXError(
                 f"graph is not connected. At bandwidth {G.bandwidth:g}, all the weights between "
-                "some parts underflow to 0; use a larger one, or "
-                "nx_kernelgraph.spectral_clustering(G, 2)"
+                f"some parts {fate}; use a larger one, or nx_kernelgraph.spectral_clustering(G, 2)"
             )
     else:
         vector = rng.normal(size=len(G))  # any vector that adds up to 0 will do
@@ -75,14 +76,23 @@ def _second_pair(
     oracle: Oracle, normalized: bool, epsilon: float, rng: np.random.Generator
 ) -> tuple[float, Floats]:
     values, vectors = eigenpairs_of(oracle, 2, normalized, epsilon, rng)
+    if not oracle.resolves_cuts and _is_zero(oracle, values[1], normalized):
+        warn(
+            "the second eigenvalue is 0 on the edges that this estimator sampled, but they can "
+            'miss a weak cut, and the graph may be connected; use estimator="auto"'
+        )
     return float(values[1]), vectors[:, 1].copy()
+
+
+def _is_zero(oracle: Oracle, value: float, normalized: bool) -> bool:
+    return bool(value <= _ROUNDING * (1 if normalized else oracle.degrees().max()))
 
 
 def _components(
     oracle: Oracle, second_value: float, normalized: bool, epsilon: float, rng: np.random.Generator
 ) -> Ints:
     """Each node's component, numbered from 0. A second eigenvalue above 0 leaves only one."""
-    if second_value > _ROUNDING * (1 if normalized else oracle.degrees().max()):
+    if not _is_zero(oracle, second_value, normalized):
         return np.zeros(oracle.n, np.int64)
     return connected_components(stand_in(oracle, epsilon, rng), directed=False)[1]
 

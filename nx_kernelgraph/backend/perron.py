@@ -22,7 +22,7 @@ _TIED = 1e-12
 
 def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Floats:
     """The unit, non-negative top eigenvector. If there are several, the nearest to unit `start`."""
-    if not oracle.degrees().any():
+    if oracle.degrees().max() < np.finfo(float).tiny:  # a subnormal weight counts as underflow
         return start
     if oracle.epsilon == 0:
         values, vectors = top_of(oracle.product, start, 1, tol=0)
@@ -59,6 +59,8 @@ def top_of(product: Product, start: Floats, count: int, tol: float) -> Eigenpair
 def _estimate(oracle: Oracle, start: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
     """The vector, and a bound on its error that holds about 99% of the time."""
     sparse = stand_in(oracle, oracle.epsilon, rng)
+    if not sparse.nnz:  # every weight is too near underflow to be sampled
+        return start, 2**0.5
     values, vectors = top_of(sparse.dot, start, _RIVALS, tol=oracle.epsilon / 100)
     for count in _CHECKED_ROWS:
         mix, error = _best_mix(oracle, Eigenpairs(values, vectors), count, rng)

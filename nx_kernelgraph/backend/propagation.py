@@ -24,6 +24,9 @@ from .stand_in import stand_in
 _RESTART = 50
 _CHECKED_ROWS = 256
 _MOST_STEPS = 3
+# The stand-in misjudges what leaves a small cluster, and the residual hardly shows it. So mass that
+# lingers in one is moved by the oracle for this many steps.
+_MOST_SPREADING_STEPS = 8
 # From fewer nodes than this, the stand-in has too few edges to say where their mass goes.
 _SPREAD_NODES = 1000
 
@@ -154,7 +157,7 @@ def _estimate(
         return source
     # The series source + step(source) + ... starts on the oracle, until its terms have spread.
     head, term = np.zeros(oracle.n), source
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_SPREADING_STEPS):
         if not _is_concentrated(term):
             break
         head, term = head + term, _signed_sums(oracle, scale * term, floor)

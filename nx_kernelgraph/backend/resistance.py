@@ -35,7 +35,7 @@ def resistance_distance(
     if len(ends) == 2 and weight == "weight" and not invert_weight:
         current = np.zeros(len(G))
         current[ends] = 1, -1
-        return float(current @ solve_on(oracle, current, G.epsilon, own_generator(G)))
+        return float(current @ solve_on(oracle, current, G.epsilon, own_generator(G), labels))
 
     try:
         if not ends:

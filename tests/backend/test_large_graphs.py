@@ -61,6 +61,17 @@ def test_personalized_pagerank(name):
     assert values(found).min() >= 0
 
 
+@pytest.mark.parametrize("rank", [0, 30, 100, 300])
+def test_pagerank_from_one_node_of_a_small_cluster(rank):
+    points = np.random.default_rng(2).poisson(2, (2600, 3))
+    weights = adjacency(points.astype(float), bandwidth=0.4)
+    degrees = weights.sum(axis=0)
+    node = int(np.argsort(degrees, kind="stable")[rank])
+    expected = np.linalg.solve(np.eye(2600) - 0.85 * weights / degrees, 0.15 * np.eye(2600)[node])
+    found = values(nx.pagerank(kg.KernelGraph(points, bandwidth=0.4), personalization={node: 1}))
+    assert np.mean(np.abs(found - expected) <= 0.1 * np.maximum(expected, 1 / 2600)) >= 0.99
+
+
 def test_pagerank_with_strays_and_isolated_points():
     points = np.random.default_rng(0).standard_t(1, (2200, 2))
     weights = adjacency(points, bandwidth=0.5)
@@ -115,6 +126,19 @@ def test_a_top_eigenvalue_with_no_gap_warns():
         nx.eigenvector_centrality(G, weight="weight")
 
 
+@pytest.mark.parametrize("n", [200, 2600])
+def test_subnormal_weights_leave_eigenvector_centrality_even(n):
+    G = kg.KernelGraph(38.0 * np.arange(n), bandwidth=1)
+    assert 0 < G[0][1]["weight"] < np.finfo(float).tiny
+    assert values(nx.eigenvector_centrality(G, weight="weight")) == pytest.approx(n**-0.5)
+
+
+def test_weights_too_small_to_sample_warn_of_the_bandwidth():
+    G = kg.KernelGraph(37.5 * np.arange(2600), bandwidth=1)
+    with pytest.warns(kg.AccuracyWarning, match="bandwidth"):
+        assert values(nx.eigenvector_centrality(G, weight="weight")) == pytest.approx(2600**-0.5)
+
+
 def nodes_of(mask):
     return np.flatnonzero(np.repeat(mask, COPIES)).tolist()
 
@@ -154,6 +178,23 @@ def test_algebraic_connectivity_and_resistance():
     expected = between + np.sum((1 - 1 / COPIES) / (degrees[ends] + 1))
     found = nx.resistance_distance(G, 0, COPIES, "weight", invert_weight=False)
     assert found == pytest.approx(expected, rel=0.1)
+
+
+def test_a_cut_that_a_black_box_misses_is_blamed_on_its_samples():
+    points = np.random.default_rng(0).normal(size=(2600, 2))
+    points[:600, 0] += 12
+    G = kg.KernelGraph(points, bandwidth=1, estimator="uniform")
+    with pytest.warns(kg.AccuracyWarning, match="weak cut"):
+        assert nx.algebraic_connectivity(G, seed=1) == 0
+    with pytest.warns(kg.AccuracyWarning), pytest.raises(nx.NetworkXError, match="samples"):
+        nx.fiedler_vector(G, seed=1)
+    assert set(range(600)) in nx.spectral_bisection(kg.KernelGraph(points, bandwidth=1), seed=1)
+
+
+def test_no_resistance_between_components_names_the_node_by_its_label():
+    G = kg.KernelGraph({"a": 0, "b": 1, "far": 200}, bandwidth=1)
+    with pytest.raises(ValueError, match=r"node 'far'.*bandwidth"):
+        nx.resistance_distance(G, "a", "far", "weight", invert_weight=False)
 
 
 def test_weighted_clustering():
