@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints, put_back
+from ..core.arrays import Floats, Ints, put_back, spans
 from ..core.errors import check_count, warn
 from ..core.random import Seed, generator
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..graph.labels import shown
 from ..kde.oracle import Oracle
 from ..sparse.embedding import require_room_to_embed, rough_eigenpairs
-from ..sparse.laplacian import inverse_roots
+from ..sparse.laplacian import at_rows, inverse_roots
 from ..sparse.sparsify import sparse_form
-from .clustering_kmeans import kmeans
+from .clustering_kmeans import kmeans, reassigned
 from .clustering_landmarks import landmark_embedding
 from .clustering_strays import STRAY, attach_strays, find_bodies, in_clumps, merge_nearest
 from .eigenpairs import eigenpairs_of
@@ -25,6 +25,7 @@ _FEW_EDGES_A_NODE, _MANY_EDGES_A_NODE = 6, 32
 # Above this eigenvalue so many nodes lie on borders that a few edges each would misplace some.
 _TOUCHING = 0.02
 _MOST_CLUMP_ROUNDS = 5
+_BORDER_DRAWS = 64
 
 
 @algorithm
@@ -67,8 +68,9 @@ def spectral_clustering(
     Notes
     -----
     As in section 6.2 of the paper, the eigenvectors come from a sparsifier. It has 6 edges a node.
-    If the clusters prove to touch, it gives way to one with 32, or for a wide kernel to 1,500
-    columns of the kernel matrix. Time and memory are about linear in n·k.
+    A node on a border is then placed by 64 random neighbours. If the clusters prove to overlap,
+    the sparsifier gives way to one with 32 edges a node, or for a wide kernel to 1,500 columns of
+    the kernel matrix. Time and memory are about linear in n·k.
 
     Examples
     --------
@@ -131,6 +133,7 @@ def _clusters_of(oracle: Oracle, k: int, exact: bool, rng: np.random.Generator) 
     if parts.max() + 1 >= k:
         return merge_nearest(oracle, graph, attach_strays(oracle, graph, parts, rng), k, rng)
     rows, vectors, highest = _embed(graph, np.flatnonzero(parts != STRAY), k, rng)
+    is_rough = not (oracle.is_stored or exact or highest > _TOUCHING)
     if not oracle.is_stored and exact:
         vectors = eigenpairs_of(oracle.subset(rows), k, True, 0.01, rng).vectors
     elif not oracle.is_stored and highest > _TOUCHING:
@@ -140,10 +143,31 @@ def _clusters_of(oracle: Oracle, k: int, exact: bool, rng: np.random.Generator) 
             graph = sparse_form(oracle, _MANY_EDGES_A_NODE * n, rng)
             rows, vectors, _ = _embed(graph, rows, k, rng)
     scales = inverse_roots(np.einsum("ij,ij->i", vectors, vectors))
-    placed = scales > 0
+    rows, places = rows[scales > 0], (vectors * scales[:, None])[scales > 0]
     parts[:] = STRAY
-    parts[rows[placed]] = kmeans(vectors[placed] * scales[placed, None], k, rng)
+    parts[rows] = kmeans(places, k, rng)
+    if is_rough:
+        _average_borders(oracle, graph, parts, rows, places, rng)
+        parts[rows] = reassigned(places, parts[rows])
     return attach_strays(oracle, graph, parts, rng)
+
+
+def _average_borders(
+    oracle: Oracle,
+    graph: csr_array,
+    parts: Ints,
+    rows: Ints,
+    places: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Moves each of `rows` on a border to the mean place of many neighbours, in place of a few."""
+    border = np.unique(graph.indices[at_rows(graph, parts) != parts[graph.indices]])
+    border, spots = border[parts[border] != STRAY], np.full(oracle.n + 1, -1)  # and for NO_NEIGHBOR
+    spots[rows] = np.arange(len(rows))
+    for span in spans(len(border), 2**22 // _BORDER_DRAWS // places.shape[1]):
+        drawn = oracle.neighbors(np.repeat(border[span], _BORDER_DRAWS), rng)
+        found, own = spots[drawn].reshape(-1, _BORDER_DRAWS), spots[border[span]]
+        places[own] = places[np.where(found < 0, own[:, None], found)].mean(axis=1)
 
 
 def _embed(

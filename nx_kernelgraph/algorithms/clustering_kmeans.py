@@ -25,6 +25,16 @@ def kmeans(points: Floats, k: int, rng: np.random.Generator) -> Ints:
     return _assign(points, fits[0][1])[0]
 
 
+def reassigned(points: Floats, parts: Ints) -> Ints:
+    """The parts after one more step."""
+    return _assign(points, _centres(points, parts))[0]
+
+
+def _centres(points: Floats, parts: Ints) -> Floats:
+    members = csr_array((np.ones(len(parts)), parts, np.arange(len(parts) + 1)))
+    return members.T @ points / np.bincount(parts)[:, None]
+
+
 def _spread_centres(points: Floats, k: int, rng: np.random.Generator) -> Floats:
     """Greedy k-means++. SciPy draws one candidate a centre, which misses clusters for large k."""
     chosen = [int(rng.integers(len(points)))]
@@ -40,11 +50,10 @@ def _spread_centres(points: Floats, k: int, rng: np.random.Generator) -> Floats:
 
 def _lloyd(points: Floats, centres: Floats) -> tuple[float, Floats]:
     """The sum of squares and the centres at a local optimum."""
-    n, before = len(points), np.inf
+    before = np.inf
     for _ in range(_MOST_STEPS):
         parts, cost = _assign(points, centres)
-        members = csr_array((np.ones(n), parts, np.arange(n + 1)))
-        centres = members.T @ points / np.bincount(parts)[:, None]
+        centres = _centres(points, parts)
         if cost >= before * (1 - 1e-5):
             break
         before = cost
