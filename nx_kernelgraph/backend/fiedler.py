@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 from ..algorithms.eigenpairs import eigenpairs_of
 from ..core.arrays import Floats, Ints, groups
-from ..core.errors import warn
 from ..core.random import Seed, generator
 from ..graph.kernel_graph import KernelGraph
 from ..kde.oracle import Oracle
@@ -76,11 +75,6 @@ def _second_pair(
     oracle: Oracle, normalized: bool, epsilon: float, rng: np.random.Generator
 ) -> tuple[float, Floats]:
     values, vectors = eigenpairs_of(oracle, 2, normalized, epsilon, rng)
-    if not oracle.resolves_cuts and _is_zero(oracle, values[1], normalized):
-        warn(
-            "the second eigenvalue is 0 on the edges that this estimator sampled, but they can "
-            'miss a weak cut, and the graph may be connected; use estimator="auto"'
-        )
     return float(values[1]), vectors[:, 1].copy()
 
 

@@ -10,7 +10,7 @@ from ...kernels.tiles import SIDE, Points, Tile, exponentiate, fill_logs, narrow
 from .index import NO_PART, Load
 from .partition import HIGH, LOW, START, STOP, Tree
 
-MOST_SHELLS = 40
+MOST_SHELLS = 64
 MOST_NODES = 1024
 #: In place of a number of samples: the shell was read in full.
 WHOLE = -1

@@ -1,4 +1,8 @@
-"""Shells: the rest of the tree as seen from a group, in strata that double in size outwards."""
+"""Shells: the rest of the tree as seen from a group, in strata that double in size outwards.
+
+A sample speaks only for a shell that is not much heavier than all that is nearer. Otherwise far
+points could take all of it, and hide near ones that weigh little and add much.
+"""
 
 import math
 from typing import Any
@@ -8,11 +12,13 @@ import numpy as np
 from ...core.jit import inner
 from ...core.streams import uniform
 from ...kernels.tiles import SIDE
-from .group import MOST_NODES, Work, add_columns, is_void
+from .group import MOST_NODES, MOST_SHELLS, Work, add_columns, is_void
 from .partition import CENTRE, CHILD, HIGH, LOW, START, STOP
 
 #: A node stays whole if it has at most this share of the points that are nearer.
 _FINENESS = 0.25
+#: A shell has at most this many times the weight that is nearer, while there are shells to spare.
+_HEAVIEST, _SPARE_SHELLS = 4, MOST_SHELLS - 26
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -52,14 +58,14 @@ def find_shells(work: Work, horizon: float) -> None:
     group, links, home = work.group, work.tree.links, work.group.home
     inside = links[home, START]
     taken = nearest = links[home, STOP] - inside
-    group.pending[0], waiting, found = 0, 1, 0
+    group.pending[0], waiting, found, weight = 0, 1, 0, work.load.node_weights[home]
     while waiting:
         waiting -= 1
         node = group.pending[waiting]
         size, left = links[node, STOP] - links[node, START], links[node, CHILD]
         holds_home = links[node, START] <= inside < links[node, STOP]
-        too_coarse = size > _FINENESS * taken and waiting + found < MOST_NODES // 2
-        if left and (holds_home or too_coarse):
+        too_coarse = size > _FINENESS * taken or work.load.node_weights[node] > weight
+        if left and (holds_home or (too_coarse and waiting + found < MOST_NODES // 2)):
             for child in range(left, left + 2):
                 if not is_void(work, child) and box_gap(work, child) < horizon:
                     key = centre_distance(work, child) - work.tree.radii[child]
@@ -67,23 +73,28 @@ def find_shells(work: Work, horizon: float) -> None:
                     waiting += 1
         elif not holds_home:
             _insert(group.nodes, group.starts, found, node, -centre_distance(work, node))
-            found, taken = found + 1, taken + size
+            found, taken, weight = found + 1, taken + size, weight + work.load.node_weights[node]
     _cut_into_shells(work, found, nearest)
 
 
 @inner
 def _cut_into_shells(work: Work, found: int, taken: int) -> None:
     group, links, shell = work.group, work.tree.links, 0
-    size, weight = 0, 0.0
+    weights = work.load.node_weights
+    size, weight, nearer = 0, 0.0, weights[group.home]
     group.bounds[0] = 0
     for i in range(found):
         node = group.nodes[i]
         size += links[node, STOP] - links[node, START]
-        group.starts[i], weight = weight, weight + work.load.node_weights[node]
-        if size >= taken or i == found - 1:
+        group.starts[i], weight = weight, weight + weights[node]
+        is_full = size >= taken or i == found - 1
+        if not is_full and shell < _SPARE_SHELLS:
+            is_full = weight + weights[group.nodes[i + 1]] > _HEAVIEST * nearer
+        if is_full:
             group.bounds[shell + 1], group.sizes[shell], group.weights[shell] = i + 1, size, weight
             group.phases[shell], group.partly_read[shell] = uniform(group.stream), False
-            shell, taken, size, weight = shell + 1, taken + size, 0, 0.0
+            shell, taken, nearer = shell + 1, taken + size, nearer + weight
+            size, weight = 0, 0.0
     group.shells = shell
 
 
