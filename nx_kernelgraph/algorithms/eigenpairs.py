@@ -128,7 +128,7 @@ def _by_sampling(
             "the second eigenvalue is 0 on the edges that this estimator sampled, but they can "
             'miss a weak cut, and the graph may be connected; use estimator="auto"'
         )
-    return Eigenpairs(high, vectors)
+    return Eigenpairs((low + high) / 2, vectors)
 
 
 def _by_exact_products(

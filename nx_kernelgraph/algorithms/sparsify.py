@@ -26,8 +26,9 @@ def sparsify(
 
     Every cut, degree and Laplacian eigenvalue of H is then within ε of G's. H has all the nodes of
     G, and at most 4n/ε² edges. A graph with no more edges than that comes back exact. For a
-    `KernelGraph` the work is a few thousand kernel evaluations a point at the default ε, and never
-    n². This is section 5.1 of the paper.
+    `KernelGraph` the work is a few thousand kernel evaluations a point at the default ε, for any n.
+    The exception is a narrow kernel in many dimensions, where each of a few passes can near the
+    cost of exact sums. This is section 5.1 of the paper.
 
     Parameters
     ----------

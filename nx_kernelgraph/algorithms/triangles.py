@@ -14,8 +14,8 @@ from ..kde.oracle import Oracle
 from . import triangle_sampling as sampling
 from .registry import algorithm
 
-# Up to this many nodes, an exact total takes seconds.
-_EXACT_NODES = 6000
+# Up to this many nodes, an exact total takes seconds, and beats sampling more than a few rows.
+_EXACT_NODES, _FEW_ROWS = 6000, 64
 # The kernel evaluations that may go to whole rows: in any call, and for each node asked for.
 _ROW_EFFORT, _ROW_EFFORT_A_NODE = 2**28, 2**15
 _STRIP_ENTRIES = 2**23
@@ -92,9 +92,9 @@ def node_triangle_weights(
     Notes
     -----
     Section 6.4 of the paper. Each node is sampled until its measured error is within `epsilon`.
-    At 0.1, that takes a few thousand kernel evaluations a node with a wide kernel, and about
-    100,000 with a narrow one. A stored graph is summed exactly. With `epsilon=0`, a kernel graph
-    takes O(n²) time a node.
+    At 0.1, that takes a few thousand kernel evaluations a node with a wide kernel, about 100,000
+    with a narrow one, and up to a few million with a narrow one in many dimensions. A stored graph
+    is summed exactly. With `epsilon=0`, a kernel graph takes O(n²) time a node.
 
     Examples
     --------
@@ -132,6 +132,9 @@ def node_triangles(
     values, errors = sampling.from_landmarks(oracle, rows, epsilon, rng)
     affordable = max(_ROW_EFFORT, _ROW_EFFORT_A_NODE * len(rows)) // oracle.n
     unsure = np.flatnonzero(errors > epsilon)
+    if oracle.n <= _EXACT_NODES and len(unsure) > _FEW_ROWS:
+        values[unsure] = _exact(oracle, rows[unsure])
+        return values[places]
     if len(unsure) > affordable:
         values[unsure], errors[unsure] = sampling.from_wedges(oracle, rows[unsure], epsilon, rng)
         unsure = np.argsort(-errors)[: min(affordable, np.count_nonzero(errors > epsilon))]

@@ -124,6 +124,10 @@ class Oracle(ABC):
     def subset(self, rows: Ints) -> "Oracle":
         """The subgraph on distinct `rows`, numbered in that order."""
 
+    def thorough(self) -> "Oracle":
+        """The same graph, with more care against rare errors: for a bound on every node and cut."""
+        return self
+
     def renumbered(self) -> tuple["Oracle", Ints]:
         """The same graph with close numbers for close nodes, and the row here of each of its own.
 

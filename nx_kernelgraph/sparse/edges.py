@@ -60,10 +60,12 @@ def thin(pieces: list[Edges], budget: int, rng: np.random.Generator) -> None:
 def to_matrix(pieces: list[Edges], degrees: Floats, names: Ints) -> csr_array:
     """The symmetric adjacency matrix, scaled so that its row sums come close to `degrees`.
 
-    Node i becomes row `names[i]`. This empties `pieces` as it goes, to save memory.
+    An edge that was certain to be kept has no noise, and keeps its weight. Node i becomes row
+    `names[i]`. This empties `pieces` as it goes, to save memory.
     """
     n, counts = len(names), np.zeros(len(names), np.int64)
     for i, piece in enumerate(pieces):
+        piece.weights[piece.merits > 1] *= -1
         pieces[i] = piece._replace(strengths=np.empty(0), merits=np.empty(0))
         np.add.at(counts, piece.us, 1)
         np.add.at(counts, piece.vs, 1)
@@ -86,7 +88,7 @@ def to_matrix(pieces: list[Edges], degrees: Floats, names: Ints) -> csr_array:
 
 
 class _Rows(NamedTuple):
-    """Node i has the entries from starts[i] to stops[i]."""
+    """Node i has the entries from starts[i] to stops[i]. A minus sign marks a fixed weight."""
 
     starts: Ints
     stops: Ints
@@ -103,7 +105,7 @@ def _scales_to_match(rows: _Rows, degrees: Floats, strips: list[slice]) -> Float
         run(lambda span: _row_sums(rows, span.start, span.stop, scales, sums), strips, "rescaling")
         known = (sums > 0) & (degrees > 0)
         with np.errstate(over="ignore"):
-            ratios = np.clip(degrees[known] / sums[known] / scales[known], 0.25, 4)
+            ratios = np.clip(degrees[known] / sums[known], 0.25, 4)
         scales[known] *= ratios**0.6
     return scales
 
@@ -126,13 +128,18 @@ def _fetch(rows: _Rows, row: int) -> None:
         prefetch(rows.weights, i)
 
 
+@inner
+def _scaled(weight: float, factor: float) -> float:
+    return max(weight * factor, -weight)
+
+
 @jit
 def _row_sums(rows: _Rows, first: int, last: int, scales: Floats, sums: Floats) -> None:
     for row in range(first, last):
         _fetch(rows, min(row + 8, last - 1))
         total = 0.0
         for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
-            total += rows.weights[i] * scales[np.uint32(rows.columns[i])]
+            total += _scaled(rows.weights[i], scales[row] * scales[np.uint32(rows.columns[i])])
         sums[row] = total
 
 
@@ -142,5 +149,5 @@ def _finish(rows: _Rows, first: int, last: int, scales: Floats, names: Ints) -> 
         _fetch(rows, min(row + 8, last - 1))
         for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
             column = np.uint32(rows.columns[i])
-            rows.weights[i] *= scales[row] * scales[column]
+            rows.weights[i] = _scaled(rows.weights[i], scales[row] * scales[column])
             rows.columns[i] = names[column]

@@ -20,7 +20,7 @@ from .hierarchy import Survey, discount_bridges, places_from
 #: The share of the budget that goes to the nodes. The rest is for weak cuts.
 _NODE_SHARE = 0.96
 #: A large cluster keeps this many times the edges of a node: no rescaling corrects its cut.
-_CLUSTER_QUOTA = 6
+_CLUSTER_QUOTA = 8
 #: A sampled edge stands for at most this many times the weight that its rates call for.
 _MOST_OVERWEIGHT = 3
 _LEAST_CUT = 1e-295
@@ -29,7 +29,7 @@ _TRIAL_ROWS, _TRIAL_FACTORS = 256, np.geomspace(1.1, 4, 12)
 
 def sample_by_resistance(oracle: Oracle, budget: int, rng: np.random.Generator) -> csr_array:
     """A symmetric matrix of at most `budget` edges whose Laplacian is close to the oracle's."""
-    oracle, names = oracle.renumbered()
+    oracle, names = oracle.thorough().renumbered()
     degrees, nodes = oracle.degrees(), np.arange(oracle.n, dtype=np.int32)
     quota = _affordable_quota(oracle, _NODE_SHARE * budget / oracle.n, rng)
     rates = _rates(quota, degrees)
@@ -89,7 +89,7 @@ def _cover_weak_cuts(
         # A cut is well covered only if even the member with the lowest rate would see all of it.
         lowest = np.full(count, np.inf)
         np.minimum.at(lowest, parts, rates)
-        quotas = quota * np.clip(sizes / 6, 1, _CLUSTER_QUOTA)
+        quotas = quota * np.clip(sizes / 3, 1, _CLUSTER_QUOTA)
         weak = changed & (
             survey.cuts < np.minimum(0.7 * quotas / np.maximum(lowest, 1e-300), volumes / 2)
         )

@@ -43,7 +43,7 @@ def test_thinning_spends_the_budget_and_keeps_the_weight_and_the_certain_edges(b
 
 def rescaled(upper, degrees):
     us, vs = (ends.astype(np.int32) for ends in np.nonzero(upper))
-    edges = Edges(us, vs, upper[us, vs], np.empty(0), np.empty(0))
+    edges = Edges(us, vs, upper[us, vs], np.zeros(len(us)), np.ones(len(us)))
     return to_matrix([edges], degrees, np.arange(len(upper), dtype=np.int32))
 
 
@@ -57,6 +57,14 @@ def test_rescaling_removes_the_noise_in_the_degrees(unit):
     matrix = rescaled(upper, degrees)
     np.testing.assert_allclose(matrix.sum(axis=1), degrees, rtol=0.05)
     assert not (matrix != matrix.T).nnz
+
+
+def test_rescaling_leaves_a_certain_edge_alone():
+    edges = piece(3000, 100, np.random.default_rng(0))
+    edges.us[0], edges.vs[0], edges.weights[0], edges.merits[0] = 0, 100, 1.25, 50
+    matrix = to_matrix([edges], np.append(np.full(100, 90.0), 1), np.arange(101, dtype=np.int32))
+    assert matrix[0, 100] == matrix[100, 0] == 1.25
+    np.testing.assert_allclose(matrix.sum(axis=1)[:100], 90, rtol=0.02)
 
 
 def test_rescaling_does_not_chase_degrees_that_no_scaling_can_meet():

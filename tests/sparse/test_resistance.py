@@ -49,6 +49,11 @@ def with_isolated_points():
     return points
 
 
+def near_duplicates():
+    rng = np.random.default_rng(1)
+    return np.repeat(rng.normal(size=(N // 10, 100)), 10, axis=0) + rng.normal(0, 0.01, (N, 100))
+
+
 CASES = {
     "rings": (lambda: circles(N), "gaussian", 0.17),
     "unequal clusters": (unequal_clusters, "gaussian", 1),
@@ -56,6 +61,7 @@ CASES = {
     "many small clusters": (lambda: blobs(N, 110, gap=9), "exponential", 0.7),
     "isolated points": (with_isolated_points, "gaussian", 1),
     "repeated points": (lambda: np.repeat(blobs(N // 50, gap=4), 50, axis=0), "gaussian", 0.4),
+    "near duplicates": (near_duplicates, "gaussian", 3.6),
     "many dimensions": (lambda: blobs(N, 4, 60, gap=25), "gaussian", 4),
 }
 
@@ -96,7 +102,7 @@ PLAIN = {
     "barbell": lambda: nx.barbell_graph(150, 20),
     "clique and path": lambda: clique_with(nx.path_graph(100)),
     "clique and star": lambda: clique_with(nx.star_graph(100)),
-    "ring of cliques": lambda: nx.ring_of_cliques(6, 60),
+    "ring of cliques": lambda: nx.ring_of_cliques(12, 80),
     "bipartite": lambda: nx.complete_bipartite_graph(30, 300),
     "two pieces": lambda: nx.disjoint_union(nx.complete_graph(150), nx.barbell_graph(80, 0)),
     "uneven weights": lambda: weighted(nx.complete_graph(200), 4),

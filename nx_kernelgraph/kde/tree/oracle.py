@@ -19,7 +19,7 @@ from .edges import keep, new_kept
 from .group import MOST_SHELLS, Queries, Tolerance, new_work
 from .index import Index, Load, reach_of
 from .partition import START, STOP
-from .pilot import WHOLE_LEAF, hidden_clump
+from .pilot import SAFE_CLUMP, WHOLE_LEAF, hidden_clump
 from .rejection import draw_by_rejection
 from .sums import estimate
 
@@ -105,12 +105,21 @@ class TreeOracle(PointOracle):
             return super().renumbered()
         points = index.partition.points.view()
         points.flags.writeable = False
-        twin = TreeOracle(
-            replace(self.matrix, points=points), self.epsilon, self.seed, self._choose
-        )
-        shared = {name: getattr(self, name) for name in ("_degrees", "_clump", "_reach")}
-        vars(twin).update(shared, _index=index.renumbered())
+        matrix = replace(self.matrix, points=points)
+        twin = self._twin(matrix, index.renumbered(), _clump=self._clump, _degrees=self._degrees)
         return twin, index.order
+
+    def thorough(self) -> Oracle:
+        return self if self._clump >= SAFE_CLUMP else self._thorough
+
+    @built_once
+    def _thorough(self) -> Oracle:
+        return self._twin(self.matrix, self._index, _clump=SAFE_CLUMP)
+
+    def _twin(self, matrix: KernelMatrix, index: Index, **built: Any) -> "TreeOracle":
+        twin = TreeOracle(matrix, self.epsilon, self.seed, self._choose)
+        vars(twin).update(built, _index=index, _reach=self._reach)
+        return twin
 
     def degrees(self, rows: Ints | None = None) -> Floats:
         index, load = self._index, self._unweighted

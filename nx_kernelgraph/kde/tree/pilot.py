@@ -19,10 +19,14 @@ from .partition import START, STOP
 
 #: No leaf has more points.
 WHOLE_LEAF = SIDE
+#: With this, two parts of a clump miss each other only if they are large enough for a sample.
+SAFE_CLUMP = 16
 _LEAVES, _ROWS = 64, 256
 # With 0.3% of the estimates off, as is usual, more than 3 of 256 are off once in 100 times.
-# With 3% off, they are 95 times in 100. After that first alarm, the benefit of the doubt is gone.
+# After that first alarm, the benefit of the doubt is gone.
 _MOST_MISSES = {1: 3, 4: 0, 16: 0, 64: 0}
+# Noise is almost never off by this many times epsilon, and a missed clump usually is.
+_GROSS = 1.5
 
 
 def hidden_clump(
@@ -42,7 +46,8 @@ def hidden_clump(
     for clump, allowed in _MOST_MISSES.items():
         if clump > 1:
             degrees = estimate(rows, clump)
-        if np.sum(np.abs(degrees[checked] - truth) > epsilon * truth + SMALLEST) <= allowed:
+        errors = np.abs(degrees[checked] - truth) / (epsilon * truth + SMALLEST)
+        if np.sum(errors > 1) <= allowed and not np.any(errors > _GROSS):
             return clump, rows, degrees
     return WHOLE_LEAF, rows[:0], degrees[:0]
 
