@@ -14,30 +14,34 @@ CASES = [
 
 
 def cells(points, kernel, bandwidth, estimator, nodes, exact):
-    """Evaluations a query, the share within EPSILON, seconds to build, and microseconds a query."""
+    """Evaluations a query, the share within EPSILON, and the seconds for all degrees."""
     # A first run on a few points compiles the code, so that the second does not time that.
     few = points[sample(points, 5000)]
     kg.KernelGraph(few, kernel, bandwidth, estimator=estimator).weighted_degrees([0])
 
     G = kg.KernelGraph(points, kernel, bandwidth, epsilon=EPSILON, estimator=estimator)
+    # The tree answers a whole leaf at once, and in many dimensions it finds degrees while it is
+    # built. So it is charged for everything, on all nodes. The others cost the same for each query
+    # however many there are.
+    whole = estimator == "auto"
     start = time.perf_counter()
-    G.kde(points[:1])
+    if not whole:
+        G.kde(points[:1])
     built, before = time.perf_counter(), G.kernel_evaluations
-    # The tree answers a whole leaf at once, so it is measured on all nodes. The others cost the
-    # same for each query however many there are.
-    asked = len(G.weighted_degrees(None if estimator == "auto" else nodes))
-    seconds, cost = time.perf_counter() - built, (G.kernel_evaluations - before) / asked
+    asked = len(G.weighted_degrees(None if whole else nodes))
+    seconds = built - start + (time.perf_counter() - built) * len(G) / asked
+    cost = (G.kernel_evaluations - before) / asked
     share = np.mean(np.abs(G.weighted_degrees(nodes) - exact) <= EPSILON * exact)
-    return figures(cost), f"{share:.1%}", f"{built - start:.2f}", figures(1e6 * seconds / asked)
+    return figures(cost), f"{share:.1%}", figures(seconds)
 
 
 def compare(settings):
     table(
         "The three estimators",
-        """Our engine ("auto") and the paper's two, one run each. Ours is timed on all degrees, and
-        the others on a sample.""",
+        """Our engine ("auto") and the paper's two, one run each. The time is that to build and to
+        find all degrees. Those of "uniform" and "hashing" are timed on a sample and scaled up.""",
         *("data", "kernel", "median degree", "estimator", "evaluations a query"),
-        *(f"within {EPSILON:.0%}", "build, s", "query, µs"),
+        *(f"within {EPSILON:.0%}", "seconds"),
     )
     for name, kernels in CASES:
         label, points = settings.data(name)
