@@ -152,5 +152,5 @@ def _from_sample(
         members = np.bincount(rows, minlength=oracle.n).astype(np.float64)
         pulls = oracle.sums(members, candidates, floor=density)
         # A node belongs if it adds more than the density, which is half the members' mean pull.
-        rows = candidates[pulls >= min(density, pulls.max() / 2)]
+        rows = candidates[pulls >= min(density, float(pulls.max()) / 2)]
     return DenseSet(rows, _density(oracle, rows), bound / share), sample.nnz // 2

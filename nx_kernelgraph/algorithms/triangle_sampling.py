@@ -57,7 +57,7 @@ def total_from_wedges(
     """The total, from pairs of neighbours of nodes that are drawn by their squared degree."""
     oracle = oracle.with_epsilon(_DEGREE_SHARE * epsilon)
     degrees = oracle.degrees()
-    wedges, heaviest = degrees**2, min(1.0, degrees.max())
+    wedges, heaviest = degrees**2, min(1.0, float(degrees.max()))
     if wedges.sum() * heaviest <= _NEGLIGIBLE:
         return 0.0, 0.0
 
@@ -135,7 +135,7 @@ def _from_row(
     light = weights.copy()
     light[heavy] = 0
     known, rest = weights[heavy] @ oracle.block(heavy, heavy) @ weights[heavy] / 2, light.sum()
-    open_wedges = rest * (weights[heavy].sum() + rest / 2)
+    open_wedges = float(rest * (weights[heavy].sum() + rest / 2))
     if open_wedges <= known * epsilon / 100 + _NEGLIGIBLE:
         return float(known), epsilon / 100
 

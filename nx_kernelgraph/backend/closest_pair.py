@@ -69,7 +69,7 @@ def _by_tree(oracle: PointOracle, tolerance: float, rng: np.random.Generator) ->
         rows = tree.indices[span]
         near, others = tree.query(places[rows], _CANDIDATES, p=norm, distance_upper_bound=least)
         down, across = np.nonzero((others < oracle.n) & (others != rows[:, None]))
-        least = distances(rows[down], others[down, across]).min(initial=least)
+        least = float(distances(rows[down], others[down, across]).min(initial=least))
         doubt = min(doubt, near[:, -1].min())
         weight = weight_at(least)
         if weight >= 1 - tolerance:

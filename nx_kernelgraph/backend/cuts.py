@@ -59,7 +59,7 @@ def modularity(G: KernelGraph, communities: Any, weight: Any, resolution: float)
 def share_inside(oracle: Oracle, parts: Ints) -> float:
     """The share of the total weight, which is positive, that lies within the parts."""
     degrees = oracle.degrees()
-    leaving = oracle.cut_sums(parts, floor=_FLOOR_SHARE * degrees.mean())
+    leaving = oracle.cut_sums(parts, floor=_FLOOR_SHARE * float(degrees.mean()))
     return max(0.0, float(1 - leaving.sum() / degrees.sum()))
 
 

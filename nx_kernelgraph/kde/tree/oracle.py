@@ -135,7 +135,7 @@ class TreeOracle(PointOracle):
         return self._degrees[positions]
 
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
-        rows, top = self.every(rows), weights.max()
+        rows, top = self.every(rows), float(weights.max())
         if top == 0 or np.count_nonzero(weights) <= 256:
             return self._few_terms(self.matrix.points[rows], weights, rows)
         return top * self._row_sums(self._load(weights / top), rows, floor / top, "sums")
