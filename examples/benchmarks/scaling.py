@@ -124,7 +124,7 @@ def bandwidth(settings):
         draw_sweep(bottom, widths, costs, len(points), no_gain)
         top.set(title=label, ylabel="seconds for all degrees")
         bottom.set(xlabel="bandwidth", ylabel="kernel evaluations a point")
-        top.legend(loc="center left")
+        top.legend()
     save(figure, "benchmark_bandwidth.png", "Cost against the bandwidth")
 
 
