@@ -97,7 +97,7 @@ def sweep(label, points, widths):
 
 def draw_sweep(axes, widths, ours, exact, no_gain):
     axes.loglog(widths, ours, marker="o", label="ours")
-    axes.axhline(exact, color="black", linestyle="--", label="exact sums")
+    axes.plot(widths, [exact] * len(widths), "k--", label="exact sums")
     borders = np.r_[widths[0], np.sqrt(np.multiply(widths[:-1], widths[1:])), widths[-1]]
     for count, place in enumerate(np.flatnonzero(no_gain)):
         label = None if count else f"no gain (under {LEAST_GAIN}× in time)"
@@ -124,7 +124,7 @@ def bandwidth(settings):
         draw_sweep(bottom, widths, costs, len(points), no_gain)
         top.set(title=label, ylabel="seconds for all degrees")
         bottom.set(xlabel="bandwidth", ylabel="kernel evaluations a point")
-        top.legend()
+    figure.legend(*top.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     save(figure, "benchmark_bandwidth.png", "Cost against the bandwidth")
 
 
