@@ -391,7 +391,7 @@ def test_benchmark_projects_from_what_a_worker_did(example, benchmark_rows, monk
         return on_dask.kg.KernelGraph(points, epsilon=0).kde(points[:600])
 
     monkeypatch.setattr(on_dask, "jobs", lambda _: [("sums", job)])
-    monkeypatch.setattr("nx_kernelgraph.core.cluster.spread.LEAST_SECONDS", 0)
+    monkeypatch.setattr("nx_kernelgraph.core.dask.spread.LEAST_SECONDS", 0)
     monkeypatch.setattr("os.environ", os.environ.copy())  # Dask sets thread counts in it
     (row,) = benchmark_rows("dask")
     assert row["passes"] == "1"

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..core.arrays import Floats
-from ..core.cluster.spread import chosen_client
+from ..core.dask.spread import chosen_client
 from ..core.memory import require_memory
 from .labels import shown
 

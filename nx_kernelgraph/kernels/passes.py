@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.cluster.spread import spread_into
+from ..core.dask.spread import spread_into
 from ..core.threads import checkpoint
 from .distances import uses_products
 

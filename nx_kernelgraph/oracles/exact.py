@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiled.systematic import systematic
 from ..core.arrays import Floats, Ints, spans
-from ..core.cluster.spread import spread
+from ..core.dask.spread import spread
 from ..core.random import new_key
 from ..core.threads import Memo, built_once
 from ..core.tolerances import DENSE_NODES

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.cluster.spread import spread
+from ..core.dask.spread import spread
 from ..core.random import new_key
 from .protocol import NO_NEIGHBOR, STRIP_ENTRIES
 

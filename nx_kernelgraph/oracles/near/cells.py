@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Floats, Ints, spans
-from ...core.cluster.spread import spread
+from ...core.dask.spread import spread
 from ...core.threads import one_blas_thread, run
 
 #: There are this many times √n cells. Ranking them then costs about as much as reading the nearest.

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...compiled.lanes import LANES
 from ...core.arrays import Bools, Floats, Ints, runs_of, spans
-from ...core.cluster.spread import spread_into, threads_for
+from ...core.dask.spread import spread_into, threads_for
 from ...core.threads import Memo, built_once, checkpoint
 from ...core.tolerances import SMALLEST
 from ...kernels.distances import uses_products

@@ -7,7 +7,7 @@ depends on its value alone, and not on the tree, so a product can be symmetric.
 import numpy as np
 
 from ...core.arrays import Floats, Ints, put_back, ranges, spans
-from ...core.cluster.spread import spread
+from ...core.dask.spread import spread
 from ...core.threads import Memo, checkpoint
 from ...kernels.doubles import Profile, Side, unit_of
 from ...kernels.matrix import KernelMatrix

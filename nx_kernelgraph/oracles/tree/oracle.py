@@ -9,7 +9,7 @@ import numpy as np
 
 from ...compiled.lanes import FARTHEST
 from ...core.arrays import Bools, Floats, Ints, put_back, ranges, runs_of, spans
-from ...core.cluster.spread import spread
+from ...core.dask.spread import spread
 from ...core.random import new_key
 from ...core.threads import Memo, built_once, checkpoint
 from ...core.tolerances import NEGLIGIBLE, STANDARD_ERRORS_WHEN_STOPPING

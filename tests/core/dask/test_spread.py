@@ -17,9 +17,9 @@ import pytest
 from distributed import Client, LocalCluster, get_client, get_worker
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.core.cluster import spread as seam
-from nx_kernelgraph.core.cluster import tasks
-from nx_kernelgraph.core.cluster.spread import spread, spread_into
+from nx_kernelgraph.core.dask import spread as seam
+from nx_kernelgraph.core.dask import tasks
+from nx_kernelgraph.core.dask.spread import spread, spread_into
 from nx_kernelgraph.core.threads import Tally, checkpoint
 from nx_kernelgraph.core.tolerances import DENSE_NODES
 
