@@ -14,11 +14,9 @@ from ..core.settings import with_threads
 from ..graph.bandwidths import ADAPTIVE
 from ..graph.kernel_graph import KernelGraph
 from ..graph.new_points import NewPoints
+from ..graph.tables import read_table
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-
-#: For `validate_data`. A graph keeps float32 as it is, and makes a sparse matrix dense if it fits.
-POINTS = {"dtype": [np.float64, np.float32], "accept_sparse": "csr"}
 
 _GRAPH_PARAMETERS = """\
 kernel : str or Kernel
@@ -51,10 +49,18 @@ def on_own_threads(method: Method) -> Method:
 
 
 def rng_of(random_state: Any) -> np.random.Generator:
-    """As in scikit-learn, None draws from NumPy's global state."""
-    if random_state is None:
-        random_state = int(check_random_state(None).randint(2**31 - 1))
+    """As in scikit-learn, None stands for NumPy's global state, which is then drawn from."""
+    shared = check_random_state(None)
+    if any(random_state is source for source in (None, np.random, shared)):
+        random_state = int(shared.randint(2**31 - 1))
     return generator(random_state)
+
+
+def _holds_vectors(X: Any) -> bool:
+    """Whether X is a frame or a series with a whole vector in a cell, such as an embedding."""
+    if not hasattr(type(X), "head"):
+        return False
+    return any(np.ndim(cell) for cell in X.head(1).to_numpy().flat)
 
 
 class PointEstimator(BaseEstimator):
@@ -65,9 +71,22 @@ class PointEstimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    def _points(self, X: Any, *, reset: bool = True, **checks: Any) -> Any:
+        """X as a checked matrix. With `reset`, as in `fit`, its columns are recorded."""
+        columns = None
+        if _holds_vectors(X):
+            table = read_table(X, "X")
+            X, columns = table.values, table.columns and list(dict.fromkeys(table.columns))
+        if reset:
+            self._columns = columns
+        elif columns and (fitted := getattr(self, "_columns", None)) and columns != fitted:
+            raise ValueError(f"X has the columns {columns}; give those of the fit, {fitted}")
+        # The graph chooses the precision, and makes a sparse matrix dense if it fits.
+        return validate_data(self, X, reset=reset, accept_sparse="csr", **checks)
+
     def _queries(self, X: Any) -> Any:
         check_is_fitted(self)
-        return validate_data(self, X, reset=False, **POINTS)
+        return self._points(X, reset=False)
 
 
 class GraphEstimator(PointEstimator):

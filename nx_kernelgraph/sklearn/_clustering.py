@@ -3,12 +3,11 @@
 from typing import Any, Self
 
 from sklearn.base import ClusterMixin
-from sklearn.utils.validation import validate_data
 
 from ..algorithms.clustering.spectral import community_labels, spectral_clustering
 from ..core.arrays import Ints
 from ..core.errors import check_count
-from ._base import POINTS, GraphEstimator, on_own_threads, rng_of
+from ._base import GraphEstimator, on_own_threads, rng_of
 
 
 class SpectralClustering(ClusterMixin, GraphEstimator):
@@ -80,7 +79,7 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
         self
             The fitted estimator.
         """
-        X, rng = validate_data(self, X, **POINTS), rng_of(self.random_state)
+        X, rng = self._points(X), rng_of(self.random_state)
         k = check_count("n_clusters", self.n_clusters, least=1, nodes=X.shape[0])
         G = self._graph_of(X, rng)
         self.graph_, self.labels_ = G, community_labels(G, spectral_clustering(G, k, seed=rng))

@@ -1,9 +1,10 @@
 """Kernel density estimation, with scikit-learn's interface."""
 
+import numbers
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted
 
 from ..algorithms.density import log_sums
 from ..core.arrays import Floats
@@ -11,7 +12,7 @@ from ..core.errors import check_choice, check_count, check_positive
 from ..core.random import in_proportion
 from ..graph.kernel_graph import KernelGraph
 from ..kernels.distributions import SHAPES, Distribution
-from ._base import POINTS, PointEstimator, on_own_threads, rng_of
+from ._base import PointEstimator, on_own_threads, rng_of
 
 
 class KernelDensity(PointEstimator):
@@ -73,7 +74,7 @@ class KernelDensity(PointEstimator):
             The points.
         y : None
             Ignored.
-        sample_weight : array-like of shape (n,), optional
+        sample_weight : float or array-like of shape (n,), optional
             None is negative.
 
         Returns
@@ -81,7 +82,7 @@ class KernelDensity(PointEstimator):
         self
             The fitted estimator.
         """
-        X, weights = validate_data(self, X, **POINTS), None
+        X, weights = self._points(X), None
         bandwidth = self._bandwidth_for(*X.shape)
         if sample_weight is not None:
             weights = _relative(sample_weight, X.shape[0])
@@ -165,7 +166,7 @@ class KernelDensity(PointEstimator):
 def _relative(sample_weight: Any, n: int) -> Floats:
     """The checked weights, as shares of the largest."""
     weights = check_array(
-        sample_weight,
+        np.full(n, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight,
         ensure_2d=False,
         dtype=np.float64,
         ensure_non_negative=True,

@@ -3,12 +3,11 @@
 from typing import Any, Self
 
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import validate_data
 
 from ..algorithms.diffusion import diffusion_map, extended_map, walk_factors
 from ..core.arrays import Eigenpairs, Floats
 from ..core.errors import check_count
-from ._base import POINTS, GraphEstimator, on_own_threads, rng_of
+from ._base import GraphEstimator, on_own_threads, rng_of
 
 
 class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):
@@ -90,7 +89,7 @@ class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstim
             The fitted estimator.
         """
         k = check_count("n_components", self.n_components, least=1)
-        X = validate_data(self, X, ensure_min_samples=k + 1, **POINTS)
+        X = self._points(X, ensure_min_samples=k + 1)
         G = self._graph_of(X, rng := rng_of(self.random_state))
         pairs = diffusion_map(G, k, alpha=self.alpha, t=self.t, seed=rng)
         self.graph_, self._factors = G, walk_factors(G, self.alpha)

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
 
 from ..algorithms.label_propagation import propagate_labels
 from ..core.arrays import Floats
-from ._base import POINTS, GraphEstimator, on_own_threads, rng_of
+from ..graph.labels import is_missing
+from ..graph.tables import unreal_types
+from ._base import GraphEstimator, on_own_threads, rng_of
 
 
 class LabelPropagation(ClassifierMixin, GraphEstimator):
@@ -50,20 +51,23 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
         X : array-like of shape (n, d)
             The points, with and without labels.
         y : array-like of shape (n,)
-            The labels, with -1 for none.
+            The labels, with -1 or None for none. Among strings, NaN and pandas' NA do too.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        X, y = validate_data(self, X, y, **POINTS)
+        X, y = self._points(X, y=_without_missing(y))
         # Among strings, NumPy turns -1 into a string too.
         known = np.flatnonzero((y != -1) & (y != "-1"))
         if not known.size:
-            raise ValueError("every entry of y is -1; give at least one point a label")
-        check_classification_targets(y[known])
-        classes, numbers = np.unique(y[known], return_inverse=True)
+            raise ValueError("every entry of y is -1 or None; give at least one point a label")
+        given = y[known]
+        if y.dtype == object and not unreal_types(given):
+            given = np.array(given.tolist())
+        check_classification_targets(given)
+        classes, numbers = np.unique(given, return_inverse=True)
         G = self._graph_of(X, rng := rng_of(self.random_state))
         found = propagate_labels(
             G, dict(zip(known.tolist(), numbers.tolist(), strict=True)), seed=rng
@@ -103,3 +107,10 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
         """
         numbers = self.predict_proba(X).argmax(axis=1)
         return self.classes_[numbers]
+
+
+def _without_missing(y: Any) -> Any:
+    """The labels, with -1 in place of None and its like among objects."""
+    if y is None or (cells := np.asarray(y)).dtype != object:
+        return y
+    return np.where(np.vectorize(is_missing, [bool])(cells), -1, cells)

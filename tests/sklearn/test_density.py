@@ -4,6 +4,7 @@ from reference import blobs
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 from sklearn import neighbors
+from sklearn.utils import check_random_state
 
 from nx_kernelgraph.sklearn import KernelDensity
 
@@ -75,3 +76,16 @@ def test_estimates_with_the_manhattan_distance(kernel):
     )
     errors = found.score_samples(queries)[:200] - exact.score_samples(queries[:200])
     assert 0 < np.abs(errors).max() < 0.2
+
+
+def test_one_weight_for_all_changes_nothing():
+    plain, weighted = (KernelDensity().fit(blobs(20), sample_weight=w) for w in (None, 2.5))
+    assert weighted.score(blobs(5, seed=1)) == pytest.approx(plain.score(blobs(5, seed=1)))
+
+
+def test_samples_follow_the_global_state_that_is_given():
+    model, shared = KernelDensity().fit(blobs(20)), check_random_state(None)
+    state, first = shared.get_state(), model.sample(3, shared)
+    assert not np.array_equal(model.sample(3, shared), first)
+    shared.set_state(state)
+    assert np.array_equal(model.sample(3, shared), first)

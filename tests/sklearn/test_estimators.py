@@ -49,12 +49,46 @@ def test_transform_is_the_nystrom_extension(alpha, t, n, error):
     assert np.array_equal(model.transform(old[:50]), model.embedding_[:50])
 
 
-@pytest.mark.parametrize("dtype", [object, str])
-def test_labels_may_be_strings(dtype):
-    y = np.array(["b", -1, -1, "a"], dtype)
+@pytest.mark.parametrize(
+    "y",
+    [
+        np.array(["b", -1, -1, "a"], object),
+        np.array(["b", -1, -1, "a"], str),
+        ["b", None, None, "a"],
+        pd.Series(["b", None, None, "a"], dtype="string"),
+        pd.Series(["b", None, None, "a"], dtype="category"),
+    ],
+)
+def test_labels_may_be_strings(y):
     model = LabelPropagation(bandwidth=1.0).fit([[0], [1], [2], [3]], y)
     assert (model.classes_.tolist(), "".join(model.transduction_)) == (["a", "b"], "bbaa")
     np.testing.assert_allclose(model.predict_proba([[1.5], [1e4]]), [[0.5, 0.5], [1, 0]])
+
+
+def test_none_among_numbers_is_no_label():
+    model = LabelPropagation(bandwidth=1.0).fit([[0], [1], [2], [3]], [5, None, -1, 7])
+    assert model.transduction_.tolist() == [5, 5, 7, 7]
+    assert model.score([[0.2], [4]], [5, 7]) == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [
+        (DiffusionMap(), "transform"),
+        (KernelDensity(), "score_samples"),
+        (LabelPropagation(), "predict_proba"),
+        (SpectralClustering(2), "predict"),
+    ],
+)
+def test_a_column_of_vectors(model, method):
+    points, y = blobs(60, gap=2, dimensions=4), FEW_LABELS[:60]
+    frame = pd.DataFrame({"vector": list(points[:, :3]), "last": points[:, 3]})
+    expected = getattr(model.set_params(random_state=0).fit(points, y), method)(points)
+    for X in (pd.Series(list(points)), frame):
+        assert np.array_equal(getattr(model.fit(X, y), method)(X), expected)
+        assert np.array_equal(getattr(model, method)(points), expected)
+    with pytest.raises(ValueError, match="give those of the fit"):
+        getattr(model, method)(frame[["last", "vector"]])
 
 
 def test_a_search_over_a_pipeline():
