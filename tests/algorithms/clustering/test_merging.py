@@ -1,0 +1,101 @@
+"""The merge tree, against a dense greedy merging, and its cut."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.cluster.hierarchy import is_valid_linkage
+from scipy.sparse import block_diag, csr_array
+
+from nx_kernelgraph.algorithms.clustering import merging
+from nx_kernelgraph.algorithms.clustering.merging import (
+    OUTLIER,
+    attached,
+    cut,
+    excess_mass,
+    merge_tree,
+)
+
+
+def matrix_of(G):
+    return csr_array(nx.to_scipy_sparse_array(G, dtype=float))
+
+
+def members_of(tree):
+    members = [frozenset([node]) for node in range(tree.n)]
+    for a, b in tree.children:
+        members.append(members[a] | members[b])
+    return members
+
+
+def random_graph(n, seed):
+    rng = np.random.default_rng(seed)
+    upper = np.triu(rng.random((n, n)) ** 4 * (rng.random((n, n)) < 0.3), 1)
+    return csr_array(upper + upper.T)
+
+
+def test_with_no_slack_it_is_the_greedy_merging(monkeypatch):
+    monkeypatch.setattr(merging, "_SLACK", 1 + 1e-9)
+    graph = random_graph(40, 0)
+    dense, clusters, greedy = graph.toarray(), {frozenset([node]) for node in range(40)}, {}
+
+    def linkage(pair):
+        a, b = map(list, pair)
+        return dense[np.ix_(a, b)].sum() * dense.sum() / dense[a].sum() / dense[b].sum()
+
+    while len(clusters) > 1:
+        a, b = max(((a, b) for a in clusters for b in clusters if a != b), key=linkage)
+        greedy[a | b], clusters = linkage((a, b)), clusters - {a, b} | {a | b}
+    tree = merge_tree(graph)
+    assert dict(zip(members_of(tree)[40:], tree.linkages, strict=True)) == pytest.approx(greedy)
+
+
+SHAPES = {
+    "star": lambda n: nx.star_graph(n - 1),
+    "path": nx.path_graph,
+    "two hubs": lambda n: nx.complete_bipartite_graph(2, n - 2),
+    "clique": lambda n: nx.complete_graph(n // 16),
+    "pairs": lambda n: nx.Graph((i, i + 1) for i in range(0, n, 2)),
+    "no edges": nx.empty_graph,
+    "scale-free": lambda n: nx.barabasi_albert_graph(n, 2, seed=0),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_work_is_about_linear_and_every_k_is_met(shape, monkeypatch):
+    graph, read, strongest = matrix_of(SHAPES[shape](4000)), [], merging.strongest
+    monkeypatch.setattr(merging, "strongest", lambda A, f: read.append(A.nnz) or strongest(A, f))
+    tree = merge_tree(graph)
+    assert sum(read) <= 12 * graph.nnz
+    assert len(read) <= 60
+    sizes = tree.totals(np.ones(tree.n))[tree.n :]
+    assert is_valid_linkage(np.column_stack([tree.children, sizes, sizes]))
+    assert (np.diff(tree.linkages) <= 0).all()
+    for k in (1, 2, 7, tree.n):
+        parts = cut(tree, excess_mass(tree, np.ones(tree.n)), k)
+        assert set(parts) - {OUTLIER} == set(range(k))
+
+
+def test_totals_are_sums_over_the_members():
+    tree, values = merge_tree(random_graph(60, 1)), np.random.default_rng(0).random(60)
+    sums = [values[list(members)].sum() for members in members_of(tree)]
+    assert tree.totals(values) == pytest.approx(sums)
+
+
+def test_a_far_group_of_little_mass_takes_no_cluster_from_two_large_ones():
+    G = nx.disjoint_union_all([nx.complete_graph(size) for size in (30, 30, 3)])
+    G.add_edges_from((i, 30 + i) for i in range(30))
+    G.add_edge(0, 60, weight=0.01)
+    graph = matrix_of(G)
+    tree = merge_tree(graph)
+    assert {60, 61, 62} in [members_of(tree)[child] for child in tree.children[-1]]
+    parts = cut(tree, excess_mass(tree, np.repeat([1, 1e-4], [60, 3])), 2)
+    assert (parts[60:] == OUTLIER).all()
+    parts = attached(graph, parts)
+    assert set(np.flatnonzero(parts == parts[0])) == {*range(30), 60, 61, 62}
+
+
+def test_outliers_follow_their_heaviest_cuts_or_stay():
+    path = np.diag([3.0, 2, 1, 5], 1)
+    graph = csr_array(block_diag([path + path.T, [[0, 1], [1, 0]]]))
+    graph.eliminate_zeros()
+    assert attached(graph, np.array([1, -1, -1, -1, 0, -1, -1])).tolist() == [1, 1, 1, 0, 0, -1, -1]
