@@ -83,7 +83,7 @@ def test_totals_are_sums_over_the_members():
 
 def test_a_far_group_of_little_mass_takes_no_cluster_from_two_large_ones():
     G = nx.disjoint_union_all([nx.complete_graph(size) for size in (30, 30, 3)])
-    G.add_edges_from((i, 30 + i) for i in range(30))
+    G.add_edges_from(((i, 30 + i) for i in range(30)), weight=0.5)
     G.add_edge(0, 60, weight=0.01)
     graph = matrix_of(G)
     tree = merge_tree(graph)
