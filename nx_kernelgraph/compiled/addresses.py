@@ -2,9 +2,11 @@
 
 numba copies a callee into each `jit` function that names it, and optimizes every copy. A call by
 address copies nothing. The address holds in one process only, so it is passed as data, and the
-caller can still be cached. Nothing checks that both sides give arguments of the same types.
+caller can still be cached. It points at a checksum of the arguments' types, which each call
+checks, and then at the code.
 """
 
+import zlib
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 
 from .jit import intrinsic
+
+_WORD = ir.IntType(64)
 
 
 @intrinsic
@@ -29,7 +33,8 @@ def address_of(typing: Any, function: Any, example: Any) -> Any:
             body, convention.decode_arguments(body, kinds, entry)
         )
         convention.return_native_none(body)
-        return builder.ptrtoint(entry, ir.IntType(64))
+        target = ir.Constant.literal_struct([_checksum(kinds), entry])
+        return builder.ptrtoint(cgutils.global_constant(builder, f"{name}.at", target), _WORD)
 
     return types.int64(function, example), generate
 
@@ -42,7 +47,12 @@ def call_at(_: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         convention, passed = context.call_conv, cgutils.unpack_tuple(builder, values[1])
         kind = convention.get_function_type(types.none, kinds).as_pointer()
-        entry = builder.inttoptr(values[0], kind)
+        target = builder.inttoptr(values[0], ir.LiteralStructType([_WORD, kind]).as_pointer())
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, target)):
+            convention.return_user_exc(builder, TypeError, ("a call to an address of 0",))
+        checksum, entry = cgutils.unpack_tuple(builder, builder.load(target), 2)
+        with cgutils.if_unlikely(builder, builder.icmp_unsigned("!=", checksum, _checksum(kinds))):
+            convention.return_user_exc(builder, TypeError, ("a call by address with other types",))
         status, _ = convention.call_function(builder, entry, types.none, kinds, passed)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
@@ -53,3 +63,7 @@ def call_at(_: Any, address: Any, arguments: Any) -> Any:
 def _widened(arguments: Any) -> Any:
     """Each integer as an int64, so that the two sides need not agree on its size."""
     return types.Tuple([types.int64 if isinstance(a, types.Integer) else a for a in arguments])
+
+
+def _checksum(kinds: Any) -> Any:
+    return _WORD(zlib.crc32(kinds.name.encode()))

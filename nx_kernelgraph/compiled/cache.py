@@ -1,4 +1,4 @@
-"""Keeping numba's cache on disk fresh.
+"""Keeping numba's cache on disk fresh, and harmless when it fails.
 
 numba renews a function's entry only when that function's own file changes. It would miss a change
 in a callee, a constant or a named tuple from another file, and run the old machine code. So the
@@ -11,6 +11,9 @@ import zlib
 from contextlib import suppress
 from importlib.util import resolve_name
 from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache
 
 # Compiled code sees only a module's globals, so an import within a function does not count.
 _RELATIVE_IMPORT = re.compile(r"\nfrom (\.\S*) import (\([^)]*\)|.*)")
@@ -30,9 +33,29 @@ def checksum(*modules: str) -> str:
     return f"{total:08x}"
 
 
-def remove_stale(directory: str, stem: str, fresh: str) -> None:
-    """Removes the entries `stem.<checksum>` of other checksums, which numba would never reuse."""
-    for file in Path(directory).glob(f"{stem}.*.nb[ic]"):
-        if not file.name.startswith(f"{stem}.{fresh}-"):
-            with suppress(OSError):  # another process was quicker, or has it open
-                file.unlink()
+class Cache(FunctionCache):
+    """The entry of one function. What cannot be read or written is a miss, and is compiled."""
+
+    def __init__(self, function: Any, fresh: str) -> None:
+        function.__qualname__ += f".{fresh}"  # numba names the entry's files after this
+        super().__init__(function)
+        self._stem = self._impl.filename_base.partition(f".{fresh}-")[0]
+        self._remove(spared=f"{self._stem}.{fresh}-")  # numba would never reuse the others
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            return self._remove()
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except Exception:
+            self._remove()  # the index is written first, and may now name an older file
+
+    def _remove(self, spared: str | tuple[()] = ()) -> None:
+        for file in Path(self.cache_path).glob(f"{self._stem}.*.nb[ic]"):
+            if not file.name.startswith(spared):
+                with suppress(OSError):  # another process was quicker, or has it open
+                    file.unlink()

@@ -1,7 +1,7 @@
 """The package's numba decorators."""
 
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import networkx as nx
@@ -9,8 +9,8 @@ import numba
 import numpy as np
 from numba.core.compiler import Compiler
 
-from .cache import checksum, remove_stale
-from .waiting import WithRoomForFrames, attend
+from .cache import Cache, checksum
+from .waiting import AttendedCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,23 +35,16 @@ def jit(function: Function) -> Function:
     """Compiles a function that Python calls, and caches it on disk where that is possible."""
     if _IS_DISABLED:
         return np.errstate(over="ignore")(function)  # the random streams wrap around on purpose
-    stem = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}"
-    fresh = checksum(__name__, function.__module__)
-    function.__qualname__ += f".{fresh}"  # numba names the entry's files after this
-    options = {**_OPTIONS, "pipeline_class": WithRoomForFrames}
-    try:
-        compiled: Any = numba.njit(cache=True, **options)(function)
-        remove_stale(compiled.stats.cache_path, stem, fresh)
-    except RuntimeError:  # numba found no directory that it can write to
-        compiled = numba.njit(**options)(function)
-    attend(compiled)
+    compiled: Any = numba.njit(pipeline_class=AttendedCompiler, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # numba found no directory that it can write to
+        compiled._cache = Cache(function, checksum(__name__, function.__module__))
     return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """Compiles a function that only compiled code calls. It is cached as part of its callers."""
     options = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _OptimizedByCaller}
-    # Rewrites serve arithmetic on whole arrays, which allocates. They take 3% of the compiling.
+    # Rewrites serve arithmetic on whole arrays, which allocates.
     return numba.extending.register_jitable(no_rewrites=True, **options)(function)
 
 
@@ -90,8 +83,7 @@ class _OptimizedByCaller(Compiler):
     """Leaves optimization and machine code to the `jit` function that links the result in.
 
     numba would otherwise redo both, for a function and all that it calls, at each level of the
-    calls. Skipping the first saves 29% of the time to compile the tree's sums, and skipping the
-    second 22% of the rest. Both steps are private to numba: if one is gone, it compiles as usual.
+    calls. Both steps are private to numba: if one is gone, it compiles as usual.
     """
 
     def define_pipelines(self) -> Any:

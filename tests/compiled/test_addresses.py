@@ -21,3 +21,13 @@ def test_a_call_by_address_has_the_effects_and_the_errors_of_a_plain_one():
     assert values.tolist() == [0, 2.5, 0]
     with pytest.raises(IndexError, match="before the start"):
         add(address, values, -1)
+
+
+def test_a_call_with_other_types_or_with_no_address_is_refused():
+    compiled, values = numba.njit(**jit._OPTIONS), np.zeros(3)
+    address = compiled(lambda values: address_of(add_at, (values, 0, 0.0)))(values)
+    add = compiled(lambda address, values: call_at(address, (values, 0, 2.5)))
+    with pytest.raises(TypeError, match="other types"):
+        add(address, values.astype(np.float32))
+    with pytest.raises(TypeError, match="address of 0"):
+        add(0, values)

@@ -1,5 +1,7 @@
 import ast
+import errno
 import importlib
+import os
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -79,6 +81,37 @@ def test_the_cache_is_renewed_by_the_edits_that_matter(
     (tmp_path / "edited" / f"{file}.py").write_text(FILES[file].replace(old, new))
     assert load_and_call() == (expected, is_reused)
     assert sorted(path.suffix for path in tmp_path.rglob("*.nb[ic]")) == [".nbc", ".nbi"]
+
+
+def doubling():
+    def double(x):
+        return 2 * x
+
+    return jit.jit(double)
+
+
+@pytest.mark.parametrize("kept", [0, 40], ids=["empty", "cut short"])
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_file_is_a_miss_and_is_written_anew(tmp_path, monkeypatch, suffix, kept):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    doubling()(1)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:kept])
+    for is_reused in (False, True):
+        double = doubling()
+        assert (double(2), bool(double.stats.cache_hits)) == (4, is_reused)
+
+
+def test_a_full_disk_is_a_miss(tmp_path, monkeypatch):
+    def replace(source, target, replace=os.replace):
+        if target.endswith(".nbc"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(source, target)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(os, "replace", replace)
+    assert doubling()(2) == 4
+    assert not list(tmp_path.rglob("*.nb*"))
 
 
 class Operands(NamedTuple):

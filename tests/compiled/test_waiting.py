@@ -11,7 +11,7 @@ from nx_kernelgraph.compiled.jit import intrinsic, jit
 
 @pytest.fixture(autouse=True)
 def first_run(monkeypatch, tmp_path):
-    monkeypatch.setattr(waiting._listener, "has_told", False)
+    monkeypatch.setattr(waiting.AttendedCompiler, "has_told", False)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
 
@@ -59,3 +59,21 @@ def test_the_collector_pauses_and_is_left_as_it_was_even_by_an_error(was_collect
         assert seen and not any(seen) and gc.isenabled() == was_collecting
     finally:
         gc.enable()
+
+
+def test_a_large_frame_spares_a_recursion_its_page_faults():
+    resource = pytest.importorskip("resource")
+
+    def descend(depth):
+        return depth and descend(depth - 1)
+
+    def faults():
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+        for _ in range(500):
+            descend(500)
+        return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+    plain = faults()
+    if plain < 500:
+        pytest.skip("this Python keeps its blocks of frames")
+    assert waiting.with_room_for_frames(faults) < plain / 10
