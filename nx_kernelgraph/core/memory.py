@@ -2,18 +2,15 @@
 
 import ctypes
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 import networkx as nx
 import psutil
 
+from .cgroups import memory_limit
 from .settings import setting
 
 #: Asking the system costs more than so small a request is likely to matter.
 _ALWAYS_FITS = 2**24
-#: A container's limit, under cgroups 2 and 1. psutil reports only the host's memory.
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def require_memory(size: float, what: str, advice: str) -> None:
@@ -43,10 +40,7 @@ def release_freed_memory() -> None:
 def _usable_bytes() -> float:
     """What this process has left of the machine's memory, its container's, and its own cap."""
     used = psutil.Process().memory_info()
-    limits = [psutil.virtual_memory().total - used.rss]
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()) - used.rss)
+    limits = [min(psutil.virtual_memory().total, memory_limit()) - used.rss]
     if sys.platform != "win32":
         import resource
 

@@ -1,5 +1,6 @@
 """The settings in `nx.config.backends.kernelgraph`."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 import networkx as nx
 
 from .._info import DEFAULT_SETTINGS
+from .cgroups import cpu_quota
 
 # networkx's config is shared by all threads, and estimators may be fitted side by side.
 _own_n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
@@ -22,24 +24,21 @@ def setting(name: str) -> Any:
 def thread_count() -> int:
     """The `n_jobs` setting as a count. As in joblib, -1 is all cores and -2 all but one."""
     affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    n_jobs = _own_n_jobs.get() or setting("n_jobs")
-    if n_jobs is None:
-        return cores
-    if not hasattr(n_jobs, "__index__") or n_jobs == 0:
-        raise ValueError(
-            f"nx.config.backends.kernelgraph.n_jobs must be None or a non-zero integer; "
-            f"got {n_jobs!r}"
-        )
-    return int(n_jobs) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))
+    cores = math.ceil(min(len(affinity(0)) if affinity else os.cpu_count() or 1, cpu_quota()))
+    n_jobs = _own_n_jobs.get() or _checked(setting("n_jobs"), "nx.config.backends.kernelgraph.")
+    return n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs)
+
+
+def _checked(n_jobs: Any, place: str = "") -> int:
+    if n_jobs is not None and (not hasattr(n_jobs, "__index__") or n_jobs == 0):
+        raise ValueError(f"{place}n_jobs must be None or a non-zero integer; got {n_jobs!r}")
+    return int(n_jobs or -1)
 
 
 @contextmanager
 def with_threads(n_jobs: int | None) -> Iterator[None]:
     """Overrides the `n_jobs` setting for this thread's calls, unless it is None."""
-    if n_jobs is not None and (not hasattr(n_jobs, "__index__") or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}")
-    token = _own_n_jobs.set(n_jobs)
+    token = _own_n_jobs.set(None if n_jobs is None else _checked(n_jobs))
     try:
         yield
     finally:

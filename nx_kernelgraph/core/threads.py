@@ -39,7 +39,7 @@ def run(
 
     def drain(report: Callable[[int], None]) -> None:
         try:
-            with as_a_unit(lambda: bool(failures)):
+            with as_a_unit(lambda: bool(failures), blas):
                 for position in waiting:
                     checkpoint()
                     results[position] = work(units[position])
@@ -51,6 +51,7 @@ def run(
         threading.Thread(target=drain, args=(lambda _: None,), daemon=True)
         for _ in range(min(thread_count(), len(units)) - 1)
     ]
+    # Within a limit of the user's, threadpoolctl heeds only this thread: so it is first and last.
     with one_blas_thread() if blas else nullcontext(), progress(title, len(units)) as report:
         try:
             with suppress(RuntimeError):  # under a cap on threads or memory, fewer do the work
@@ -73,11 +74,11 @@ def _join(threads: list[threading.Thread]) -> None:
 
 
 @contextmanager
-def as_a_unit(should_stop: Callable[[], bool]) -> Iterator[None]:
-    """Within it `run` keeps to this thread, and `checkpoint` asks `should_stop`."""
+def as_a_unit(should_stop: Callable[[], bool], blas: bool) -> Iterator[None]:
+    """Within it `run` keeps to this thread, as does BLAS if asked. `checkpoint` can end it."""
     try:
         _this_thread.should_stop = should_stop
-        with np.errstate(under="ignore"):
+        with np.errstate(under="ignore"), one_blas_thread() if blas else nullcontext():
             yield
     finally:
         _this_thread.should_stop = None
@@ -122,38 +123,55 @@ def is_watched() -> bool:
 
 
 class _BlasThreads:
-    """BLAS has one thread count for the process, so one job at a time lowers and restores it.
-
-    That job cannot leave the restoring to another: threadpoolctl heeds only the thread that began.
-    """
+    """Keeps BLAS to one thread. A count for the whole process is restored by the last user."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.limit: Any = None
+        self.users: set[object] = set()
+        self.shared: dict[Any, int] = {}
 
     @contextmanager
     def one_thread(self) -> Iterator[None]:
-        lock = self.lock
-        if not lock.acquire(blocking=False):
-            yield
-            return
+        user, own = object(), dict[Any, int]()
         try:
-            with _controller().limit(limits=1, user_api="blas") as self.limit:
-                yield
+            with _lock_of(self, "users"):
+                self.users.add(user)
+                for library in _blas_libraries().lib_controllers:
+                    if (count := library.num_threads) != 1:
+                        (own if _counts_by_thread(library) else self.shared)[library] = count
+                        _set_threads(library, 1)
+            yield
         finally:
-            self.limit = None
-            lock.release()
+            with _lock_of(self, "users"):
+                self.users.discard(user)
+                _restore(own)
+                _restore({} if self.users else self.shared)
 
     def after_fork(self) -> None:
-        if self.limit is not None:
-            with self.limit:  # leaving it restores the count
-                pass
-        self.lock, self.limit = threading.Lock(), None
+        self.users.clear()
+        _restore(self.shared)
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _counts_by_thread(library: Any) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+
+
+def _set_threads(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # threadpoolctl now heeds only this thread, until it leaves a limit. This one changes nothing.
+    with _blas_libraries().limit():
+        pass
+
+
+def _restore(counts: dict[Any, int]) -> None:
+    while counts:
+        library, count = counts.popitem()
+        if library.num_threads == 1:  # otherwise the user has set it since
+            _set_threads(library, count)
 
 
 _blas = _BlasThreads()

@@ -27,16 +27,6 @@ def test_the_setting_lowers_or_lifts_the_limit(limit, words):
             require_memory(limit + 1, "A table", "")
 
 
-def test_a_containers_limit_counts(monkeypatch, tmp_path):
-    limit = tmp_path / "memory.max"
-    monkeypatch.setattr(memory, "_CGROUP_LIMITS", [limit, tmp_path / "absent"])
-    limit.write_text("max\n")
-    require_memory(2**25, "A table", "")
-    limit.write_text(f"{2**24}\n")
-    with pytest.raises(nx.NetworkXError, match=r"32\.0 MiB"):
-        require_memory(2**25, "A table", "")
-
-
 @pytest.mark.parametrize("platform", ["linux", "darwin", "win32"])
 def test_the_machines_memory_counts_on_every_platform(monkeypatch, platform):
     if sys.platform == "win32" and platform != "win32":

@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import networkx as nx
@@ -25,10 +26,17 @@ def blas_threads():
 
 @pytest.fixture
 def three_blas_threads():
-    with threadpool_limits(3, "blas"):
+    """As if the process had begun so: within a limit, threadpoolctl heeds no other thread."""
+    before = threadpool_limits(3, "blas")
+    with threadpool_limits():
+        pass
+    try:
         if blas_threads() != {3}:
             pytest.skip("this BLAS has no thread count to set")
         yield
+    finally:
+        with before:  # leaving it restores the count
+            pass
 
 
 @pytest.mark.parametrize("n_jobs", [1, 4])
@@ -93,14 +101,22 @@ def test_blas_keeps_to_one_thread_and_is_restored(three_blas_threads):
     assert blas_threads() == {3}
 
 
-def test_blas_is_restored_after_overlapping_runs(three_blas_threads):
+def test_a_limit_of_the_users_is_lowered_and_restored_too(three_blas_threads):
+    with threadpool_limits(2, "blas"), settings(n_jobs=2):
+        assert (
+            run(lambda _: time.sleep(0.005) or blas_threads(), range(5), "", blas=True) == [{1}] * 5
+        )
+        assert blas_threads() == {2}
+
+
+def test_the_later_of_two_overlapping_runs_keeps_its_limit_and_restores_blas(three_blas_threads):
     second_began, first_ended = threading.Event(), threading.Event()
 
     def second(_):
         during_both = blas_threads()
         second_began.set()
         first_ended.wait(60)
-        return during_both
+        return during_both, blas_threads()
 
     def first(pool):
         future = pool.submit(run, second, [0], "", blas=True)
@@ -110,8 +126,27 @@ def test_blas_is_restored_after_overlapping_runs(three_blas_threads):
     with ThreadPoolExecutor(1) as pool:
         (future,) = run(first, [pool], "", blas=True)
         first_ended.set()
-        assert future.result() == [{1}]
+        assert future.result() == [({1}, {1})]
     assert blas_threads() == {3}
+
+
+def test_a_blas_that_counts_by_thread_is_limited_in_each(monkeypatch):
+    class Library(threading.local):
+        internal_api, num_threads = "mkl", 4
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    def work(_):
+        together.wait()
+        return library.num_threads
+
+    library, together = Library(), threading.Barrier(3, timeout=60)
+    libraries = SimpleNamespace(lib_controllers=[library], limit=nullcontext)
+    monkeypatch.setattr(threads, "_blas_libraries", lambda: libraries)
+    with settings(n_jobs=3):
+        assert run(work, range(3), "", blas=True) == [1, 1, 1]
+    assert library.num_threads == 4
 
 
 def test_another_thread_can_limit_blas_after_a_run():

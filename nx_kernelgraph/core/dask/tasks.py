@@ -3,18 +3,19 @@
 import importlib
 import math
 import pickle
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, nullcontext, suppress
+from contextlib import ExitStack, suppress
 from itertools import pairwise
 from typing import Any
 
 import networkx as nx
-from distributed import Client, Future, get_worker
+from distributed import Client, Future, KilledWorker, get_worker
 
-from ..threads import Result, Unit, as_a_unit, one_blas_thread, progress, run
+from ..threads import Result, Unit, as_a_unit, progress, run
 from .allocator import reusing_memory
 from .packing import Packed, flat, pack, unpack
-from .parcels import Parcel, lost_too_often, supply
+from .parcels import Parcel, check_losses, running, supply
 
 #: With this many tasks for each thread, the threads end at about the same time.
 _TASKS_A_THREAD = 6
@@ -22,8 +23,6 @@ _TASKS_A_THREAD = 6
 _SECONDS_A_TASK = 5
 #: On Windows Ctrl-C is heard only between waits, and Dask's own last 10 s.
 _WAIT_SECONDS = 0.2
-#: A task that is still undone after this many losses of workers must be what kills them.
-_MOST_LOSSES = 4
 
 #: From a batch of units to their pickled results. A worker that lacks the data gives the list of
 #: its lost keys, which is empty if it is new. It then gets the data, and the batch is sent again.
@@ -44,14 +43,27 @@ def run_on(
     packed, job = _packed(work, lasting), Parcel()
     values: dict[Parcel, Any] = {job: (packed.code, blas, *map(flat, packed.passing))}
     values |= {Parcel.of(array): flat(array) for array in packed.lasting}
-    futures: dict[int, Future] = {}
+    attempts: dict[int, list[Future]] = defaultdict(list)
 
     def submit(numbers: Sequence[int]) -> None:
         name = title.replace(" ", "_")
         sent = client.map(_task(keys), [batches[i] for i in numbers], key=name, pure=False)
         for i, future in zip(numbers, sent, strict=True):
-            futures[i] = future
+            attempts[i].append(future)
             cleanup.callback(future.release)  # Dask cancels a task that nobody wants
+
+    def answer_to(i: int) -> Any:
+        while not (ended := [future for future in attempts[i] if future.done()]):
+            with suppress(TimeoutError):
+                attempts[i][-1].exception(timeout=_WAIT_SECONDS)
+                continue
+            # Dask leaves a task with a worker that has paused, perhaps for good.
+            if paused := list(client.nthreads().keys() - running(client)):
+                held = set().union(*client.processing(paused).values())
+                submit([j for j, some in attempts.items() if all(f.key in held for f in some)])
+        if isinstance(ended[0].exception(), KilledWorker):
+            check_losses(math.inf)
+        return ended[0].result()
 
     with progress(title, len(units)) as report, ExitStack() as cleanup:
         cleanup.callback(job.release, client)  # a task that has begun stops once this is gone
@@ -60,28 +72,23 @@ def run_on(
         submit(range(len(batches)))
         for i in range(len(batches)):
             losses = 0
-            while isinstance(answer := _result(futures[i]), list):
+            while isinstance(answer := answer_to(i), list):
+                # Dask counts a task's losses too, but this one starts anew with each new worker.
+                check_losses(losses := losses + bool(answer or keys.keys() - client.nthreads()))
                 for parcel in values:
                     parcel.release(client, answer)
-                before, keys = keys, supply(client, values)
-                losses += bool(answer or before.keys() - keys.keys())
-                if losses >= _MOST_LOSSES:
-                    raise lost_too_often()
-                submit([j for j, future in futures.items() if j == i or future.type is list])
-            futures.pop(i).release()
+                keys = supply(client, values)
+                again = [j for j in attempts if j == i or any(f.type is list for f in attempts[j])]
+                attempts.update({j: [] for j in again})
+                submit(again)
+            for future in attempts.pop(i):
+                future.release()
             results, counts = pickle.loads(answer)
             for number, count in counts.items():
                 packed.tallies[number].add(count)
             for result in results:
                 take(result)
             report(done := done + len(results))
-
-
-def _result(future: Future) -> Any:
-    while not future.done():
-        with suppress(TimeoutError):
-            future.exception(timeout=_WAIT_SECONDS)
-    return future.result()
 
 
 def _packed(work: object, lasting: object) -> Packed:
@@ -130,11 +137,7 @@ def serve(keys: list[str], batch: bytes) -> bytes | list[str]:
     (code, blas, *passing), *lasting = values
     work, tallies = unpack(code, lasting, passing)
     try:
-        with (
-            reusing_memory(),
-            as_a_unit(lambda: keys[0] not in data),
-            one_blas_thread() if blas else nullcontext(),
-        ):
+        with reusing_memory(), as_a_unit(lambda: keys[0] not in data, blas):
             results = run(work, pickle.loads(batch), "")
     except InterruptedError:
         if keys[0] in data:

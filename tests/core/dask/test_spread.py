@@ -14,11 +14,11 @@ import dask.array as da
 import networkx as nx
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, get_client, get_worker
+from distributed import Client, LocalCluster, Status, get_client, get_worker
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.core.dask import parcels, tasks
 from nx_kernelgraph.core.dask import spread as seam
-from nx_kernelgraph.core.dask import tasks
 from nx_kernelgraph.core.dask.spread import spread, spread_into
 from nx_kernelgraph.core.threads import Tally, checkpoint
 from nx_kernelgraph.core.tolerances import DENSE_NODES
@@ -363,6 +363,49 @@ def test_points_may_be_a_dask_array(client):
         kg.KernelGraph(da.zeros((10**9, 10**4), chunks=(10**8, -1)))
 
 
+def set_status(client, status, workers):
+    def change(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume by itself
+        dask_worker.status = Status[status]
+
+    client.run(change, workers=workers)
+    eventually(lambda: (workers[0] in parcels.running(client)) == (status == "running"))
+
+
+@pytest.mark.parametrize("is_midway", [False, True])
+def test_the_others_take_over_from_a_paused_worker(client, is_midway):
+    table, tally, taken = np.arange(20_000), Tally(), []
+    first, second = client.nthreads()
+
+    def work(unit):
+        tally.add(1)
+        time.sleep(0.02)
+        return table[unit], get_worker().address
+
+    def take(result):
+        if not taken:
+            set_status(client, "paused", [first])
+        taken.append(result)
+
+    try:
+        set_status(client, "running" if is_midway else "paused", [first])
+        spread_into(take, work, range(24), "a test", lasting=table, seconds=1000)
+    finally:
+        set_status(client, "running", [first])
+    assert ([value for value, _ in taken], tally.total) == (list(range(24)), 24)
+    assert second in {worker for _, worker in taken}
+
+
+def test_a_job_waits_while_every_worker_is_paused(client):
+    workers = list(client.nthreads())
+    set_status(client, "paused", workers)
+    resuming = threading.Timer(1.5, set_status, (client, "running", workers))
+    resuming.start()
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
+        assert large(abs) == list(range(12))
+    resuming.join()
+
+
 def test_a_lost_worker_costs_only_time_and_its_successor_gets_the_points(client, tmp_path):
     table, tally, before = np.arange(20_000), Tally(), set(client.nthreads())
 
@@ -387,7 +430,14 @@ def test_a_lost_worker_costs_only_time_and_its_successor_gets_the_points(client,
     assert set(workers) - before
 
 
-def test_a_job_that_kills_its_workers_ends(client, monkeypatch):
-    monkeypatch.setattr(tasks, "_MOST_LOSSES", 1)
-    with pytest.raises(nx.NetworkXError, match=r"lost again and again.*memory_limit"):
+@pytest.mark.parametrize("counted_by", ["the client", "the scheduler"])
+def test_a_job_that_kills_its_workers_ends(client, counted_by):
+    def allow(failures, dask_scheduler):
+        dask_scheduler.allowed_failures = failures
+
+    client.run_on_scheduler(allow, 0 if counted_by == "the scheduler" else 100)
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        pytest.raises(nx.NetworkXError, match=r"lost again and again.*memory_limit"),
+    ):
         large(lambda _: os._exit(1), 2)
