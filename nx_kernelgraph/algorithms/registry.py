@@ -1,6 +1,7 @@
 """The decorator on every public algorithm."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import networkx as nx
@@ -17,14 +18,20 @@ def algorithm(function: Function) -> Function:
 
     Weights underflow quietly in it, whatever NumPy's error settings are.
     """
-    quiet = np.errstate(under="ignore")
-    if "kernelgraph" not in nx.config.backends:
-        # A checkout that is not installed has no entry point for the dispatcher to load.
-        return quiet(function)
-    name = OWN_PREFIX + function.__name__
-    _registered_algorithms.pop(name, None)  # names are global, and a reload comes here again
-    register = nx._dispatchable(name=name, preserve_edge_attrs={"G": {"weight": 1}})
-    dispatched = quiet(register(function))
-    dispatched.backends.add("kernelgraph")  # `_info` lists only networkx's own functions
-    dispatched.__doc__, dispatched.__annotations__ = function.__doc__, function.__annotations__
-    return cast(Function, dispatched)
+    run: Any = function
+    # A checkout that is not installed has no entry point for the dispatcher to load.
+    if "kernelgraph" in nx.config.backends:
+        name = OWN_PREFIX + function.__name__
+        _registered_algorithms.pop(name, None)  # names are global, and a reload comes here again
+        run = nx._dispatchable(name=name, preserve_edge_attrs={"G": {"weight": 1}})(function)
+        run.backends.add("kernelgraph")  # `_info` lists only networkx's own functions
+
+    @wraps(run)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if kwargs.get("backend") == "kernelgraph":
+            del kwargs["backend"]  # the dispatcher would convert a plain graph, which needs none
+        with np.errstate(under="ignore"):
+            return run(*args, **kwargs)
+
+    call.__doc__, call.__annotations__ = function.__doc__, function.__annotations__
+    return cast(Function, call)

@@ -149,6 +149,12 @@ def test_a_stored_graph_is_left_to_networkx():
         nx.pagerank(stored, backend="kernelgraph")
 
 
+def test_our_own_functions_take_a_plain_graph_under_the_backends_name():
+    plain = nx.barbell_graph(4, 0)
+    for _ in range(2):  # networkx would warn of a conversion that it had kept
+        assert kg.densest_subgraph(plain, backend="kernelgraph") == kg.densest_subgraph(plain)
+
+
 def test_generators_and_classes_are_not_ours():
     assert not any(hasattr(interface, name) for name in ("path_graph", "graph__new__"))
 

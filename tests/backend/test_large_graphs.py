@@ -3,6 +3,7 @@
 Each bound is meant to hold for 99% of seeds, and the seeds are fixed.
 """
 
+from contextlib import nullcontext
 from functools import cache
 
 import networkx as nx
@@ -11,6 +12,7 @@ import pytest
 from reference import adjacency, blobs, laplacian, share_within
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.core.tolerances import DENSE_NODES
 
 DISTINCT, COPIES = 500, 12
 N = DISTINCT * COPIES
@@ -117,6 +119,19 @@ def test_eigenvector_centrality(name):
     expected = np.repeat(np.abs(np.linalg.eigh(weights)[1][:, -1]), COPIES) / COPIES**0.5
     found = values(nx.eigenvector_centrality(G, weight="weight"))
     assert np.linalg.norm(found - expected) <= 0.1
+
+
+@pytest.mark.parametrize(("groups", "size"), [(3, 20), (3, 100), (30, 20), (3, 800), (30, 80)])
+def test_tied_groups_share_eigenvector_centrality_as_in_networkx(groups, size):
+    group = np.random.default_rng(0).normal(size=(size, 2)).round(3)
+    lesser = group[: size // 2] - 100
+    G = kg.KernelGraph(np.vstack([*(group + 100 * i for i in range(groups)), lesser]), bandwidth=1)
+    own = np.abs(np.linalg.eigh(adjacency(group, bandwidth=1))[1][:, -1])
+    expected = np.r_[np.tile(own, groups) / groups**0.5, np.zeros(len(lesser))]
+    is_exact = len(G) <= DENSE_NODES
+    with nullcontext() if is_exact else pytest.warns(kg.AccuracyWarning, match="other eigenvalues"):
+        found = values(nx.eigenvector_centrality(G, weight="weight"))
+    assert np.linalg.norm(found - expected) <= (1e-8 if is_exact else 0.1)
 
 
 def test_a_top_eigenvalue_with_no_gap_warns():

@@ -8,14 +8,19 @@ from ...core.arrays import Eigenpairs, Floats
 from ...core.errors import warn
 from ...core.tolerances import FAILURE_RATE, ROUNDING
 from ...linalg.laplacian import BlockMap
+from ...linalg.lobpcg import NEARLY_CONVERGED, dominant_eigenpairs
 from ...oracles.protocol import Oracle
 from ...sparsifiers.form import edges_for_smooth, sparse_form
 
 # Up to this many nodes LAPACK is quicker than ARPACK, and finds every tied eigenvalue.
 _LAPACK_NODES = 128
+# LOBPCG converges in this many steps if the gap below the top eigenvalue is about 1%.
+_LOBPCG_STEPS = 100
+# networkx's own limit on the steps of its power method.
+_POWER_STEPS = 100
 # ARPACK's error is this share of epsilon, which leaves nearly all of it to the sampling.
 _SOLVER_SHARE = 0.01
-# Lanczos never reaches a component on which its start is 0, so this share of the peak is added.
+# Lanczos never reaches a component on which its start is 0, so it gets this share of the peak.
 _START_OFFSET = 1e-3
 # Sampling mixes the top eigenvector with the next few, so Rayleigh-Ritz is run on this many.
 _RITZ_VECTORS = 8
@@ -34,11 +39,7 @@ def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Fl
     if oracle.degrees().max() < np.finfo(float).tiny:  # a subnormal weight counts as underflow
         return start
     if oracle.epsilon == 0:
-        values, vectors = top_eigenpairs(oracle.product, start, 1, epsilon=0)
-        tied = vectors[:, values >= values[0] * (1 - ROUNDING)]
-        shares = tied.T @ start
-        vector = np.abs(tied @ (shares / np.abs(shares).max()) if shares.any() else tied[:, 0])
-        return vector / np.linalg.norm(vector)
+        return _exact(oracle, start)
     vector, error = _estimate(oracle, start, rng)
     if error > oracle.epsilon:
         warn(
@@ -47,6 +48,23 @@ def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Fl
             "epsilon; pagerank does not have this weakness"
         )
     return vector
+
+
+def _exact(oracle: Oracle, start: Floats) -> Floats:
+    """LOBPCG only combines products of the start, so of tied vectors it finds the nearest.
+
+    ARPACK runs on after it has converged, and then mixes in others at random. It takes over only
+    where convergence is too slow for that.
+    """
+    unit, start = oracle.degrees().max(), _positive(start)
+    (values, vectors), residual = dominant_eigenpairs(
+        lambda block: oracle.product(block) / unit, start[:, None], 1, _LOBPCG_STEPS, signed=True
+    )
+    if residual > NEARLY_CONVERGED * values[0]:
+        values, vectors = top_eigenpairs(oracle.product, np.abs(vectors[:, 0]), 1, epsilon=0)
+    tied = vectors[:, values >= values[0] * (1 - ROUNDING)]
+    vector = np.abs(tied @ (tied.T @ start)) if tied.shape[1] > 1 else np.abs(tied[:, 0])
+    return vector / np.linalg.norm(vector)
 
 
 def top_eigenpairs(product: BlockMap, start: Floats, count: int, epsilon: float) -> Eigenpairs:
@@ -58,10 +76,14 @@ def top_eigenpairs(product: BlockMap, start: Floats, count: int, epsilon: float)
         # ARPACK's test of convergence is absolute for small eigenvalues.
         unit = product(np.ones(n)).max()
         operator = LinearOperator((n, n), lambda x: product(x) / unit, dtype=np.float64)
-        start, tol = start + _START_OFFSET * start.max(), max(epsilon * _SOLVER_SHARE, ROUNDING)
+        start, tol = _positive(start), max(epsilon * _SOLVER_SHARE, ROUNDING)
         values, vectors = eigsh(operator, count, which="LA", v0=start, tol=tol)
         values = values * unit
     return Eigenpairs(values[::-1], vectors[:, ::-1])
+
+
+def _positive(start: Floats) -> Floats:
+    return np.where(start > ROUNDING * start.max(), start, _START_OFFSET * start.max())
 
 
 def _estimate(oracle: Oracle, start: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
@@ -71,20 +93,36 @@ def _estimate(oracle: Oracle, start: Floats, rng: np.random.Generator) -> tuple[
         return start, _LARGEST_DISTANCE
     values, vectors = top_eigenpairs(sparse.dot, start, _RITZ_VECTORS, oracle.epsilon)
     for count in _CHECKED_ROWS:
-        coefficients, error = _rayleigh_ritz(oracle, Eigenpairs(values, vectors), count, rng)
+        coefficients, error, noise = _rayleigh_ritz(oracle, Eigenpairs(values, vectors), count, rng)
         if error <= oracle.epsilon:
             break
     weights = np.abs(vectors @ coefficients)
+    if error >= 1:  # the top eigenvalues are tied, as far as the sample shows
+        weights, error = _settled(sparse.dot, start, values[0], noise), _LARGEST_DISTANCE
     vector = oracle.sums(weights, floor=values[0] / oracle.n**0.5 * _FLOOR_SHARE) / values[0]
     return vector / np.linalg.norm(vector), error
 
 
+def _settled(product: BlockMap, vector: Floats, top: float, noise: float) -> Floats:
+    """networkx's power method, which keeps the start's shares of tied eigenvectors.
+
+    It stops before the sampling's relative `noise` in the eigenvalues decides among those.
+    """
+    for _ in range(_POWER_STEPS):
+        image = product(vector) / top
+        if np.linalg.norm(image - (vector @ image) * vector) <= noise:
+            break
+        vector = (image + vector) / np.linalg.norm(image + vector)
+    return vector
+
+
 def _rayleigh_ritz(
     oracle: Oracle, pairs: Eigenpairs, count: int, rng: np.random.Generator
-) -> tuple[Floats, float]:
+) -> tuple[Floats, float, float]:
     """Rayleigh-Ritz on the sparsifier's eigenvectors, from `count` exact rows of their residuals.
 
-    Gives the top Ritz vector's coefficients, and its error by a multiplier bootstrap of the rows.
+    Gives the top Ritz vector's coefficients, its error by a multiplier bootstrap of the rows, and
+    the relative error of the sparsifier's top eigenvalue.
     """
     unit, vectors = pairs.values[0], pairs.vectors
     values = pairs.values / unit
@@ -105,4 +143,5 @@ def _rayleigh_ritz(
     within = np.sqrt(max(0, 2 - 2 * np.quantile(overlaps, FAILURE_RATE)))
     # The next eigenvectors are coupled to the first about as strongly as these are.
     beyond = np.linalg.norm(correction[0, 1:]) / max(1 - values[-1], ROUNDING)
-    return coefficients, float(min(np.hypot(within, beyond), _LARGEST_DISTANCE))
+    error = float(min(np.hypot(within, beyond), _LARGEST_DISTANCE))
+    return coefficients, error, float(np.hypot(correction[0, 0], noise[:, 0, 0].std()))
