@@ -20,14 +20,8 @@ from ..linalg.laplacian import BlockMap
 from ..linalg.mainland import Mainland
 from ..linalg.solve import EXACT, LaplacianSolver, column_products, conjugate_gradients
 from ..oracles.protocol import Oracle
-from .effort import (
-    EDGES_A_NODE,
-    MARGIN,
-    product_error,
-    should_sample,
-    step_length,
-    stored_or_sampled,
-)
+from ..sparsifiers.form import sparse_form
+from .effort import EDGES_A_NODE, MARGIN, product_error, step_length
 from .operators import laplacian_product
 from .registry import algorithm
 
@@ -126,14 +120,14 @@ def solve_on(
     n, block = oracle.n, b.reshape(oracle.n, -1)
     # Conjugate gradients hold about ten blocks like b.
     require_memory(80 * b.size, f"Solving for {block.shape[1]:,} columns", "Pass fewer at a time.")
-    samples = should_sample(oracle, epsilon) and n * epsilon**2 > _BREAK_EVEN
-    if samples:
+    is_stored = oracle.is_stored
+    if not is_stored and n * epsilon**2 > _BREAK_EVEN:
         # With b at a few nodes, the error is that of their degrees, which no sample averages away.
         oracle = oracle.with_epsilon(epsilon / 2)
     else:
         oracle = oracle.with_epsilon(0).coarse() if epsilon else oracle.with_epsilon(0)
     oracle, rows = oracle.renumbered()
-    sample = stored_or_sampled(oracle, EDGES_A_NODE, rng)
+    sample = oracle.adjacency() if is_stored else sparse_form(oracle, EDGES_A_NODE * n, rng)
     solver = LaplacianSolver(sample)
     units = np.frexp(np.abs(block).max(axis=0))[1]
     block = np.ldexp(block[rows], -units)
@@ -141,7 +135,7 @@ def solve_on(
     right_side = solver.right_side(block.astype(np.float64))
     # The iterations only estimate their own error, so they aim well below epsilon.
     tolerance = max(epsilon / 4, EXACT)
-    if oracle.is_stored:
+    if is_stored:
         solution = solver.invert(right_side, tolerance)
     elif apply := _whole_laplacian(oracle, solver, sample, epsilon, rng):
         precondition = partial(solver.invert, tolerance=_PRECONDITIONER_TOLERANCE)
@@ -166,7 +160,7 @@ def _by_sampling(
     scatter, most = np.zeros(len(energy)), 2 * _FEWEST_SAMPLES + round(0.5 / epsilon**2)
     with progress("correcting the solution", most) as report:
         for count in range(2, most + 1):
-            fresh = solver.laplacian(stored_or_sampled(oracle, EDGES_A_NODE, rng))
+            fresh = solver.laplacian(sparse_form(oracle, EDGES_A_NODE * oracle.n, rng))
             residual = right_side - fresh @ solution
             step = solver.invert(residual, _CORRECTION_TOLERANCE)
             solution += step / count

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ...core.arrays import Floats
+from ...core.arrays import Eigenpairs, Floats
 from ...core.errors import warn
 from ...core.random import in_proportion
 from ...core.tolerances import ROUNDING, STANDARD_ERRORS
@@ -101,17 +101,11 @@ def katz_of(
     oracle: Oracle, alpha: float, source: Floats, stopping: Stopping, rng: np.random.Generator
 ) -> Floats:
     """Σ_k (alpha·A)^k·source. Raises `Diverges` if that has no limit."""
-    product: BlockMap = oracle.product
-    if oracle.epsilon:
-        product = sparse_form(oracle, edges_for_smooth(oracle.n, oracle.epsilon), rng).dot
-    top = None
-    # No eigenvalue exceeds the largest degree.
-    if abs(alpha) * oracle.degrees().max() > _SAFE_ALPHA:
-        top = top_eigenpairs(product, np.ones(oracle.n), 1, oracle.epsilon)
-        if abs(alpha) * top.values[0] >= 1:
-            raise Diverges(alpha, top.values[0])
     if oracle.epsilon == 0:
-        return _solve(lambda x: alpha * product(x), source, stopping)
+        _top_if_near(oracle, oracle.product, alpha)
+        return _solve(lambda x: alpha * oracle.product(x), source, stopping)
+    product = sparse_form(oracle, edges_for_smooth(oracle.n, oracle.epsilon), rng).dot
+    top = _top_if_near(oracle, product, alpha)
     equation = _Equation(oracle, np.full(oracle.n, alpha), source)
     x = equation.estimate(lambda x: alpha * product(x), stopping, rng)
     if top is not None and alpha * top.values[0] > _SAFE_ALPHA and x.any():
@@ -125,6 +119,16 @@ def katz_of(
                 f"its limit of {1 / top.values[0]:.3g}; use a smaller alpha or a smaller epsilon"
             )
     return x
+
+
+def _top_if_near(oracle: Oracle, product: BlockMap, alpha: float) -> Eigenpairs | None:
+    """The top eigenpair, unless the largest degree shows that alpha is far from its limit."""
+    if abs(alpha) * oracle.degrees().max() <= _SAFE_ALPHA:
+        return None
+    top = top_eigenpairs(product, np.ones(oracle.n), 1, oracle.epsilon)
+    if abs(alpha) * top.values[0] >= 1:
+        raise Diverges(alpha, top.values[0])
+    return top
 
 
 def solve_katz(

@@ -13,7 +13,7 @@ from ...core.tolerances import MOST_EDGES, NEGLIGIBLE
 from ...graph.access import GraphLike, epsilon_of, oracle_of
 from ...oracles.protocol import Oracle
 from ...sparsifiers.form import sparse_form
-from ..effort import edges_a_node, should_sample, stored_or_sampled
+from ..effort import edges_a_node, should_sample
 from ..registry import algorithm
 from .stored import DenseSet, densest_stored
 
@@ -139,7 +139,7 @@ def _densest_rows(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> D
     """A set within `epsilon` of the densest, or the best one found and a warning."""
     nothing = DenseSet(np.zeros(0, dtype=np.int64), 0.0, 0.0)
     if not should_sample(oracle, epsilon):
-        whole = stored_or_sampled(oracle, oracle.n, rng)
+        whole = sparse_form(oracle, oracle.n**2, rng)
         tolerance = epsilon / 4 if whole.nnz > 2 * _EXACT_EDGES else 0
         return densest_stored(whole, tolerance) if whole.nnz else nothing
     degrees = oracle.degrees()

@@ -16,7 +16,8 @@ from ...linalg.laplacian import at_rows
 from ...oracles.protocol import Oracle
 from ...oracles.sampling import sampled_transitions
 from ...oracles.stored import StoredOracle
-from ..effort import edges_a_node, should_sample, stored_or_sampled
+from ...sparsifiers.form import sparse_form
+from ..effort import edges_a_node, should_sample
 from ..registry import algorithm
 from .visits import LENGTHS, Visits, spread
 
@@ -218,9 +219,11 @@ def _warn_unsettled(consequence: str) -> None:
 
 def _stored_form(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> csr_array:
     """The graph, or an unbiased sparse form in which every node has edges, however light."""
-    edges = math.ceil(edges_a_node(epsilon)) if should_sample(oracle, epsilon) else oracle.n
-    if oracle.samples_edges or not epsilon:
-        return stored_or_sampled(oracle, edges, rng)
+    if not should_sample(oracle, epsilon):
+        return sparse_form(oracle, oracle.n**2, rng)
+    edges = math.ceil(edges_a_node(epsilon))
+    if oracle.samples_edges:
+        return sparse_form(oracle, edges * oracle.n, rng)
     # This oracle's sparsifier is sampled by weight, which leaves out small clusters.
     degrees, drawn = oracle.degrees(), sampled_transitions(oracle, edges, rng)
     # Either end may draw an edge: its weight is divided by the sum of their chances.

@@ -169,8 +169,11 @@ def _from_sample(
     If `most` rows are too few, it takes them all.
     """
     n, size = oracle.n, _FIRST_SAMPLE
-    by_power = method == "power" and should_sample(oracle, epsilon)
-    while should_sample(oracle, epsilon) and size <= most:
+    if not should_sample(oracle, epsilon):
+        steps = max(steps_for(n, epsilon, _MOST_STEPS), _MOST_STEPS // 10)
+        return np.arange(n), _checked(_iterate(oracle.product, n, steps), epsilon)
+    by_power = method == "power"
+    while size <= most:
         rows = np.sort(rng.choice(n, size, replace=False))
         if by_power:
             top = _by_power(oracle.subset(rows), epsilon)
@@ -184,12 +187,16 @@ def _from_sample(
             return rows, _Top(top.value * (n - 1) / (size - 1), top.vector, error)
         size = math.ceil(size * min(_OVERSHOOT * (error / epsilon) ** 2, n))
     top = _by_power(oracle, epsilon) if by_power else _of_whole(oracle, epsilon, rng)
+    return np.arange(n), _checked(top, epsilon)
+
+
+def _checked(top: _Top, epsilon: float) -> _Top:
     if top.error > max(epsilon, NEARLY_CONVERGED):
         warn(
             f"the top eigenvalue reached a relative error of about {top.error:.2g}, not "
             f"epsilon={epsilon:g}, within a bounded effort; a larger epsilon accepts that"
         )
-    return np.arange(n), top
+    return top
 
 
 def _sampling_error(top: _Top, n: int) -> float:
@@ -211,8 +218,6 @@ def _by_power(oracle: Oracle, epsilon: float) -> _Top:
 def _of_whole(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> _Top:
     """From sparsifiers that grow until their error is small, or else from exact products."""
     n, steps = oracle.n, steps_for(oracle.n, epsilon, _MOST_STEPS)
-    if not should_sample(oracle, epsilon):
-        return _iterate(oracle.product, n, max(steps, _MOST_STEPS // 10))
     most = max(MOST_EDGES, 8 * n)  # however large the graph, each node needs a few edges
     budget = min(math.ceil(n / epsilon), most)
     while _EDGE_COST * budget < n * n:
