@@ -63,7 +63,7 @@ def community_levels(
     # Modularity multiplies degrees, which may be near the end of float64's range.
     scaled = adjacency.copy()
     scaled.data /= adjacency.data.max() if is_modularity else 1
-    graph = Sparsifier._of(scaled, Labels(range(n))).to_igraph()
+    graph = Sparsifier._of((scaled, None), Labels(range(n)), {}, {}).to_igraph()
     # igraph has one generator for the process, and no way to ask for it. Its default, the `random`
     # module, is put back without having been drawn from.
     with _locks.setdefault(os.getpid(), threading.Lock()):

@@ -4,7 +4,7 @@ import math
 
 from ..core.errors import check_choice, check_count, check_epsilon, warn
 from ..core.random import Seed, generator
-from ..graph.access import GraphLike, oracle_of
+from ..graph.access import GraphLike, attributes_of, oracle_of
 from ..graph.sparsifier import Sparsifier
 from ..sparsifiers.form import edges_for, sparse_form
 from .registry import algorithm
@@ -50,7 +50,8 @@ def sparsify(
     Returns
     -------
     Sparsifier
-        With `to_scipy`, `to_networkx` and `to_igraph`.
+        With copies of the attributes of G and of its nodes, and with `to_scipy`,
+        `to_networkx` and `to_igraph`.
 
     Warns
     -----
@@ -94,4 +95,4 @@ def sparsify(
             'the spectral bound is not promised. Use estimator="auto" for the bound, or pass '
             'method="weight" to accept this'
         )
-    return Sparsifier._of(adjacency, labels)
+    return Sparsifier._of((adjacency, None), labels, *attributes_of(G))

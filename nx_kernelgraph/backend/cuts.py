@@ -21,7 +21,7 @@ def cut_size(G: FrozenGraph, S: Any, T: Any, weight: Any) -> float:
     if (oracle := oracle_by(G, weight)) is None:
         return round(sum(share * (a.sum() * b.sum() - (a & b).sum()) for a, b, share in pairs))
     total = sum(share * weight_between(oracle, one, other) for one, other, share in pairs)
-    return total if weight == "weight" else round(total)
+    return round(total) if G._adj.oracle_by(weight) is None else total
 
 
 def modularity(G: FrozenGraph, communities: Any, weight: Any, resolution: float) -> float:

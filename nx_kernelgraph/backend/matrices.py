@@ -96,11 +96,9 @@ def dense_adjacency(G: KernelGraph, nodelist: Any, weight: Any, copies: int) -> 
 
 def _stored_adjacency(G: FrozenGraph, nodelist: Any, weight: Any) -> csr_array:
     """A new adjacency matrix of `nodelist`, with integer ones if `weight` is no attribute."""
-    matrix, rows = G.to_scipy(), _rows(G, nodelist)
+    matrix, rows = G._adj.matrix(weight), _rows(G, nodelist)
     if not np.array_equal(rows, np.arange(len(G))):
         matrix = matrix[rows][:, rows].sorted_indices()
-    if weight != "weight" and matrix.nnz:
-        matrix.data = np.ones(matrix.nnz, np.int64)
     return matrix
 
 

@@ -11,6 +11,7 @@ from .frozen import FrozenGraph
 from .kernel_graph import KernelGraph
 from .labels import Labels
 from .limits import require_few_edges
+from .mappings import NodeData
 from .plain import read_graph
 
 GraphLike: TypeAlias = nx.Graph
@@ -42,9 +43,16 @@ def oracle_by(G: FrozenGraph, weight: Any) -> Oracle | None:
 
     None stands for the complete graph with such edges, whose answers have closed forms.
     """
-    if weight == "weight":
-        return G._oracle
-    return None if isinstance(G, KernelGraph) else StoredOracle(G._oracle.adjacency().sign())
+    if (oracle := G._adj.oracle_by(weight)) is not None or isinstance(G, KernelGraph):
+        return oracle
+    return StoredOracle(G._adj.matrix(weight).astype(float))
+
+
+def attributes_of(G: GraphLike) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """Copies of the graph's attributes, and of those of each node that has any."""
+    if isinstance(G._node, NodeData):
+        return dict(G.graph), G._node.filled()
+    return dict(G.graph), {node: dict(data) for node, data in G.nodes.items() if data}
 
 
 def _check_graph(G: object) -> None:

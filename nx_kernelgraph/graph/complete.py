@@ -11,7 +11,7 @@ from ..core.arrays import Floats
 from ..oracles.protocol import Oracle
 from .labels import Labels
 from .limits import require_few_edges
-from .mappings import Adjacency, ByNode, Neighbors
+from .mappings import Adjacency, ByNode, EdgeData, Neighbors
 
 # Recent rows are kept for networkx's loops, which come back to them, up to 32 MiB in all.
 _KEPT_WEIGHTS = 2**22
@@ -41,20 +41,20 @@ class CompleteAdjacency(Adjacency):
         nodes = iter(self)
         return chain(islice(nodes, row), islice(nodes, 1, None), self._end_of(row))
 
-    def weights(self, row: int) -> Floats:
-        return np.delete(self._whole_row(row), row)
+    def edges(self, row: int) -> Iterator[EdgeData]:
+        return (EdgeData(weight=w) for w in np.delete(self._whole_row(row), row).tolist())
 
     def has_edge(self, row: int, column: int) -> bool:
         return row != column
 
-    def weight(self, row: int, column: int) -> float:
+    def edge(self, row: int, column: int) -> EdgeData:
         # A loop along a row soon gets the rest of that row in one call.
         if row not in self._rows:
             last, calls = self._streak
             self._streak = _, calls = row, (calls + 1 if last == row else 1)
             if calls * _WEIGHTS_A_CALL < self.oracle.n:
-                return self.oracle.weights(np.array([row]), np.array([column])).item()
-        return self._whole_row(row).item(column)
+                return EdgeData(weight=self.oracle.weights(*np.array([[row], [column]])).item())
+        return EdgeData(weight=self._whole_row(row).item(column))
 
     def require_room_for_dicts(self, what: str) -> None:
         require_few_edges(self.edge_count, what)

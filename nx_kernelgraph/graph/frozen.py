@@ -19,16 +19,17 @@ class FrozenGraph(nx.Graph):
     __networkx_cache__ = None
     frozen = True
 
-    _adjacency_class: type[Adjacency]
+    _adjacency_class: Callable[..., Any]
+    _oracle: Oracle
     #: The relative error of the oracle's estimates, as the user asked for it.
     _epsilon = 0.0
 
     def _attach(
-        self, oracle: Oracle, labels: Labels, graph: dict[Any, Any], nodes: dict[Any, Any]
+        self, edges: Any, labels: Labels, graph: dict[Any, Any], nodes: dict[Any, Any]
     ) -> None:
-        """Takes the attributes of the graph, and those of the nodes that have any."""
-        self._oracle, self._labels, self.graph = oracle, labels, graph
-        self._adj, self._node = self._adjacency_class(oracle, labels, self), NodeData(labels, nodes)
+        """Takes what the adjacency reads, and the attributes of the graph and of some nodes."""
+        self._adj, self._node = self._adjacency_class(edges, labels, self), NodeData(labels, nodes)
+        self._oracle, self._labels, self.graph = self._adj.oracle, labels, graph
 
     def _refuse_change(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Raises `NetworkXError`: the nodes and edges are fixed."""
@@ -64,16 +65,16 @@ class FrozenGraph(nx.Graph):
 
         Parameters
         ----------
-        weight : "weight" or None
-            As in networkx, an edge counts 1 for any other attribute.
+        weight : str or None
+            The attribute to add up. As in networkx, an edge that lacks it counts 1.
 
         Returns
         -------
         int or float
             The total weight of a `KernelGraph` is within its `epsilon`.
         """
-        if weight == "weight":
-            return float(self._oracle.degrees().sum() / 2)
+        if (oracle := self._adj.oracle_by(weight)) is not None:
+            return float(oracle.degrees().sum() / 2)
         return self._adj.edge_count if weight is None else float(self._adj.edge_count)
 
     def copy(self, as_view: bool = False) -> nx.Graph:

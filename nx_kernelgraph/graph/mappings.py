@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import networkx as nx
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Ints
 from ..oracles.protocol import Oracle
 from .labels import Labels
 
@@ -89,19 +89,23 @@ class Adjacency(ByNode):
         """The labels of the neighbours of `row`, in the graph's order."""
 
     @abstractmethod
-    def weights(self, row: int) -> Floats:
-        """The weights of the edges to `neighbors(row)`."""
+    def edges(self, row: int) -> Iterator[EdgeData]:
+        """The data of the edges to `neighbors(row)`."""
 
     @abstractmethod
     def has_edge(self, row: int, column: int) -> bool: ...
 
     @abstractmethod
-    def weight(self, row: int, column: int) -> float:
-        """The weight of an edge that exists."""
+    def edge(self, row: int, column: int) -> EdgeData:
+        """The data of an edge that exists."""
 
     @abstractmethod
     def require_room_for_dicts(self, what: str) -> None:
         """Raises `NetworkXError` if there are too many edges for `what` to give each a dict."""
+
+    def oracle_by(self, attribute: object) -> Oracle | None:
+        """The graph that has this attribute of the edges as its weights, if they have it."""
+        return self.oracle if attribute == "weight" else None
 
     def __getitem__(self, node: object) -> "Neighbors":
         return Neighbors(self, self.row(node))
@@ -142,7 +146,7 @@ class Neighbors(Mapping[Any, EdgeData]):
     def __getitem__(self, node: object) -> EdgeData:
         if not self._adjacency.has_edge(self._row, column := self._adjacency.row(node)):
             raise KeyError(node)
-        return EdgeData(weight=self._adjacency.weight(self._row, column))
+        return self._adjacency.edge(self._row, column)
 
     def items(self) -> ItemsView[Any, EdgeData]:
         return _NeighborItems(self)
@@ -163,8 +167,8 @@ class _NeighborItems(ItemsView[Any, EdgeData]):
     _mapping: Neighbors
 
     def __iter__(self) -> Iterator[tuple[Any, EdgeData]]:
-        nodes, weights = iter(self._mapping), self._mapping._adjacency.weights(self._mapping._row)
-        return zip(nodes, (EdgeData(weight=weight) for weight in weights.tolist()), strict=True)
+        nodes = iter(self._mapping)  # it may refuse, before any weight is computed
+        return zip(nodes, self._mapping._adjacency.edges(self._mapping._row), strict=True)
 
 
 class _NeighborValues(ValuesView[EdgeData]):

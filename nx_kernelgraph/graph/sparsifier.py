@@ -1,20 +1,21 @@
 """A frozen networkx graph over CSR arrays, and its exports."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import networkx as nx
 import numpy as np
-from scipy.sparse import csr_array, triu
+from scipy.sparse import csr_array
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.memory import require_memory
+from ..core.threads import Memo
 from ..oracles.protocol import Oracle
 from ..oracles.stored import StoredOracle
 from .frozen import FrozenGraph
 from .labels import Labels
-from .mappings import Adjacency
+from .mappings import Adjacency, EdgeData
 from .state import FORMATS, check_format
 
 if TYPE_CHECKING:
@@ -25,52 +26,118 @@ _NETWORKX_BYTES_AN_EDGE, _NETWORKX_BYTES_A_NODE = 360, 400
 _IGRAPH_BYTES_AN_EDGE = 120
 
 
-class StoredAdjacency(Adjacency):
-    """The neighbours that a CSR matrix with sorted rows lists."""
+#: A symmetric matrix with no diagonal, which nobody changes. If it is sorted, it may come with a
+#: distance for each entry.
+Edges = tuple[csr_array, Floats | None]
 
-    def __init__(self, oracle: Oracle, labels: Labels, graph: nx.Graph) -> None:
-        super().__init__(oracle, labels, graph)
-        matrix = oracle.adjacency()
+
+class StoredAdjacency(Adjacency):
+    """The neighbours that a CSR matrix with sorted rows lists. An entry of 0 is an edge too."""
+
+    def __init__(self, edges: Edges, labels: Labels, graph: nx.Graph) -> None:
+        matrix, distances = edges
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+        #: Each attribute of the edges, in the order of the matrix's entries.
+        self.data = {"weight": matrix.data} | ({} if distances is None else {"distance": distances})
+        self._matrix, self._oracles = matrix, Memo()
+        super().__init__(self._oracle_on(matrix.data), labels, graph)
         self.counts, self.edge_count = np.diff(matrix.indptr), matrix.nnz // 2
         # A memoryview gives Python's own numbers, several times as fast as an array does.
         self._starts, self._columns = matrix.indptr.data, matrix.indices.data
-        self._weights = matrix.data
 
     def neighbors(self, row: int) -> Iterator[Any]:
         columns = self._columns[self._starts[row] : self._starts[row + 1]]
         return map(self.labels.sequence.__getitem__, columns)
 
-    def weights(self, row: int) -> Floats:
-        return self._weights[self._starts[row] : self._starts[row + 1]]
+    def edges(self, row: int) -> Iterator[EdgeData]:
+        span = slice(self._starts[row], self._starts[row + 1])
+        return edge_dicts(EdgeData, *(values[span] for values in self.data.values()))
 
     def has_edge(self, row: int, column: int) -> bool:
         entry = self._entry(row, column)
         return entry < self._starts[row + 1] and self._columns[entry] == column
 
-    def weight(self, row: int, column: int) -> float:
-        return self._weights.item(self._entry(row, column))
+    def edge(self, row: int, column: int) -> EdgeData:
+        entry = self._entry(row, column)
+        return EdgeData({name: values.item(entry) for name, values in self.data.items()})
+
+    def oracle_by(self, attribute: object) -> Oracle | None:
+        if attribute == "distance" and "distance" in self.data:
+            return self._oracles.get("distance", lambda: self._oracle_on(self.data["distance"]))
+        return super().oracle_by(attribute)
+
+    def matrix(self, attribute: Any) -> csr_array:
+        """A new matrix of an attribute, or of integer ones if the edges lack it."""
+        self.require_room(self._matrix.indices.itemsize * 2 + 16, "A SciPy matrix")
+        values = self.data.get(attribute if self.edge_count else "weight")
+        values = np.ones(self._matrix.nnz, np.int64) if values is None else values
+        return self._filled(values).copy()
+
+    def upper(self) -> tuple[Ints, Ints, dict[str, Floats]]:
+        """Each edge once, in order: its lesser row, its greater row, and its attributes."""
+        columns = self._matrix.indices
+        rows = np.arange(len(self), dtype=columns.dtype).repeat(self.counts)
+        once = rows < columns
+        return rows[once], columns[once], {name: part[once] for name, part in self.data.items()}
+
+    def require_room(self, bytes_an_edge: int, what: str, bytes_a_node: int = 0) -> None:
+        require_memory(
+            self.edge_count * bytes_an_edge + len(self) * bytes_a_node,
+            f"{what} of {self.edge_count:,} edges",
+            "Keep fewer edges. Of the exports, to_scipy() takes least, and then to_igraph().",
+        )
 
     def require_room_for_dicts(self, what: str) -> None:
-        require_memory(
-            self.edge_count * _NETWORKX_BYTES_AN_EDGE + len(self) * _NETWORKX_BYTES_A_NODE,
-            f"{what} of {self.edge_count:,} edges",
-            "Use to_igraph() or to_scipy(), or sparsify to fewer edges.",
-        )
+        self.require_room(_NETWORKX_BYTES_AN_EDGE, what, _NETWORKX_BYTES_A_NODE)
+
+    def _filled(self, values: Any) -> csr_array:
+        return csr_array((values, self._matrix.indices, self._matrix.indptr), self._matrix.shape)
+
+    def _oracle_on(self, values: Floats) -> Oracle:
+        matrix = self._filled(values)
+        return StoredOracle(matrix if values.all() else matrix.multiply(matrix > 0))
 
     def _entry(self, row: int, column: int) -> int:
         return bisect_left(self._columns, column, self._starts[row], self._starts[row + 1])
 
 
+def edge_dicts(kind: type, weights: Floats, distances: Floats | None = None) -> Iterator[Any]:
+    # A memoryview yields Python's own numbers, with no list between.
+    if distances is None:
+        return (kind(weight=weight) for weight in weights.data)
+    return (kind(weight=w, distance=d) for w, d in zip(weights.data, distances.data, strict=True))
+
+
+def plain_graph(G: FrozenGraph, edges: Iterable[Any]) -> nx.Graph:
+    """An `nx.Graph` with these edges, and with the nodes and copies of the attributes of G."""
+    plain = nx.Graph()
+    plain.graph.update(G.graph)
+    plain.add_nodes_from(G)
+    plain.add_nodes_from(G._node.filled().items())
+    plain.add_edges_from(edges)
+    return plain
+
+
+def labelled_edges(labels: Labels, us: Ints, vs: Ints, *data: Floats) -> Iterator[Any]:
+    """As networkx lists edges with their data: the weights, and perhaps the distances."""
+    nodes = list(labels)
+    ends = (map(nodes.__getitem__, side.data) for side in (us, vs))
+    return zip(*ends, edge_dicts(dict, *data), strict=True)
+
+
 class Sparsifier(FrozenGraph):
-    """A weighted graph with few edges, as `sparsify` returns it.
+    """A weighted graph with few edges, as `sparsify` and `neighbor_graph` return it.
 
     It is a frozen `nx.Graph` over the arrays of a sparse matrix, so networkx's functions and this
     package's accept it. Its nodes are those of the original graph, in the same order. Attributes
-    of the nodes and of the graph can be written; the one attribute of an edge, "weight", cannot.
+    of the nodes and of the graph can be written; those of an edge cannot. They are "weight" and,
+    in a neighbour graph, "distance".
 
     See Also
     --------
-    sparsify
+    sparsify, neighbor_graph
 
     Examples
     --------
@@ -96,17 +163,14 @@ class Sparsifier(FrozenGraph):
         nx.Graph.__init__(self, *args)
 
     @classmethod
-    def _of(cls, adjacency: csr_array, labels: Labels) -> Self:
-        """Takes a symmetric matrix with positive entries and no diagonal, which nobody changes."""
-        if not adjacency.has_canonical_format:
-            adjacency = adjacency.copy()
-            adjacency.sum_duplicates()
+    def _of(cls, edges: Edges, labels: Labels, *attributes: dict[Any, Any]) -> Self:
         H = object.__new__(cls)
-        H._attach(StoredOracle(adjacency), labels, {}, {})
+        H._attach(edges, labels, *attributes)
         return H
 
     def __repr__(self) -> str:
-        return f"<Sparsifier with {len(self):,} nodes and {self.number_of_edges():,} edges>"
+        kind = "neighbour graph" if "distance" in self._adj.data else "Sparsifier"
+        return f"<{kind} with {len(self):,} nodes and {self.number_of_edges():,} edges>"
 
     __str__ = __repr__
 
@@ -116,11 +180,10 @@ class Sparsifier(FrozenGraph):
         Returns
         -------
         scipy.sparse.csr_array
-            A new symmetric matrix, with rows in the order of ``list(H)``.
+            A new symmetric matrix, with rows in the order of ``list(H)``. For a neighbour graph's
+            distances, call ``nx.to_scipy_sparse_array(H, weight="distance")``.
         """
-        adjacency = self._oracle.adjacency()
-        self._require_memory(adjacency.data.nbytes + adjacency.indices.nbytes, "A SciPy matrix")
-        return adjacency.copy()
+        return self._adj.matrix("weight")
 
     def to_networkx(self) -> nx.Graph:
         """A plain graph that can be changed, with copies of the attributes.
@@ -131,17 +194,11 @@ class Sparsifier(FrozenGraph):
         Returns
         -------
         networkx.Graph
-            With the edge attribute "weight".
+            With the attributes of the edges too.
         """
         self._adj.require_room_for_dicts("A networkx graph")
-        G, nodes, data = nx.Graph(), list(self), self._node.filled()
-        G.graph.update(self.graph)
-        G.add_nodes_from((node, data.get(node, {})) for node in nodes)
-        edges = triu(self._oracle.adjacency())
-        # A memoryview yields Python's own numbers, with no list between.
-        ends = (map(nodes.__getitem__, side.data) for side in edges.coords)
-        G.add_weighted_edges_from(zip(*ends, edges.data.data, strict=True))
-        return G
+        us, vs, data = self._adj.upper()
+        return plain_graph(self, labelled_edges(self._labels, us, vs, *data.values()))
 
     def to_igraph(self) -> "igraph.Graph":
         """The same graph in igraph, far quicker than ``igraph.Graph.from_networkx`` makes it.
@@ -149,31 +206,34 @@ class Sparsifier(FrozenGraph):
         Returns
         -------
         igraph.Graph
-            With the labels in ``vs["name"]``, the weights in ``es["weight"]``, and no other
-            attribute.
+            With the labels in ``vs["name"]``, and the attributes of the graph, the nodes and the
+            edges. A node that lacks one has None. A node's own "name" is in ``vs["name_"]``.
         """
         import igraph
 
-        self._require_memory(self.number_of_edges() * _IGRAPH_BYTES_AN_EDGE, "An igraph graph")
-        edges = triu(self._oracle.adjacency())
+        self._adj.require_room(_IGRAPH_BYTES_AN_EDGE, "An igraph graph")
+        (us, vs, data), nodes = self._adj.upper(), self._node.filled()
         # igraph reads Python's own integers quickest.
-        graph = igraph.Graph(n=len(self), edges=zip(edges.row.data, edges.col.data, strict=True))
+        graph = igraph.Graph(n=len(self), edges=zip(us.data, vs.data, strict=True))
+        for key, value in self.graph.items():
+            graph[str(key)] = value
+        for key in dict.fromkeys(key for own in nodes.values() for key in own):
+            column = [nodes[node].get(key) if node in nodes else None for node in self]
+            graph.vs["name_" if key == "name" else str(key)] = column
         graph.vs["name"] = list(self)
-        graph.es["weight"] = edges.data.tolist()
+        for key, values in data.items():
+            graph.es[key] = values.tolist()
         return graph
 
-    def _require_memory(self, size: int, what: str) -> None:
-        what = f"{what} of {self.number_of_edges():,} edges"
-        require_memory(size, what, "Free some memory, or sparsify to fewer edges.")
-
     def __getstate__(self) -> dict[str, Any]:
-        upper = triu(self._oracle.adjacency(), format="csr")
+        us, vs, data = self._adj.upper()
         return {
             "format": FORMATS["Sparsifier"],
             "nodes": self._labels.stored(),
-            "indptr": upper.indptr,
-            "indices": upper.indices,
-            "weights": upper.data,
+            "indptr": np.searchsorted(us, np.arange(len(self) + 1)).astype(vs.dtype),
+            "indices": vs,
+            "weights": data["weight"],
+            "distances": data.get("distance"),
             "graph": dict(self.graph),
             "node_data": self._node.filled(),
         }
@@ -182,8 +242,20 @@ class Sparsifier(FrozenGraph):
         check_format(state, "Sparsifier")
         n = len(state["indptr"]) - 1
         upper = csr_array((state["weights"], state["indices"], state["indptr"]), shape=(n, n))
-        oracle, labels = StoredOracle(upper + upper.T), Labels(state["nodes"] or range(n))
-        self._attach(oracle, labels, state.get("graph", {}), state.get("node_data", {}))
+        edges, labels = mirrored(upper, state.get("distances")), Labels(state["nodes"] or range(n))
+        self._attach(edges, labels, state.get("graph", {}), state.get("node_data", {}))
+
+
+def mirrored(upper: csr_array, distances: Floats | None) -> Edges:
+    """The symmetric matrix of a sorted triangle, and the distances in the order of its entries."""
+    if distances is None:
+        return upper + upper.T, None
+    # A sum would drop the weights that are 0, so it is taken of the entries' numbers.
+    numbers = csr_array((np.arange(upper.nnz) + 1, upper.indices, upper.indptr), upper.shape)
+    whole = numbers + numbers.T
+    places = whole.data - 1
+    whole.data = np.asarray(upper.data, np.float64)[places]
+    return whole, np.asarray(distances, np.float64)[places]
 
 
 # Pickles name the class by its public path, and so survive a move of this file. doctest then

@@ -103,7 +103,7 @@ class DegreeView(_Brief, reportviews.DegreeView):
         return zip(self._nodes, self._degrees(rows).tolist(), strict=True)
 
     def _degrees(self, rows: Ints | None) -> Floats | Ints:
-        if self._weight != "weight":
+        if (oracle := self._succ.oracle_by(self._weight)) is None:
             return self._succ.counts if rows is None else self._succ.counts[rows]
         with np.errstate(under="ignore"):
-            return self._succ.oracle.degrees(rows)
+            return oracle.degrees(rows)

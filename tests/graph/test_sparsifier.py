@@ -133,3 +133,19 @@ def test_the_limits_and_closed_forms_of_a_complete_graph_do_not_apply(H):
 def test_the_constructor_points_to_sparsify():
     with pytest.raises(TypeError, match="sparsify"):
         kg.Sparsifier(sp.eye_array(2))
+
+
+@pytest.mark.parametrize("form", [lambda G: G, lambda G: G.copy(), lambda G: kg.sparsify(G, 0)])
+def test_the_attributes_are_copied_into_a_sparsifier_and_on_into_igraph(form):
+    G = kg.KernelGraph({"a": 0, "b": 1, "c": 3})
+    G.name, G.graph[2] = "towns", [1, 2]
+    G.nodes["b"].update({"name": "Ely", "size": (1, 2), 7: 0})
+    source = form(G)
+    H = kg.sparsify(source, edges=2, seed=0)
+    assert H.graph == G.graph and list(H.nodes(data=True)) == list(G.nodes(data=True))
+    graph = H.to_igraph()
+    assert (graph["name"], graph["2"]) == ("towns", [1, 2])
+    assert graph.vs[1].attributes() == {"name": "b", "name_": "Ely", "size": (1, 2), "7": 0}
+    assert graph.vs["size"] == [None, (1, 2), None]
+    H.name, H.nodes["b"]["name"] = "other", "Bath"
+    assert (source.name, source.nodes["b"]["name"]) == ("towns", "Ely")
