@@ -19,7 +19,8 @@ from datasets import mnist, nested, rings
 from matplotlib.figure import Figure
 from scipy.linalg import clarkson_woodruff_transform, eigvalsh, orth
 from scipy.sparse.csgraph import laplacian
-from scipy.sparse.linalg import eigsh, svds
+from scipy.sparse.linalg import LinearOperator, eigsh, svds
+from sklearn.cluster import KMeans
 from sklearn.metrics.pairwise import laplacian_kernel
 from word_vectors import read_vectors
 
@@ -29,11 +30,10 @@ import nx_kernelgraph as kg
 LOW_RANK = {"MNIST": ([5, 10, 20, 30, 40, 50], 1100), "GloVe": ([2, 4, 6, 8, 10], 260)}
 PAPER_POINTS, PAPER_ROWS_A_RANK = 10_000, 25
 METHODS = {"row_norm": "row norms (the paper's)", "pivoted": "pivoted (default)"}
-# name, points, bandwidth, our edges, the paper's edges, the points that the paper got wrong
-CLUSTERINGS = [
-    ("Nested", nested, 0.2, 30_000, 300_000, 23),
-    ("Rings", rings, 10.0, 20_000, 100_000, 0),
-]
+# name, points, bandwidth, and the edges for our default
+CLUSTERINGS = [("Nested", nested, 0.2, 30_000), ("Rings", rings, 10.0, 20_000)]
+# From the paper: edges, misplaced points, and the seconds for sparse and for full eigenvectors
+REPORTED = {"Nested": (300_000, 23, 0.18, 0.81), "Rings": (100_000, 0, 0.08, 0.27)}
 # For Rings: a kernel that is wide, as the paper's bounds assume, and one that parts the two tori.
 WIDE, NARROW = 100.0, 10.0
 
@@ -127,34 +127,64 @@ def low_rank_experiment(panels, name, points):
     print()
 
 
-def clustering_experiment(panels):
-    print("Clustering: Laplacian kernel, two clusters of a sparsifier")
-    print(f"  {'':<40}{'edges':>8} {'of all':>8} {'misplaced':>10}")
-    for axes, (name, make, bandwidth, edges, paper_edges, paper_wrong) in zip(
-        panels, CLUSTERINGS, strict=True
-    ):
-        points, truth = make()
-        G = kg.KernelGraph(points, "laplacian", bandwidth)
-        rows = [("reported in the paper", paper_edges, paper_wrong)]
-        for label, method, budget in [
-            ("by weight (the paper's)", "weight", paper_edges),
-            ("by resistance (default)", "resistance", edges),
-        ]:
-            H = kg.sparsify(G, edges=budget, method=method, seed=0)
-            labels = kg.community_labels(H, kg.spectral_clustering(H, 2, seed=0))
-            wrong = min(np.sum(labels != truth), np.sum(labels == truth))
-            rows.append((label, H.number_of_edges(), wrong))
-        for label, kept, wrong in rows:
-            share = kept / G.number_of_edges()
-            print(f"  {f'{name}, {len(G):,}':<15}{label:<25}{kept:>8,} {share:>8.1%} {wrong:>10}")
-        axes.scatter(*points.T, c=np.array(["C0", "C3"])[labels], s=4)
-        axes.set(title=f"{name}: clusters from {H.number_of_edges():,} edges", aspect="equal")
+def two_eigenvectors(A):
+    """The lowest of the normalized Laplacian, by one solver for a dense or a sparse matrix."""
+    scales = np.where((degrees := A.sum(axis=1)) > 0, degrees, 1) ** -0.5
+    walk = LinearOperator(A.shape, lambda x: scales * (A @ (scales * x)), dtype=float)
+    start = np.random.default_rng(0).normal(size=len(scales))
+    return eigsh(walk, 2, which="LA", v0=start, tol=1e-6)[1][:, ::-1]
+
+
+def as_in_the_paper(A):
+    """The clusters by k-means on two eigenvectors, those vectors, and the seconds they took."""
+    embedding, seconds = timed(two_eigenvectors, A)
+    return KMeans(2, n_init=10, random_state=0).fit_predict(embedding), embedding, seconds
+
+
+def misplaced(labels, truth):
+    differs = labels != truth
+    return differs if differs.mean() < 0.5 else ~differs
+
+
+def clustering_experiment(panels, name, make, bandwidth, default_edges):
+    points, truth = make()
+    G = kg.KernelGraph(points, "laplacian", bandwidth)
+    print(f"Clustering: {name}, {len(G):,} points, Laplacian kernel, bandwidth {bandwidth:g}")
+    row = "  {:<26}{:>11}{:>11}{:>12}{:>17}{:>9}".format
+    print(row("", "edges", "misplaced", "less space", "eigenvectors, s", "quicker"))
+
+    def report(label, edges, wrong, seconds=None, full_seconds=None):
+        times = (f"{seconds:.3f}", f"{full_seconds / seconds:.1f}×") if seconds else ("", "")
+        saving = f"{G.number_of_edges() // edges:,}×"
+        print(row(label, f"{edges:,}", wrong, saving, *times).rstrip())
+
+    paper_edges, paper_wrong, paper_seconds, paper_full = REPORTED[name]
+    report("reported: full matrix", G.number_of_edges(), 0, paper_full, paper_full)
+    report("reported: by weight", paper_edges, paper_wrong, paper_seconds, paper_full)
+
+    A = laplacian_kernel(points, gamma=1 / bandwidth)
+    np.fill_diagonal(A, 0)
+    labels, _, full = as_in_the_paper(A)
+    report("full matrix", G.number_of_edges(), misplaced(labels, truth).sum(), full, full)
+
+    H = kg.sparsify(G, edges=paper_edges, method="weight", seed=0)
+    labels, embedding, seconds = as_in_the_paper(H.to_scipy())
+    wrong = misplaced(labels, truth)
+    report("by weight (the paper's)", H.number_of_edges(), wrong.sum(), seconds, full)
+
+    ours = kg.sparsify(G, edges=default_edges, seed=0)
+    found = kg.community_labels(ours, kg.spectral_clustering(ours, 2, seed=0))
+    report("by resistance (default)", ours.number_of_edges(), misplaced(found, truth).sum())
+
+    colours = np.array(["C0", "C3"])[labels]
+    panels[0].scatter(*points.T, c=colours, s=4)
+    panels[0].set(title=f"{name}: clusters from {H.number_of_edges():,} edges", aspect="equal")
+    panels[1].scatter(*embedding.T, c=colours, s=4)
+    panels[1].plot(*embedding[wrong].T, "x", color="C1", label=f"{wrong.sum()} misplaced")
+    panels[1].set(title=f"{name}: spectral embedding", xlabel="first eigenvector", ylabel="second eigenvector")
+    panels[1].legend()
+    for axes in panels:
         axes.locator_params(nbins=4)
-    print(
-        "  The points are drawn anew from the paper's description. It states no bandwidths;\n"
-        f"  ours are {' and '.join(f'{case[2]:g}' for case in CLUSTERINGS)}.\n"
-        "  By weight we make as many draws as the paper, and count an edge drawn twice as one."
-    )
 
 
 def jobs_for(A):
@@ -191,7 +221,7 @@ def methods_experiment(points, bandwidth):
 def main(every=1, words=None):
     """`words` holds word vectors. With `every` above 1, only one point in so many is used."""
     sets = {"MNIST": mnist()[0]} | ({} if words is None else {"GloVe": words})
-    rows = len(sets) + 1
+    rows = len(sets) + len(CLUSTERINGS)
     figure = Figure(figsize=(11, 4.5 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, 2)
     for row, (name, points) in enumerate(sets.items()):
@@ -203,8 +233,15 @@ def main(every=1, words=None):
         "pivoted method allocates\n  room for several times the rows that it fills."
     )
     print("  For GloVe, pass --glove FILE.\n" if words is None else "")
-    clustering_experiment(
-        [figure.add_subplot(grid[-1, 0]), figure.add_subplot(grid[-1, 1], projection="3d")]
+    for row, case in enumerate(CLUSTERINGS, len(sets)):
+        view = "3d" if case[0] == "Rings" else None
+        panels = figure.add_subplot(grid[row, 0], projection=view), figure.add_subplot(grid[row, 1])
+        clustering_experiment(panels, *case)
+    print(
+        "  The points are drawn anew from the paper's description, which states no bandwidths.\n"
+        "  Space is counted in edges, as there. By weight we make as many draws as the paper, and\n"
+        "  count an edge drawn twice as one. The last row is spectral_clustering, and the two\n"
+        "  before it are k-means on two eigenvectors, which ARPACK finds."
     )
     for bandwidth in (WIDE, NARROW):
         methods_experiment(rings()[0][::every], bandwidth)

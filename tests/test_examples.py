@@ -89,6 +89,14 @@ def test_paper_experiments(example, capsys):
     misplaced = numbers(r"by resistance \(default\) +\S+ +\S+ +#", out)
     assert len(misplaced) == 2
     assert misplaced.max() <= 5
+    assert numbers(r"\n  full matrix +# +# +1×", out).tolist() == [[12_497_500, 0], [3_123_750, 0]]
+    # Edges, misplaced points and the saving in space, for Nested and Rings.
+    reported = numbers("reported: by weight +# +# +#×", out)
+    assert reported.tolist() == [[300_000, 23, 41], [100_000, 0, 31]]
+    found = numbers(r"by weight \(the paper's\) +# +# +#×", out)
+    assert np.all(found[:, :2] <= reported[:, :2])
+    assert np.all(found[:, 2] >= reported[:, 2])
+    assert len(numbers(r"(?:matrix|weight|'s\)) .*× +# +#×", out)) == 8  # the times
     errors = numbers("(?:moments|power|edges) +#.*\n +default +#", out)
     assert errors.shape == (6, 2)
     assert errors.max() <= 0.1
