@@ -107,7 +107,7 @@ def test_pagerank(name):
 )
 def test_a_solver_costs_less_than_one_exact_product(solve):
     fine, coarse = (
-        kg.KernelGraph(blobs(8000, gap=4), bandwidth=0.7, epsilon=e) for e in (EPSILON, 0.01)
+        kg.KernelGraph(blobs(12_000, gap=4), bandwidth=0.7, epsilon=e) for e in (EPSILON, 0.01)
     )
     np.testing.assert_allclose(solve(coarse), solve(fine), rtol=0.01)
-    assert max(fine.kernel_evaluations, coarse.kernel_evaluations) < 8000**2 / 2
+    assert max(fine.kernel_evaluations, coarse.kernel_evaluations) < 12_000**2 / 4
