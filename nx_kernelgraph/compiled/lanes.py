@@ -255,6 +255,11 @@ def multiply(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def divide(_: Any, a: Any, b: Any) -> Any:
+    return _operation(ir.IRBuilder.fdiv, a, b)
+
+
+@intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
     return _operation(_larger, a, b)
 
