@@ -86,7 +86,7 @@ def test_paper_experiments(example, capsys):
         assert len(ratios) == 2
         assert 1 <= ratios.min() <= ratios.max() < 1.2
     assert numbers("norms: #% within", out).min() >= 98
-    misplaced = numbers(r"by resistance \(default\) +\S+ +\S+ +#", out)
+    misplaced = numbers(r"by resistance \(default\) +\S+ +#", out)
     assert len(misplaced) == 2
     assert misplaced.max() <= 5
     assert numbers(r"\n  full matrix +# +# +1×", out).tolist() == [[12_497_500, 0], [3_123_750, 0]]
