@@ -1,6 +1,7 @@
 """Each layer imports only those before it."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -8,7 +9,17 @@ import pytest
 
 import nx_kernelgraph as kg
 
-LAYERS = ["_info", "core", "compiled", "kernels", "linalg", "oracles", "sparsifiers", "graph"]
+LAYERS = [
+    "_info",
+    "core",
+    "compiled",
+    "kernels",
+    "linalg",
+    "neighbors",
+    "oracles",
+    "sparsifiers",
+    "graph",
+]
 LAYERS += ["algorithms", "backend", "sklearn"]
 ROOT = Path(kg.__file__).parent
 
@@ -40,6 +51,20 @@ def test_a_layer_imports_only_those_before_it(layer):
     ]
     assert own
     assert [(file, name) for file, name in own if f"{name}.".split(".")[1] not in allowed] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(p.relative_to(ROOT.parent).with_suffix("").parts): p for p in ROOT.rglob("*.py")
+    }
+    imports = {
+        module: {found for name in imported_by(path) for found in (name, name.rpartition(".")[0])}
+        for module, path in paths.items()
+    }
+    order = [name for name in TopologicalSorter(imports).static_order() if name in paths]
+    assert order.index("nx_kernelgraph.oracles.tree.sampler") < order.index(
+        "nx_kernelgraph.oracles.plan"
+    )
 
 
 def test_what_networkx_reads_imports_nothing():

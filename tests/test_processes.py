@@ -234,7 +234,7 @@ def test_a_large_graph_needs_no_cache(tmp_path):
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], blocked)
     # The tree takes long to compile, so it is only imported. The sampler is compiled and run.
     code = """
-        import nx_kernelgraph.oracles.tree.oracle
+        import nx_kernelgraph.oracles.tree.sampler
         from nx_kernelgraph.compiled.systematic import systematic
         print(kg.__file__)
         print(len(systematic(np.full(100, 0.5), np.random.default_rng(0))))

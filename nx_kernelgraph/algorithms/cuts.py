@@ -25,7 +25,7 @@ def weight_between(oracle: Oracle, one: Bools, other: Bools) -> float:
     sums = partial(oracle.sums, other.astype(np.float64))
     if (one != other).all():
         sums = partial(oracle.cut_sums, one.astype(np.int64))
-    if oracle.epsilon == 0 or len(rows) <= _LEAST_ROWS_FOR_A_PILOT:
+    if not oracle.is_sampled or len(rows) <= _LEAST_ROWS_FOR_A_PILOT:
         return float(sums(rows, 0).sum())
     # Rows that add little to the total are estimated only roughly.
     pilot = np.random.default_rng(0).choice(rows, _PILOT_ROWS, replace=False)

@@ -30,14 +30,14 @@ def _by_neighbors(
     G: KernelGraph, profile: Formula, queries: Floats, weights: Floats | None
 ) -> Floats:
     """Takes more of the nearest points, until all the others together could add little."""
-    neighborhoods, tolerance = G._neighborhoods, max(G.epsilon, ROUNDING)
-    masses = neighborhoods.merged(np.ones(len(G)) if weights is None else weights)
-    distinct, log_slack = int(np.count_nonzero(masses)), np.log(masses.sum() / tolerance)
+    neighborhoods, tolerance = G._oracle.neighborhoods, max(G.epsilon, ROUNDING)
+    masses = np.bincount(neighborhoods.copies.places, weights)
+    distinct, log_slack = len(masses), np.log(masses.sum() / tolerance)
     logs, left, count = np.full(len(queries), np.nan), np.arange(len(queries)), _FIRST_NEIGHBORS
     while left.size:
         count = min(count, distinct)
         for batch in (left[span] for span in spans(len(left), _NEIGHBORS_A_BATCH // count)):
-            distances, rows = neighborhoods.exactly_nearest(queries[batch], count)
+            rows, distances = neighborhoods.around(queries[batch], count, exact=True)
             terms = profile.log(distances / G.bandwidth)
             found = logsumexp(terms + np.log(masses[rows]), axis=1)
             is_done = (terms[:, -1] + log_slack <= found) | (count == distinct)

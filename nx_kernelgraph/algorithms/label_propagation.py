@@ -1,6 +1,7 @@
 """Spreading a few labels to every node, by Poisson learning."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,6 @@ from ..linalg.laplacian import (
 )
 from ..linalg.preconditioner import approximate_inverse
 from ..linalg.solve import column_products, conjugate_gradients
-from ..oracles.neighbors import Neighborhoods
 from ..oracles.protocol import Oracle, PointOracle
 from .clustering.pieces import OUTLIER, attach_outliers, split_at_gaps
 from .effort import EDGES_A_NODE, edges_a_node, should_sample, stored_or_sampled
@@ -216,8 +216,8 @@ def _completed(oracle: Oracle, graph: csr_array, classes: Ints, rng: np.random.G
     classes = attach_outliers(oracle, graph, classes, rng)
     if len(lost) and isinstance(oracle, PointOracle):
         points, metric = oracle.matrix.points, oracle.matrix.kernel.metric
-        search = Neighborhoods(points[reached], metric, oracle.seed, Memo())
-        nearest = reached[search.nearest(points[lost], oracle.epsilon)]
+        search = replace(oracle.neighborhoods, points=points[reached], indexes=Memo())
+        nearest = reached[search.copies.firsts[search.around(points[lost], 1).columns[:, 0]]]
         # A component stays whole, and goes by its member that is closest.
         distances = paired(points[lost], points[nearest], metric, oracle.matrix.bandwidth)
         order = np.argsort(distances, kind="stable")

@@ -23,6 +23,8 @@ LANES = 32
 SQUARE = 8
 #: Whether the registers hold four running sums of LANES values, with room to spare.
 ROOMY = "+avx512f" in (vars(config)["CPU_FEATURES"] or codegen.get_host_cpu_features())
+#: The running sums of LANES values that `multiply_shorts` keeps in registers.
+PRODUCT_ROWS = 8 if ROOMY else 3
 #: `narrow` clips here, so that float32 holds the squares of its results.
 FARTHEST = 1e16
 #: `exp2` gives 0 below this power, so that the square of a result is never denormal.
@@ -32,6 +34,8 @@ _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 #: A float32's exponent starts at this bit.
 _MANTISSA_BITS = 23
+#: Adding it rounds a number to a whole one, and leaves that in the lowest bits.
+_ROUNDER = 1.5 * 2**_MANTISSA_BITS
 #: A polynomial for 2^x on [-½, ½], within 1e-5. It starts at 1, so that whole powers are exact.
 _EXP2_COEFFICIENTS = (1.0, 0.6931242, 0.24022349, 0.05590642, 0.00966637)
 #: log2 m = Σ c·r^odd for r = (m - 1) / (m + 1). Four terms reach float32's precision on [√½, √2].
@@ -122,8 +126,7 @@ def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
 
 
 def _exp2(builder: Any, x: Any) -> Any:
-    # Adding 1.5·2²³ rounds x to a whole number, and leaves that in the lowest bits.
-    rounder = _constant(1.5 * 2**_MANTISSA_BITS)
+    rounder = _constant(_ROUNDER)
     shifted = builder.fadd(x, rounder)
     fraction = builder.fsub(x, builder.fsub(shifted, rounder))
     value = _polynomial(builder, fraction, _EXP2_COEFFICIENTS)
@@ -219,6 +222,62 @@ def transpose(_: Any, source: Any, start: Any, step: Any, target: Any, offset: A
             builder.store(row, address(3, i, values[2].type(LANES)), align=4)
 
     return types.none(source, types.intp, types.intp, target, types.intp), generate
+
+
+@intrinsic
+def store_shorts(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Rounds to 16-bit integers, which then take the place of LANES / 2 float32 items."""
+    shorts = ir.VectorType(ir.IntType(16), LANES)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        rounded = builder.bitcast(builder.fadd(values[2], _constant(_ROUNDER)), _INTS)
+        address = _address(context, builder, signature, values, shorts)
+        builder.store(builder.trunc(rounded, shorts), address, align=4)
+
+    return types.none(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def multiply_shorts(
+    _: Any, a: Any, at: Any, b: Any, to: Any, out: Any, on: Any, step: Any, stride: Any, pairs: Any
+) -> Any:
+    """The products of LANES columns with PRODUCT_ROWS rows, whose items are pairs of shorts.
+
+    The columns are [pair, column] in `a`, and the rows lie `step` apart in `b`. Their products
+    become rows of floats, `stride` apart in `out`. LLVM turns these plain instructions into the
+    processor's own for sums of pairs, such as `pmaddwd` or `vpdpwssd`, where it has one.
+    """
+    shorts, wide = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
+    halves = [_INTS([*range(first, 2 * LANES, 2)]) for first in (0, 1)]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = partial(_address, context, builder, signature, values)
+        columns, rows, target = (
+            address(_INTS),
+            address(_INTS.element, 2),
+            address(_FLOATS.element, 4),
+        )
+
+        def in_row(start: Any, row: int, apart: Any) -> Any:
+            return builder.gep(start, [builder.mul(apart, apart.type(row))])
+
+        def widened(packed: Any) -> Any:
+            return builder.sext(builder.bitcast(packed, shorts), wide)
+
+        sums = [cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(PRODUCT_ROWS)]
+        with cgutils.for_range(builder, values[8]) as loop:
+            across = widened(builder.load(builder.gep(columns, [loop.index]), align=4))
+            for row, total in enumerate(sums):
+                pair = builder.load(builder.gep(in_row(rows, row, values[6]), [loop.index]))
+                terms = builder.mul(across, widened(_spread(builder, pair, _INTS)))
+                both = builder.add(*(builder.shuffle_vector(terms, terms, half) for half in halves))
+                builder.store(builder.add(builder.load(total), both), total)
+        for row, total in enumerate(sums):
+            place = builder.bitcast(in_row(target, row, values[7]), _FLOATS.as_pointer())
+            builder.store(builder.sitofp(builder.load(total), _FLOATS), place, align=4)
+
+    index = types.intp
+    return types.none(a, index, b, index, out, index, index, index, index), generate
 
 
 @intrinsic

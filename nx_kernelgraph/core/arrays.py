@@ -49,3 +49,13 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
     """The concatenation of `arange(start, stop)` over all pairs."""
     lengths = stops - starts
     return np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)
+
+
+def first_above(ascending: Floats, lines: Ints, values: Floats) -> Ints:
+    """A binary search for each value, in its own line of `ascending`."""
+    width = ascending.shape[1]
+    found = np.zeros(len(lines), np.int64)
+    for bit in reversed(range(width.bit_length())):
+        ahead = np.minimum(found + 2**bit, width)
+        found = np.where(ascending[lines, ahead - 1] <= values, ahead, found)
+    return found

@@ -14,12 +14,13 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import check_count, check_epsilon
 from ..core.memory import require_memory
 from ..core.random import Seed, generator, new_key
-from ..core.threads import Memo, Tally, built_once
+from ..core.threads import Memo, Tally
 from ..kernels.kernel import Kernel, as_kernel
 from ..kernels.matrix import KernelMatrix
 from ..kernels.scales import Scales
-from ..oracles.choice import engine_for
-from ..oracles.neighbors import Neighborhoods
+from ..neighbors.rule import own_scales, scales_of
+from ..neighbors.table import Neighborhoods
+from ..oracles.engine import Engine
 from ..oracles.protocol import NO_NEIGHBOR, PointOracle
 from ..oracles.sampling import draw_edges, draw_nodes, walk
 from .bandwidths import matrix_of, read_bandwidth, within_range
@@ -78,7 +79,9 @@ class KernelGraph(FrozenGraph):
     With a bandwidth h and an offset r for each point, u sees a point at distance d with
     ``k_u = profile(√max(d² - r_u², 0) / h_u)``, and the edge uv has the weight ``√(k_u·k_v)``.
     Under "adaptive", r is the distance to the nearest other point, and with D that to the
-    `n_neighbors`-th, ``h² = max(D² - r², 0.02·D²) / 8``. Equal rows count as one point.
+    `n_neighbors`-th, ``h² = max(D² - r², 0.02·D²) / 8``. Rows that are equal, or differ only by
+    rounding, count as one point. A hub, such as a row of zeros among unit vectors, counts as
+    nobody's neighbour; it gets no offset, and a narrow bandwidth.
 
     References
     ----------
@@ -116,15 +119,15 @@ class KernelGraph(FrozenGraph):
         kernel, seed = as_kernel(kernel), _fixed(seed)
         self._epsilon, self._estimator = check_epsilon(epsilon), estimator
         n_neighbors = check_count("n_neighbors", n_neighbors, least=1)
-        self._metric, indexes = read_metric(metric, kernel), Memo()
+        self._metric, indexes, count = read_metric(metric, kernel), Memo(), Tally()
         table, labels = read_points(points, nodes, self._metric)
         scale = read_bandwidth(bandwidth, gamma, table, labels, kernel, seed)
         #: The rule by which a query gets its scales, if the nodes had theirs from it.
         self._n_neighbors = n_neighbors if scale is None else None
         if scale is None:
-            neighborhoods = Neighborhoods(table.values, kernel.metric, seed, indexes)
-            scale = within_range(neighborhoods.own_scales(n_neighbors), table)
-        self._columns, matrix = table.columns, matrix_of(table.values, kernel, scale, Tally())
+            neighborhoods = Neighborhoods(table.values, kernel.metric, seed, count, indexes)
+            scale = within_range(own_scales(neighborhoods, n_neighbors), table)
+        self._columns, matrix = table.columns, matrix_of(table.values, kernel, scale, count)
         self._attach(self._oracle_on(matrix, seed, indexes), labels, {}, {})
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
@@ -136,14 +139,13 @@ class KernelGraph(FrozenGraph):
     __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # for help() and editors
 
     def _oracle_on(self, matrix: KernelMatrix, seed: int, indexes: Memo) -> PointOracle:
-        self._indexes = indexes
         if isinstance(self._estimator, str) and self._estimator == "auto":
-            return engine_for(matrix, self._epsilon, seed, indexes)
+            return Engine(matrix, self._epsilon, seed, indexes)
         from ..oracles.blackbox.oracle import black_box_for
 
         # This checks the estimator, so it comes first even where it is not used.
         oracle = black_box_for(self._estimator, matrix, self._epsilon, seed)
-        return oracle if self._epsilon else engine_for(matrix, 0.0, seed)
+        return oracle if self._epsilon else Engine(matrix, 0.0, seed)
 
     def _generator(self) -> np.random.Generator:
         """For a function that takes no seed in networkx, and so gives the same answer twice."""
@@ -247,20 +249,60 @@ class KernelGraph(FrozenGraph):
 
     def _as_new_nodes(self, queries: Any) -> KernelMatrix:
         """A user's queries, with the scales that they would have in this graph."""
-        matrix = self._oracle.matrix
+        matrix, neighborhoods = self._oracle.matrix, self._oracle.neighborhoods
         table = read_queries(queries, matrix, self._columns, self._metric)
         if matrix.scales is None or not len(table.values):
             scales = None
         elif self._n_neighbors is None:
-            scales = matrix.scales[self._neighborhoods.nearest(table.values, self._epsilon)]
+            nearest = neighborhoods.around(table.values, 1).columns[:, 0]
+            scales = matrix.scales[neighborhoods.copies.firsts[nearest]]
         else:
-            scales = self._neighborhoods.scales_of(table.values, self._n_neighbors, self._epsilon)
-            scales = within_range(scales, table)
+            rule = matrix.scales, self._n_neighbors, self._epsilon
+            scales = within_range(scales_of(neighborhoods, table.values, *rule), table)
         return replace(matrix, points=table.values, scales=scales)
 
-    @built_once
-    def _neighborhoods(self) -> Neighborhoods:
-        return Neighborhoods(self.points, self.kernel.metric, self._oracle.seed, self._indexes)
+    @np.errstate(under="ignore")
+    def nearest(
+        self, nodes: Iterable[Hashable] | None = None, k: int = 10, *, queries: Any = None
+    ) -> tuple[NDArray[Any], Floats]:
+        """The `k` nearest nodes of each of `nodes`, or of each new point, and their distances.
+
+        They are exact in up to 8 dimensions, for up to 256 nodes or queries, and with
+        ``epsilon=0``. Otherwise at least 95% of them are the true ones. A distance is always exact.
+
+        Parameters
+        ----------
+        nodes : node or sequence of nodes, optional
+            By default all, in the order of ``list(G)``. A node is not its own neighbour.
+        k : int
+            The neighbours of each.
+        queries : array-like of shape (m, d), optional
+            Points, as in `kde`, in place of `nodes`.
+
+        Returns
+        -------
+        labels, distances : ndarray of shape (m, k)
+            Nearest first. With ``metric="cosine"`` a distance is that between unit vectors.
+
+        Examples
+        --------
+        >>> import nx_kernelgraph as kg
+        >>> labels, distances = kg.KernelGraph({"a": 0, "b": 1, "c": 3}).nearest(["c"], k=2)
+        >>> labels.tolist(), distances.tolist()
+        ([['b', 'a']], [[2.0, 3.0]])
+        """
+        k, most = check_count("k", k, least=1), len(self) - (queries is None)
+        if k > most:
+            raise ValueError(f"k is {k:,}, but there are only {most:,} nodes to choose from")
+        if queries is None:
+            rows = np.arange(len(self)) if nodes is None else self._labels.bunch(nodes)
+            table = self._oracle.neighborhoods.of_rows(rows, k)
+        elif nodes is not None:
+            raise ValueError("nodes and queries both say whose neighbours to find; give only one")
+        else:
+            points = read_queries(queries, self._oracle.matrix, self._columns, self._metric)
+            table = self._oracle.neighborhoods.of_queries(points.values, k)
+        return self._labels.array(table.columns.astype(np.int64)), table.distances
 
     @np.errstate(under="ignore")
     def sample_nodes(self, count: int, *, seed: Seed = None) -> NDArray[Any]:

@@ -29,7 +29,9 @@ class NewPoints:
 
     def copies(self) -> tuple[Ints, Ints]:
         """The places of the points that equal a node, and the rows of those nodes."""
-        return self._graph._neighborhoods.copies(self._matrix.points)
+        neighborhoods = self._graph._oracle.neighborhoods
+        equal = neighborhoods.equal_to(self._matrix.points)
+        return np.flatnonzero(equal >= 0), neighborhoods.copies.firsts[equal[equal >= 0]]
 
     @np.errstate(under="ignore")
     def averages(self, vectors: Floats, error: float, weights: Floats | None = None) -> Floats:
@@ -42,12 +44,16 @@ class NewPoints:
         # A value's standard deviation is at most half of its range.
         draws = math.ceil((STANDARD_ERRORS / 2 / error) ** 2) if error else oracle.n
         if _ENTRY_COST * draws > oracle.n:
-            oracle, draws = oracle.with_epsilon(0), 1  # type: ignore[assignment]
+            oracle, draws = oracle.with_epsilon(0), oracle.n  # type: ignore[assignment]
         scaled = None if weights is None else weights / weights.max()
-        found = np.empty((len(points), vectors.shape[1]))
-        for batch in spans(len(points), _ENTRIES_A_BATCH // draws):
-            found[batch] = oracle.averages(points.take(batch), vectors, scaled, draws)
-        if (lost := np.flatnonzero(np.isnan(found[:, 0]))).size:
-            nearest = self._graph._neighborhoods.nearest(points.points[lost], self.epsilon)
-            found[lost] = vectors[nearest]
+        found, is_lost = np.empty((len(points), vectors.shape[1])), np.empty(len(points), bool)
+        for batch in spans(
+            len(points), _ENTRIES_A_BATCH // (draws if oracle.is_sampled else oracle.n)
+        ):
+            shares = oracle.shares(points.take(batch), scaled, draws)
+            found[batch], is_lost[batch] = shares @ vectors, np.diff(shares.indptr) == 0
+        if is_lost.any():
+            neighborhoods = self._graph._oracle.neighborhoods
+            nearest = neighborhoods.around(points.points[is_lost], 1).columns[:, 0]
+            found[is_lost] = vectors[neighborhoods.copies.firsts[nearest]]
         return found

@@ -8,7 +8,6 @@ from ..core.arrays import Floats, Ints, spans
 from ..core.threads import Memo, Tally, run
 from .distances import crossed, paired
 from .kernel import RATIONAL, Kernel, formula_of, raised
-from .passes import rectangular_product, symmetric_product
 from .scales import Scales
 
 # A tile of 512 KiB stays in the second-level cache through NumPy's passes over it.
@@ -55,12 +54,8 @@ class KernelMatrix:
         one, other = (self.root(end.seen(distances, self.bandwidth)) for end in (a, b))
         return one * other
 
-    def tile(self, other: "KernelMatrix", compiled: bool = False) -> Floats:
+    def tile(self, other: "KernelMatrix") -> Floats:
         """The kernel between each of these points and each of `other`'s, on this thread."""
-        if compiled:
-            from .doubles import compiled_tile
-
-            return compiled_tile(self, other)
         distances = crossed(self.points, other.points, self.kernel.metric, self.bandwidth)
         return self.at(distances, self.scales and self.scales[:, None], other.scales)
 
@@ -93,14 +88,6 @@ class KernelMatrix:
         units = [(i, j) for i in spans(len(rows), _TILE_ROWS) for j in spans(len(columns), width)]
         run(work, units, "kernel matrix", blas=True)
         return values
-
-    def product(self, queries: "KernelMatrix", vectors: Floats, own: Ints | None = None) -> Floats:
-        """Σ_j k(q, x_j)·vectors[j] for each query q. Query i leaves out the point `own[i]`."""
-        return rectangular_product(self, queries, vectors, own)
-
-    def adjacency_product(self, vectors: Floats) -> Floats:
-        """A @ vectors, where A is K less its diagonal. Each weight is computed once."""
-        return symmetric_product(self, vectors)
 
     @property
     def has_compiled_tiles(self) -> bool:

@@ -7,7 +7,7 @@ of the result. They are added in the order of the units, so no thread or worker 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from ..core.arrays import Floats, Ints, spans
 from ..core.dask.spread import spread_into
 from ..core.threads import checkpoint
 from .distances import uses_products
-
-if TYPE_CHECKING:
-    from .matrix import KernelMatrix
+from .matrix import KernelMatrix
 
 #: Distinct rows of a result, and what to add to them.
 Share = tuple[slice | Ints, Floats]
@@ -46,7 +44,7 @@ class Blocks(NamedTuple):
     compiled: bool
 
     @classmethod
-    def of(cls, matrix: "KernelMatrix", rows: int) -> "Blocks":
+    def of(cls, matrix: KernelMatrix, rows: int) -> "Blocks":
         dimensions = matrix.points.shape[1]
         by_blas = uses_products(matrix.kernel.metric, dimensions)
         # A small matrix still gets several tiles, so that its symmetry saves work.
@@ -58,33 +56,44 @@ class Blocks(NamedTuple):
         compiled = rows * len(matrix) >= _COMPILED_ENTRIES and matrix.has_compiled_tiles
         return cls(height, width, width * max(1, entries // (height * width)), compiled)
 
+    def tile(self, a: KernelMatrix, b: KernelMatrix) -> Floats:
+        if not self.compiled:
+            return a.tile(b)
+        from .doubles import compiled_tile  # a short pass does not wait for numba to load
+
+        return compiled_tile(a, b)
+
     @property
     def unit_side(self) -> int:
         """Of a square unit, in whole tiles."""
         return self.tile_height * max(1, math.isqrt(self.unit_width // self.tile_height))
 
 
-def exact_seconds(matrix: "KernelMatrix", rows: int) -> float:
+def exact_seconds(matrix: KernelMatrix, rows: int) -> float:
     """Roughly the processor time to read this many rows."""
     return _SECONDS_AN_ENTRY * _cost(matrix) * rows * len(matrix)
 
 
-def _cost(matrix: "KernelMatrix") -> int:
+def _cost(matrix: KernelMatrix) -> int:
     """Of an entry, as a multiple of one in a few dimensions."""
     dimensions = matrix.points.shape[1]
     return 1 + dimensions // (128 if uses_products(matrix.kernel.metric, dimensions) else 16)
 
 
-def rectangular_product(
-    matrix: "KernelMatrix", queries: "KernelMatrix", vectors: Floats, own: Ints | None
+def kernel_product(
+    matrix: KernelMatrix, queries: KernelMatrix, vectors: Floats, own: Ints | None = None
 ) -> Floats:
+    """Σ_j k(q, x_j)·vectors[j] for each query q. Query i leaves out the point `own[i]`."""
     blocks = Blocks.of(matrix, len(queries))
     count = -(-len(queries) // blocks.tile_height) * -(-len(matrix) // blocks.unit_width)
     work = partial(_strip, matrix, queries, vectors, own, blocks)
     return _add_up(work, count, zeros_for(len(queries), vectors), matrix)
 
 
-def symmetric_product(matrix: "KernelMatrix", vectors: Floats) -> Floats:
+def adjacency_product(matrix: KernelMatrix, vectors: Floats, rows: Ints | None = None) -> Floats:
+    """(A @ vectors)[rows], where A is K less its diagonal. For all rows, a weight is read once."""
+    if rows is not None:
+        return kernel_product(matrix, matrix.take(rows), vectors, own=rows)
     blocks = Blocks.of(matrix, len(matrix))
     across = -(-len(matrix) // blocks.unit_side)
     work, count = partial(_mirrored_square, matrix, vectors, blocks), across * (across + 1) // 2
@@ -97,7 +106,7 @@ def zeros_for(rows: int, vectors: Floats) -> Floats:
 
 
 def _add_up(
-    work: Callable[[int], list[Share]], count: int, result: Floats, matrix: "KernelMatrix"
+    work: Callable[[int], list[Share]], count: int, result: Floats, matrix: KernelMatrix
 ) -> Floats:
     """Adds the shares of `count` units to `result`."""
 
@@ -111,8 +120,8 @@ def _add_up(
 
 
 def _strip(
-    matrix: "KernelMatrix",
-    queries: "KernelMatrix",
+    matrix: KernelMatrix,
+    queries: KernelMatrix,
     vectors: Floats,
     own: Ints | None,
     blocks: Blocks,
@@ -124,7 +133,7 @@ def _strip(
     asking = queries.take(down)
     total = zeros_for(len(asking), vectors)
     for across in _cut(_nth(stretch, blocks.unit_width, len(matrix)), blocks.tile_width):
-        tile = asking.tile(matrix.take(across), blocks.compiled)
+        tile = blocks.tile(asking, matrix.take(across))
         if own is not None:
             inside = np.flatnonzero((own[down] >= across.start) & (own[down] < across.stop))
             tile[inside, own[down][inside] - across.start] = 0
@@ -134,7 +143,7 @@ def _strip(
 
 
 def _mirrored_square(
-    matrix: "KernelMatrix", vectors: Floats, blocks: Blocks, unit: int
+    matrix: KernelMatrix, vectors: Floats, blocks: Blocks, unit: int
 ) -> list[Share]:
     """A square on or below the diagonal, which also stands for its mirror image."""
     row = (math.isqrt(8 * unit + 1) - 1) // 2
@@ -149,7 +158,7 @@ def _mirrored_square(
     )
     for i, (down, asking) in enumerate(downs):
         for across, others in acrosses[: i + 1] if rows == columns else acrosses:
-            tile = asking.tile(others, blocks.compiled)
+            tile = blocks.tile(asking, others)
             if rows == columns and down == across:
                 np.fill_diagonal(tile, 0)
             else:

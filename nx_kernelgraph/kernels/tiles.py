@@ -204,7 +204,7 @@ def padded(width: int) -> int:
 
 
 @inner
-def _gather(tile: Tile, points: Points) -> None:
+def gather(tile: Tile, points: Points) -> None:
     """Fills the panel. Each point is read straight through, and turned over eight at a time."""
     state, origin, staging, panel = tile.state, tile.origin, tile.staging, tile.panel
     dimensions, scale, width, depth = origin.size, state.scale, state.width, panel.shape[1]
@@ -239,7 +239,7 @@ def _gather(tile: Tile, points: Points) -> None:
 
 
 @inner
-def _distances(tile: Tile) -> None:
+def fill_from_panel(tile: Tile) -> None:
     """Manhattan or squared Euclidean distances, for a few rows at a time to fill the pipeline."""
     state, dimensions = tile.state, tile.origin.size
     for first in range(0, dimensions, _DEPTH_IN_CACHE):
@@ -322,7 +322,8 @@ def _give_up() -> None:
 
 @inner
 def apply_profile(state: Any) -> None:
-    """Turns the tile's distances into log2 of the kernel."""
+    """Turns the tile's distances into log2 of the kernel, and counts them."""
+    state.evaluations += state.height * state.width
     values, count = state.values, state.height * padded(state.width)
     stretch, slope = state.stretch, -state.rate / math.log(2)
     if state.family == CUSTOM:
@@ -346,24 +347,17 @@ def apply_profile(state: Any) -> None:
 
 
 @inner
-def fill_distances(tile: Tile, points: Points) -> None:
-    """Fills the tile, for the rows and columns that its state names. Euclidean ones are squared."""
-    _gather(tile, points)
-    finish_columns(tile.state, points)
-    _distances(tile)
-
-
-@inner
 def fill_logs(tile: Tile, points: Points) -> None:
-    """Fills the tile with log2 of the kernel."""
-    fill_distances(tile, points)
+    """Fills the tile with log2 of the kernel, for the rows and columns that its state names."""
+    gather(tile, points)
+    finish_columns(tile.state, points)
+    fill_from_panel(tile)
     apply_profile(tile.state)
 
 
 @inner
 def finish_columns(state: Any, points: Points) -> None:
-    """Masks the spare columns, reads the others' scales, and counts the tile."""
-    state.evaluations += state.height * state.width
+    """Masks the spare columns, and reads the others' scales."""
     for j in range(state.width, padded(state.width)):
         state.log_weights[np.uint64(j)] = -np.inf
     for j in range(state.width if state.has_scales else 0):

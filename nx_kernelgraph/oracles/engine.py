@@ -1,53 +1,102 @@
-"""What the package's own oracles for a set of points have in common."""
+"""The package's own oracle for points: a sampler and a summer, which a plan picks on first use."""
+
+from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
-from ..core.threads import Memo
+from ..core.threads import Memo, built_once
+from ..core.tolerances import DENSE_NODES
 from ..kernels.matrix import KernelMatrix
-from .edge_sampler import EdgeSampler
+from .costs import plan_products
+from .edge_sampler import EdgeSampler, RowSample
+from .exact import stored_matrix
+from .plan import Plan, error_of_sums, is_sampled, plan_for
+from .precise.products import products_for
 from .protocol import Oracle, PointOracle, Products
 
 #: A sparsifier with the usual number of edges is noisier than estimates with this error.
 _COARSE_EPSILON = 0.1
-#: Exact sums over this many terms cost less than an estimate.
-FEW_TERMS = 256
 
 
 class Engine(PointOracle, EdgeSampler):
-    """`indexes` holds what is built from the points alone, for all the oracles on those points."""
+    """Its `epsilon` is the error of its sums: that which was asked, or 0 if they are exact."""
 
-    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
-        super().__init__(matrix, epsilon, seed)
-        self.indexes, self.has_light_bridges = indexes, matrix.kernel.name != "custom"
-        #: The relative error of sums. It exceeds `epsilon` where that is 0 as nothing is sampled.
-        self.tolerance = epsilon
+    def __init__(
+        self,
+        matrix: KernelMatrix,
+        epsilon: float,
+        seed: int,
+        indexes: Memo | None = None,
+        planner: Callable[[], Plan] | None = None,
+    ) -> None:
+        super().__init__(matrix, error_of_sums(matrix, epsilon), seed, indexes or Memo())
+        self.is_stored, self.is_sampled = self.n <= DENSE_NODES, is_sampled(self.epsilon)
+        self.has_light_bridges, self._planner = matrix.kernel.name != "custom", planner
 
-    def similar(self, matrix: KernelMatrix, epsilon: float) -> PointOracle:
-        from .choice import engine_for  # it imports the engines
+    @built_once
+    def plan(self) -> Plan:
+        if self._planner is not None:
+            return self._planner()
+        return plan_for(self.matrix, self.epsilon, self.neighborhoods)
 
-        indexes = self.indexes if matrix.points is self.matrix.points else None
-        return engine_for(matrix, epsilon, self.seed, indexes)
+    def degrees(self, rows: Ints | None = None) -> Floats:
+        return self.plan.summer.degrees(self.every(rows))
+
+    def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
+        if self.epsilon == 0:
+            return self.product(weights, rows)
+        return self.plan.summer.sums(weights, self.every(rows), floor)
+
+    def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
+        return self.plan.summer.density(queries, weights)
+
+    def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
+        return self.plan.sampler.cut_sums(parts, self.every(rows), floor)
+
+    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool = False) -> Ints:
+        return self.plan.sampler.neighbors(rows, rng, exact)
+
+    def sample_rows(
+        self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
+    ) -> list[RowSample]:
+        return self.plan.sampler.sample_rows(rows, rates, parts, quota, rng)
+
+    def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
+        return self.plan.sampler.shares(queries, weights, draws)
+
+    def block(self, rows: Ints, columns: Ints | None = None, rough: bool = False) -> Floats:
+        if not self.is_stored:
+            return super().block(rows, columns, rough)
+        dense = stored_matrix(self.matrix)
+        return dense[rows] if columns is None else dense[np.ix_(rows, columns)]
+
+    def product(self, vectors: Floats, rows: Ints | None = None) -> Floats:
+        if not self.is_stored:
+            return super().product(vectors, rows)
+        return stored_matrix(self.matrix)[slice(None) if rows is None else rows] @ vectors
 
     def products(self, epsilon: float, by_degree: bool = True) -> Products:
-        from .precise.products import products_for  # it imports the engines
-
         return products_for(self, epsilon, by_degree)
 
     def product_cost(self, epsilon: float) -> float:
-        from .choice import plan_products
-
         return plan_products(self.matrix, epsilon).cost
+
+    def similar(self, matrix: KernelMatrix, epsilon: float) -> PointOracle:
+        indexes = self.indexes if matrix.points is self.matrix.points else None
+        return Engine(matrix, epsilon, self.seed, indexes)
 
     def coarse(self) -> Oracle:
         return self if self.is_stored else self.similar(self.matrix, _COARSE_EPSILON)
 
-    def _few_terms(self, queries: KernelMatrix, weights: Floats, own: Ints | None = None) -> Floats:
-        """Exact sums over the few points that have a weight."""
-        terms = np.flatnonzero(weights)
-        if not terms.size:
-            return np.zeros(len(queries))
-        places = np.full(self.n, -1)
-        places[terms] = np.arange(len(terms))
-        matrix = self.matrix.take(terms)
-        return matrix.product(queries, weights[terms], None if own is None else places[own])
+    def thorough(self) -> "Engine":
+        plan = self.plan.thorough()
+        return Engine(self.matrix, self.epsilon, self.seed, self.indexes, lambda: plan)
+
+    def renumbered(self) -> tuple["Engine", Ints]:
+        if (found := self.plan.renumbered()) is None:
+            return super().renumbered()
+        plan, rows = found
+        sampler = plan.sampler
+        return Engine(sampler.matrix, self.epsilon, self.seed, sampler.indexes, lambda: plan), rows

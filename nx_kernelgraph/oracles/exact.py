@@ -1,4 +1,4 @@
-"""The oracle that reads every kernel value that it needs."""
+"""The sampler that reads every kernel value that it needs."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,15 +10,14 @@ from ..compiled.systematic import systematic
 from ..core.arrays import Floats, Ints, spans
 from ..core.dask.spread import spread
 from ..core.random import new_key
-from ..core.threads import Memo, built_once
 from ..core.tolerances import DENSE_NODES
 from ..kernels.distances import uses_products
 from ..kernels.matrix import KernelMatrix
-from ..kernels.passes import exact_seconds
+from ..kernels.passes import adjacency_product, exact_seconds, kernel_product
 from .edge_sampler import RowSample, keep_chance
-from .engine import Engine
 from .protocol import STRIP_ENTRIES
 from .rows import draw_from_rows
+from .sampler import Sampler
 
 # Enough rows to a tile for BLAS to be quick, and few enough that one degree stays cheap.
 _HEIGHT, _WIDTH = 64, 4096
@@ -26,25 +25,24 @@ _HEIGHT, _WIDTH = 64, 4096
 _Reader = Callable[[Ints], Floats]
 
 
-class ExactOracle(Engine):
+def stored_matrix(matrix: KernelMatrix) -> Floats:
+    """The whole adjacency matrix of a few points, not to be changed."""
+    return matrix.memo.get("dense", lambda: matrix.block(*[np.arange(len(matrix))] * 2))
+
+
+class ExactSampler(Sampler):
     """Exact answers in O(n) memory and O(n) kernel evaluations a row. It compiles nothing."""
 
-    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
-        super().__init__(matrix, epsilon, seed, indexes)
-        self.is_stored = self.n <= DENSE_NODES
+    def __init__(self, matrix: KernelMatrix) -> None:
+        self.matrix, self.n, self.is_stored = matrix, len(matrix), len(matrix) <= DENSE_NODES
         self._degrees = np.full(self.n, np.nan)
 
-    @built_once
-    def _dense(self) -> Floats:
-        return super().block(np.arange(self.n))
-
-    def degrees(self, rows: Ints | None = None) -> Floats:
-        rows = self.every(rows)
+    def degrees(self, rows: Ints) -> Floats:
         missing = rows[np.isnan(self._degrees[rows])]
         if not missing.size:
             return self._degrees[rows]
         if self.is_stored:
-            self._degrees[:] = self._dense.sum(axis=1)
+            self._degrees[:] = stored_matrix(self.matrix).sum(axis=1)
             return self._degrees[rows]
         missing, columns = np.unique(missing), np.arange(self.n)
         if uses_products(self.matrix.kernel.metric, self.matrix.points.shape[1]):
@@ -60,19 +58,19 @@ class ExactOracle(Engine):
         self._degrees[missing] = np.concatenate(found)
         return self._degrees[rows]
 
-    def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
-        return self.product(weights, rows)
+    def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
+        return adjacency_product(self.matrix, weights, rows)
 
-    def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
-        return self.matrix.product(queries, np.ones(self.n) if weights is None else weights)
+    def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
+        return kernel_product(self.matrix, queries, np.ones(self.n) if weights is None else weights)
 
-    def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
-        rows, read = self.every(rows), self._reader
+    def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats:
+        read = self._reader
         found = self._spread(lambda s: _leaving(read, rows[s], parts).sum(axis=1), rows, "cuts")
         return np.concatenate([np.empty(0), *found])
 
-    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool = False) -> Ints:
-        block = self.block if self.is_stored else self.matrix.block
+    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool) -> Ints:
+        block = (lambda some, _: self._reader(some)) if self.is_stored else self.matrix.block
         return draw_from_rows(block, rows, np.arange(self.n), rng)
 
     def sample_rows(
@@ -89,21 +87,11 @@ class ExactOracle(Engine):
 
         return self._spread(work, rows, "sampling edges")
 
-    def block(self, rows: Ints, columns: Ints | None = None, rough: bool = False) -> Floats:
-        if not self.is_stored:
-            return super().block(rows, columns, rough)
-        return self._dense[rows] if columns is None else self._dense[np.ix_(rows, columns)]
-
-    def product(self, vectors: Floats, rows: Ints | None = None) -> Floats:
-        if not self.is_stored:
-            return super().product(vectors, rows)
-        return (self._dense if rows is None else self._dense[rows]) @ vectors
-
     @property
     def _reader(self) -> _Reader:
-        """Of whole rows. One that may go to a cluster holds neither this oracle nor an index."""
+        """Of whole rows. One that may go to a cluster holds neither this sampler nor an index."""
         if self.is_stored:
-            return self.block
+            return stored_matrix(self.matrix).__getitem__
         return partial(self.matrix.block, columns=np.arange(self.n))
 
     def _spread(

@@ -12,9 +12,12 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ..core.arrays import Floats, Ints, spans
+from ..core.threads import Memo
 from ..kernels.kernel import raised
 from ..kernels.matrix import KernelMatrix
-from .averages import ratios
+from ..kernels.passes import adjacency_product
+from ..neighbors.table import Neighborhoods
+from .shares import exact_shares
 
 NO_NEIGHBOR = -1
 #: The entries of a dense strip of rows that a thread holds at once: 8 MiB, and about 10 ms of work.
@@ -37,6 +40,8 @@ class Oracle(ABC):
     n: int
     #: The relative error of 99% of the estimated sums. With 0, they are exact.
     epsilon: float
+    #: Whether it samples. If not, its draws and cuts are exact, and each costs a whole row.
+    is_sampled: bool = False
     #: Whether the edges are in memory, so that `adjacency` and `product` are cheap.
     is_stored: bool = False
     #: Whether this is an `EdgeSampler`. Other oracles are sparsified by weight, as in the paper.
@@ -141,8 +146,12 @@ class Oracle(ABC):
 class PointOracle(Oracle):
     """The kernel graph of a set of points. Exact values come from its kernel matrix."""
 
-    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int) -> None:
+    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
+        """`indexes` holds what is built from the points alone, for all the oracles on them."""
         self.matrix, self.epsilon, self.seed, self.n = matrix, epsilon, seed, len(matrix)
+        self.indexes = indexes
+        space = matrix.points, matrix.kernel.metric, seed, matrix.evaluations
+        self.neighborhoods = Neighborhoods(*space, indexes, insists=epsilon == 0)
         self.isolation_advice = "every weight at it underflows to 0; " + (
             "use a larger bandwidth"
             if matrix.scales is None
@@ -158,32 +167,25 @@ class PointOracle(Oracle):
     def similar(self, matrix: KernelMatrix, epsilon: float) -> "PointOracle":
         """An oracle from the same estimator, for another matrix or another error."""
 
-    def averages(
-        self, queries: KernelMatrix, vectors: Floats, weights: Floats | None, draws: int
-    ) -> Floats:
-        """For each query q, the mean of the rows vectors[j], in proportion to weights[j]·k(q, x_j).
+    def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
+        """A row for each query q, in proportion to weights[j]·k(q, x_j). It sums to 1, or is empty.
 
-        It is as precise as the mean of `draws` random neighbours, and NaN if q has none. No weight
-        exceeds 1.
+        It is as precise as `draws` random neighbours. Weights are at most 1, and equal at copies.
         """
-        terms = np.ones(self.n) if weights is None else weights
-        sums = self.matrix.product(queries, np.column_stack([terms, terms[:, None] * vectors]))
-        return ratios(sums[:, 1:], sums[:, 0])
+        return exact_shares(self.matrix, queries, weights)
 
     def weights(self, us: Ints, vs: Ints) -> Floats:
         return np.where(us == vs, 0.0, self.matrix.pairs(us, vs))
 
     def block(self, rows: Ints, columns: Ints | None = None, rough: bool = False) -> Floats:
-        if not (rough and self.epsilon):
+        if not (rough and self.is_sampled):
             return self.matrix.block(rows, self.every(columns))
         from ..kernels.rough import rough_block  # exact answers do not wait for numba to load
 
         return rough_block(self.matrix, rows, self.every(columns))
 
     def product(self, vectors: Floats, rows: Ints | None = None) -> Floats:
-        if rows is None:
-            return self.matrix.adjacency_product(vectors)
-        return self.matrix.product(self.matrix.take(rows), vectors, own=rows)
+        return adjacency_product(self.matrix, vectors, rows)
 
     def with_epsilon(self, epsilon: float) -> Oracle:
         return self if epsilon >= self.epsilon else self.similar(self.matrix, epsilon)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, spans
+from ..core.arrays import Floats, Ints, first_above, spans
 from ..core.dask.spread import spread
 from ..core.random import new_key
 from .protocol import NO_NEIGHBOR, STRIP_ENTRIES
@@ -39,13 +39,3 @@ def draw_from_rows(
     found = spread(work, strips, "neighbours", lasting=block, seconds=seconds, blas=True)
     drawn[order] = np.concatenate([np.empty(0, int), *found])
     return drawn
-
-
-def first_above(ascending: Floats, lines: Ints, values: Floats) -> Ints:
-    """A binary search for each value, in its own line of `ascending`."""
-    width = ascending.shape[1]
-    found = np.zeros(len(lines), np.int64)
-    for bit in reversed(range(width.bit_length())):
-        ahead = np.minimum(found + 2**bit, width)
-        found = np.where(ascending[lines, ahead - 1] <= values, ahead, found)
-    return found

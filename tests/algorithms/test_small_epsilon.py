@@ -9,7 +9,7 @@ from reference import blobs, laplacian, rows_of
 from scipy.linalg import eigh
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.oracles import choice
+from nx_kernelgraph.oracles import costs
 
 N, EPSILON = 2200, 1e-6
 
@@ -17,11 +17,11 @@ N, EPSILON = 2200, 1e-6
 @pytest.fixture
 def no_exact_products(monkeypatch):
     """On so few nodes those would be quickest. Their price is raised, and taking one fails."""
-    planned = choice.plan_products
+    planned = costs.plan_products
 
     def plan(matrix, epsilon):
-        exact = 1e3 * len(matrix) * choice._truncated(matrix, epsilon)
-        layout, _ = choice._grid_within(exact, matrix, epsilon)
+        exact = 1e3 * len(matrix) * costs._truncated(matrix, epsilon)
+        layout, _ = costs._grid_within(exact, matrix, epsilon)
         return planned(matrix, epsilon)._replace(layout=layout, truncates=True)
 
     monkeypatch.setattr("nx_kernelgraph.oracles.precise.products.plan_products", plan)

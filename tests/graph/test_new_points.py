@@ -4,7 +4,7 @@ from reference import adaptive_scales, blobs, kernel_between, scaled_kernel
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.graph.new_points import NewPoints
-from nx_kernelgraph.oracles.near.oracle import NearOracle
+from nx_kernelgraph.oracles.near.sampler import NearSampler
 
 
 def halves(points):
@@ -26,7 +26,7 @@ def test_averages(n, dimensions, bandwidth, is_weighted):
     errors = np.abs(found - rows @ values / rows.sum(axis=1, keepdims=True))
     assert np.mean(errors <= 0.1) >= 0.97
     assert (errors.max() < 1e-12) == (n == 300)
-    assert dimensions == 2 or isinstance(G._oracle.chosen, NearOracle)
+    assert dimensions == 2 or isinstance(G._oracle.plan.sampler, NearSampler)
 
 
 def test_a_point_costs_far_less_than_a_row():

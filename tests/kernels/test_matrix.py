@@ -6,6 +6,7 @@ from reference import PROFILES, adjacency, blobs, kernel_between
 
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
+from nx_kernelgraph.kernels.passes import kernel_product
 
 
 @pytest.mark.parametrize("kernel", PROFILES)
@@ -19,12 +20,12 @@ def test_pairs_blocks_and_products_are_exact_and_counted(kernel, dimensions, dty
         (lambda: matrix.pairs(us, vs), W[us, vs] + (us == vs), 300),
         (lambda: matrix.block(us, vs), W[np.ix_(us, vs)], 300 * 300),
         (
-            lambda: matrix.product(matrix.take(us), vectors[:, 0], us),
+            lambda: kernel_product(matrix, matrix.take(us), vectors[:, 0], us),
             W[us] @ vectors[:, 0],
             300 * 700,
         ),
         (
-            lambda: matrix.product(replace(matrix, points=queries), vectors),
+            lambda: kernel_product(matrix, replace(matrix, points=queries), vectors),
             kernel_between(queries, points, kernel, 2) @ vectors,
             300 * 700,
         ),
@@ -38,4 +39,4 @@ def test_nothing_asked_gives_empty_answers():
     matrix, none = KernelMatrix(blobs(9), as_kernel("gaussian"), 1.0), np.empty(0, int)
     assert matrix.pairs(none, none).shape == (0,)
     assert matrix.block(none, np.arange(9)).shape == (0, 9)
-    assert matrix.product(matrix.take(slice(0)), np.ones((9, 3))).shape == (0, 3)
+    assert kernel_product(matrix, matrix.take(slice(0)), np.ones((9, 3))).shape == (0, 3)

@@ -6,8 +6,10 @@ import pytest
 from reference import PROFILES, adjacency, blobs
 
 from nx_kernelgraph.kernels import passes
+from nx_kernelgraph.kernels.doubles import compiled_tile
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
+from nx_kernelgraph.kernels.passes import adjacency_product
 from nx_kernelgraph.kernels.scales import Scales
 
 
@@ -20,7 +22,7 @@ def test_compiled_tiles_keep_every_digit_down_to_underflow(kernel, dimensions, d
     matrix = KernelMatrix(points, as_kernel(kernel), 0.7)
     assert matrix.has_compiled_tiles
     expected = adjacency(points, kernel, 0.7) + np.eye(300)
-    found = matrix.take(slice(77)).tile(matrix, compiled=True)
+    found = compiled_tile(matrix.take(slice(77)), matrix)
     np.testing.assert_allclose(found, expected[:77], rtol=1e-9, atol=1e-300)
     assert matrix.evaluations.total == 77 * 300
 
@@ -32,7 +34,7 @@ def test_compiled_tiles_heed_each_points_scales(kernel, dimensions):
     scales = Scales(rng.uniform(0.5, 3, 200), rng.uniform(0, 2, 200))
     matrix = KernelMatrix(points, as_kernel(kernel), 1.3, scales=scales)
     rows = matrix.take(slice(50))
-    np.testing.assert_allclose(rows.tile(matrix, compiled=True), rows.tile(matrix), rtol=1e-10)
+    np.testing.assert_allclose(compiled_tile(rows, matrix), rows.tile(matrix), rtol=1e-10)
 
 
 @pytest.mark.parametrize("compiled_from", [0, np.inf])
@@ -42,8 +44,8 @@ def test_a_symmetric_product_reads_half_the_matrix(monkeypatch, compiled_from, d
     points, vectors = blobs(2300, dimensions=dimensions), np.random.default_rng(0).random((2300, 2))
     matrix = KernelMatrix(points, as_kernel("gaussian"), 2.0)
     with nx.config.backends.kernelgraph(n_jobs=3):
-        found = matrix.adjacency_product(vectors)
+        found = adjacency_product(matrix, vectors)
     assert matrix.evaluations.total < 0.57 * 2300**2
     np.testing.assert_allclose(found, adjacency(points, bandwidth=2) @ vectors, rtol=1e-10)
     with nx.config.backends.kernelgraph(n_jobs=1):
-        assert (matrix.adjacency_product(vectors) == found).all()
+        assert (adjacency_product(matrix, vectors) == found).all()

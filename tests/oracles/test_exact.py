@@ -12,12 +12,12 @@ from scipy.stats import chisquare
 import nx_kernelgraph as kg
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
-from nx_kernelgraph.oracles.choice import engine_for
 from nx_kernelgraph.oracles.edge_sampler import keep_chance
+from nx_kernelgraph.oracles.engine import Engine
 
 
 def oracle_on(points, epsilon):
-    return engine_for(KernelMatrix(points, as_kernel("gaussian"), 1.0), epsilon, 0)
+    return Engine(KernelMatrix(points, as_kernel("gaussian"), 1.0), epsilon, 0)
 
 
 @pytest.mark.parametrize(("n", "epsilon"), [(300, 0.1), (2500, 0)])

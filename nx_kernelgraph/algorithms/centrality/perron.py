@@ -38,7 +38,7 @@ def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Fl
     """The unit, non-negative top eigenvector. If there are several, the nearest to unit `start`."""
     if oracle.degrees().max() < np.finfo(float).tiny:  # a subnormal weight counts as underflow
         return start
-    if oracle.epsilon == 0:
+    if not oracle.is_sampled:
         return _exact(oracle, start)
     vector, error = _estimate(oracle, start, rng)
     if error > oracle.epsilon:

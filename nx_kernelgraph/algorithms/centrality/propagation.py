@@ -80,7 +80,7 @@ def pagerank_of(
     """PageRank with restarts by `restart`, and jumps by `jump` from the nodes of degree 0."""
     # The error of each step is passed on, and fades by alpha.
     error = stopping.epsilon * (1 - alpha) * _PRODUCT_SHARE
-    samples = oracle.epsilon > 0 and not _has_quick_products(oracle, error)
+    samples = oracle.is_sampled and not _has_quick_products(oracle, error)
     weights = oracle if samples else oracle.with_epsilon(0).products(error)
     shares = _inverse(weights.degrees())
     scale, stuck = alpha * shares, shares == 0
@@ -101,7 +101,7 @@ def katz_of(
     oracle: Oracle, alpha: float, source: Floats, stopping: Stopping, rng: np.random.Generator
 ) -> Floats:
     """Σ_k (alpha·A)^k·source. Raises `Diverges` if that has no limit."""
-    if oracle.epsilon == 0:
+    if not oracle.is_sampled:
         _top_if_near(oracle, oracle.product, alpha)
         return _solve(lambda x: alpha * oracle.product(x), source, stopping)
     product = sparse_form(oracle, edges_for_smooth(oracle.n, oracle.epsilon), rng).dot

@@ -11,6 +11,7 @@ from ...core.arrays import Floats, spans
 from ...core.errors import warn
 from ...core.threads import progress
 from ...kernels.matrix import KernelMatrix
+from ...kernels.passes import kernel_product
 
 #: Takes queries and a floor for each. Gives new sums, each within epsilon·max(sum, floor).
 Query = Callable[[Floats, Floats], Floats]
@@ -58,7 +59,7 @@ class UserBuilder:
     def _probe(self, query: Query, matrix: KernelMatrix) -> None:
         """A wrong scale or kernel gives valid numbers, so only exact sums can reveal it."""
         probes = matrix.take(np.arange(0, len(matrix), -(-len(matrix) // _PROBES)))
-        exact = matrix.product(probes, np.ones(len(matrix)))
+        exact = kernel_product(matrix, probes, np.ones(len(matrix)))
         ratios = query(probes.points, np.zeros(len(probes))) / exact
         error = np.median(np.abs(ratios - 1))
         if error > self._tolerance:

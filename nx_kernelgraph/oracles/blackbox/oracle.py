@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.threads import built_once
+from ...core.threads import Memo, built_once
 from ...kernels.matrix import KernelMatrix
-from ..choice import engine_for
+from ..engine import Engine
 from ..protocol import NO_NEIGHBOR, Oracle, PointOracle
 from .draws import descend, descend_to_leaves, draw_exactly
 from .estimator import SIGNATURE, Builder, UserBuilder
@@ -42,7 +42,7 @@ def black_box_for(
             'each point; use estimator="auto", or a single bandwidth such as "local"'
         )
     if epsilon == 0:
-        return engine_for(matrix, epsilon, seed)
+        return Engine(matrix, epsilon, seed)
     return BlackBoxOracle(matrix, epsilon, seed, estimator, build)
 
 
@@ -56,10 +56,12 @@ class _Index(NamedTuple):
 class BlackBoxOracle(PointOracle):
     """Every estimate comes from unweighted KDE queries on subsets of the points."""
 
+    is_sampled = True
+
     def __init__(
         self, matrix: KernelMatrix, epsilon: float, seed: int, estimator: object, build: Builder
     ) -> None:
-        super().__init__(matrix, epsilon, seed)
+        super().__init__(matrix, epsilon, seed, Memo())
         self._estimator, self._build = estimator, build
         self._degrees = np.full(self.n, np.nan)
 

@@ -7,9 +7,9 @@ import numpy as np
 from ...core.arrays import Bools, Ints, spans
 from ...core.random import new_key
 from ...core.threads import run
+from ...neighbors.sample import Sample, pick
 from ..protocol import NO_NEIGHBOR
 from .field import STRIP_ROWS, Field
-from .sample import Sample, pick
 
 #: The kept sample of a far field is reused if it has at most this share of the error allowed.
 _REUSED_SHARE = 0.5

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints, spans
+from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.random import new_key
 from ...core.threads import built_once, run
 from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
-from .cells import RANKED_TOGETHER, Cells
-from .sample import Sample
-from .search import Search
+from ...neighbors.cells import RANKED_TOGETHER, Cells
+from ...neighbors.copies import Copies
+from ...neighbors.sample import Sample
+from ...neighbors.search import Search
+from ...neighbors.table import WIDTH, Neighborhoods
 
 #: With more slots the search slows, and 64 hold all but about 0.1% of a typical adaptive degree.
 #: A search that reads every weight is too dear to repeat, and keeps more.
@@ -24,6 +26,8 @@ _CAP_SHARE = 0.25
 #: A row that is proved to lack this share of the allowed error is searched again, this many times
 #: as widely. An entry counts as proof from a tenth of that.
 _LACKING_SHARE, _WIDENING = 0.5, 4
+#: To move a point by this share of its bandwidth changes no weight by more than about 0.1%.
+_BLUR = 1e-4
 #: The slots of this many rows, as float64, stay in the processor's cache.
 STRIP_ROWS = 1024
 
@@ -39,17 +43,31 @@ class Mended(NamedTuple):
 class Field:
     """Rows are searched when they are first needed, and always with the same others."""
 
-    def __init__(self, matrix: KernelMatrix, cells: Cells, epsilon: float, seed: int) -> None:
-        self.epsilon, n = epsilon, len(matrix)
-        key = new_key(np.random.default_rng([seed, 1]))
-        search = Search(matrix, cells, _SLOTS, np.arange(n), key=key, cap=_CAP_SHARE * epsilon)
+    def __init__(self, matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods) -> None:
+        self.epsilon, self.seed, seed, n = (
+            epsilon,
+            neighborhoods.seed,
+            neighborhoods.seed,
+            len(matrix),
+        )
+        key, table = new_key(np.random.default_rng([seed, 1])), None
+        if not _has_equal_weights_at_copies(matrix, neighborhoods):
+            cells = Cells(matrix.points, Copies.of(np.arange(n)), seed)
+        else:
+            cells = neighborhoods.cells
+            # The adaptive rule has made the table. For one bandwidth it would be a second search.
+            if matrix.scales is not None:
+                table = neighborhoods.copies, *neighborhoods.table(WIDTH)
+        cap = _CAP_SHARE * epsilon
+        search = Search(matrix, cells, _SLOTS, np.arange(n), key=key, cap=cap, table=table)
         self.probes = search.probes_needed(
             lambda _, found, truth: self.is_off(found.totals, truth.totals), MISSES_ALLOWED, seed
         )
         self.is_exhaustive = self.probes == len(cells)
         self.search = replace(search, slots=_SLOTS_IF_EXHAUSTIVE if self.is_exhaustive else _SLOTS)
         self._sample = Sample.empty(n, self.search.slots)
-        self._blocks = cells.position // RANKED_TOGETHER
+        in_order = np.argsort(cells.position, kind="stable")
+        self._blocks = put_back(np.arange(n) // RANKED_TOGETHER, in_order)
         self._is_searched = np.zeros(self._blocks.max() + 1, bool)
 
     def is_off(self, found: Floats, truth: Floats, floors: Floats | float = 0) -> Bools:
@@ -122,6 +140,18 @@ class Field:
                 np.add.at(variances, near, terms * terms * (1 - chances))
         limits = np.exp2(thresholds, dtype=float)
         return sums, variances, np.minimum(limits, (limits * weights).max())
+
+
+def _has_equal_weights_at_copies(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> bool:
+    """Whether one row may stand for its copies: not with a tiny bandwidth, or with unequal ones."""
+    (firsts, places, counts), scales = neighborhoods.copies, matrix.scales
+    if scales is None:
+        return neighborhoods.rounding.blur <= _BLUR * matrix.bandwidth
+    is_alike = all(
+        (values == values[firsts][places]).all() for values in (scales.bandwidths, scales.offsets)
+    )
+    narrowest = scales.bandwidths[firsts[counts > 1]].min(initial=np.inf)
+    return is_alike and neighborhoods.rounding.blur <= _BLUR * narrowest
 
 
 def _missed(sample: Sample, span: slice, least: float) -> tuple[Ints, Ints, Floats]:

@@ -6,26 +6,25 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.threads import Memo, built_once
-from ..choice import plan_products
-from ..engine import Engine
-from ..protocol import Products
+from ..costs import plan_products
+from ..protocol import PointOracle, Products
 from .grid import Grid
 
 # A degree that only sets a cutoff may be too low by this share.
 _ROUGH = 0.1
 
 
-def products_for(engine: Engine, epsilon: float, by_degree: bool) -> Products:
-    layout, truncates, _ = plan_products(engine.matrix, epsilon)
+def products_for(oracle: PointOracle, epsilon: float, by_degree: bool) -> Products:
+    layout, truncates, _ = plan_products(oracle.matrix, epsilon)
     if layout is None:
-        return _Truncated(engine, epsilon, by_degree) if truncates else engine
-    grid = Grid(layout, engine.n)
+        return _Truncated(oracle, epsilon, by_degree) if truncates else oracle
+    grid = Grid(layout, oracle.n)
     if by_degree:
         # Half of the error is the grid's, and half that of the weights which are cut off.
-        degrees = grid.sums(np.ones(engine.n), epsilon / 2)
+        degrees = grid.sums(np.ones(oracle.n), epsilon / 2)
         if np.isnan(degrees).any():
-            return _Split(engine, grid, degrees, epsilon / 2)
-    return _OnGrid(engine.n, grid)
+            return _Split(oracle, grid, degrees, epsilon / 2)
+    return _OnGrid(oracle.n, grid)
 
 
 class _Approximation(ABC):
@@ -56,11 +55,11 @@ class _OnGrid(_Approximation):
 class _Truncated(_Approximation):
     """The weights that reach the cutoff of either end."""
 
-    def __init__(self, engine: Engine, epsilon: float, by_degree: bool) -> None:
+    def __init__(self, oracle: PointOracle, epsilon: float, by_degree: bool) -> None:
         from .truncation import Truncation  # exact products do not wait for numba to load
 
-        self.n, self._matrix, self._rows = engine.n, engine.matrix, np.arange(engine.n)
-        self._tree = Truncation(engine.matrix, engine.seed, engine.indexes)
+        self.n, self._matrix, self._rows = oracle.n, oracle.matrix, np.arange(oracle.n)
+        self._tree = Truncation(oracle.matrix, oracle.seed, oracle.indexes)
         ones = np.ones(self.n)
         degrees = self._tree.sums(self._matrix, self._rows, ones, _ROUGH) if by_degree else ones
         self._cutoffs = epsilon / self.n * degrees
@@ -72,15 +71,15 @@ class _Truncated(_Approximation):
 class _Split(_Approximation):
     """A grid would swamp the degrees of weak nodes. So their edges are truncated in its place."""
 
-    def __init__(self, engine: Engine, grid: Grid, degrees: Floats, epsilon: float) -> None:
+    def __init__(self, oracle: PointOracle, grid: Grid, degrees: Floats, epsilon: float) -> None:
         """`degrees` are the grid's, with NaN at the weak nodes."""
         from .truncation import Truncation
 
-        self.n, self._grid, matrix, is_weak = engine.n, grid, engine.matrix, np.isnan(degrees)
+        self.n, self._grid, matrix, is_weak = oracle.n, grid, oracle.matrix, np.isnan(degrees)
         self._weak, self._strong = np.flatnonzero(is_weak), np.flatnonzero(~is_weak)
         self._weak_points, self._strong_points = matrix.take(self._weak), matrix.take(self._strong)
-        self._all = Truncation(matrix, engine.seed, engine.indexes)
-        self._few = Truncation(self._weak_points, engine.seed, Memo())
+        self._all = Truncation(matrix, oracle.seed, oracle.indexes)
+        self._few = Truncation(self._weak_points, oracle.seed, Memo())
         degrees = degrees / (1 + epsilon)
         degrees[is_weak] = self._all.sums(self._weak_points, self._weak, np.ones(self.n), _ROUGH)
         self._cutoffs = epsilon / self.n * degrees

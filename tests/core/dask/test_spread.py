@@ -121,18 +121,18 @@ def primitives(G):
 
 
 def test_the_tree_gives_the_same_bits_and_counts(client, sent, monkeypatch):
-    from nx_kernelgraph.oracles.tree import oracle
+    from nx_kernelgraph.oracles.tree import sampler
 
-    monkeypatch.setattr(oracle, "_UNIT_COORDINATES", 2**14)
+    monkeypatch.setattr(sampler, "_UNIT_COORDINATES", 2**14)
     assert_same_as_on_threads(lambda: kg.KernelGraph(points(6000, 3), bandwidth=0.5), primitives)
     assert sent >= {"degrees", "density", "neighbours", "cuts", "sampling edges"}
 
 
 def test_the_near_field_gives_the_same_bits_and_counts(client, sent, monkeypatch):
-    from nx_kernelgraph.oracles import piloted
-    from nx_kernelgraph.oracles.near import search
+    from nx_kernelgraph.neighbors import search
+    from nx_kernelgraph.oracles import plan
 
-    monkeypatch.setattr(piloted, "_needs_search", lambda *_: True)
+    monkeypatch.setattr(plan, "_reason_for_the_tree", lambda *_: "")
     monkeypatch.setattr(search, "_SMALL_JOB", 0)
     rng = np.random.default_rng(0)
     groups = np.repeat(rng.normal(size=(150, 24)), 30, axis=0)
@@ -140,7 +140,7 @@ def test_the_near_field_gives_the_same_bits_and_counts(client, sent, monkeypatch
 
     def ask(G):
         found = [*primitives(G), G.bandwidth]
-        assert not G._oracle.chosen._field.is_exhaustive
+        assert not G._oracle.plan.sampler._field.is_exhaustive
         return found
 
     assert_same_as_on_threads(lambda: kg.KernelGraph(values, bandwidth="adaptive"), ask)
@@ -170,9 +170,9 @@ def test_exact_passes_give_the_same_bits_and_counts(client, sent, dimensions):
 
 
 def test_truncated_sums_give_the_same_bits_and_counts(client, sent, monkeypatch):
-    from nx_kernelgraph.oracles import choice
+    from nx_kernelgraph.oracles import costs
 
-    monkeypatch.setattr(choice, "_TREE_START", 0)
+    monkeypatch.setattr(costs, "_TREE_START", 0)
 
     def make():
         return kg.KernelGraph(points(5000, 2), "exponential", 0.01, epsilon=1e-6)

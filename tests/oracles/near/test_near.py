@@ -10,9 +10,9 @@ from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.oracles.near import search
-from nx_kernelgraph.oracles.near.oracle import NearOracle
-from nx_kernelgraph.oracles.tree.oracle import TreeOracle
+from nx_kernelgraph.neighbors import search
+from nx_kernelgraph.oracles.near.sampler import NearSampler
+from nx_kernelgraph.oracles.tree.sampler import TreeSampler
 
 N, CLASSES = 6000, 30
 ROWS = np.random.default_rng(1).choice(N, 400, replace=False)
@@ -52,23 +52,23 @@ def passes(G):
 @pytest.mark.parametrize(
     ("points", "options", "kind"),
     [
-        (embeddings(), {"bandwidth": "adaptive"}, NearOracle),
-        (embeddings(), {"bandwidth": 0.8}, NearOracle),
-        (np.repeat(embeddings(300, classes=3), 20, axis=0), {"bandwidth": 0.3}, NearOracle),
-        (np.repeat(embeddings(300, classes=3), 20, axis=0), {"bandwidth": 1e-14}, NearOracle),
-        (np.repeat(embeddings(10), 300, axis=0), {"bandwidth": 0.8}, TreeOracle),
-        (embeddings(), {"bandwidth": "median"}, TreeOracle),
-        (embeddings(), {"bandwidth": 0.8, "kernel": "rational_quadratic"}, TreeOracle),
+        (embeddings(), {"bandwidth": "adaptive"}, NearSampler),
+        (embeddings(), {"bandwidth": 0.8}, NearSampler),
+        (np.repeat(embeddings(300, classes=3), 20, axis=0), {"bandwidth": 0.3}, NearSampler),
+        (np.repeat(embeddings(300, classes=3), 20, axis=0), {"bandwidth": 1e-14}, NearSampler),
+        (np.repeat(embeddings(10), 300, axis=0), {"bandwidth": 0.8}, TreeSampler),
+        (embeddings(), {"bandwidth": "median"}, TreeSampler),
+        (embeddings(), {"bandwidth": 0.8, "kernel": "rational_quadratic"}, TreeSampler),
     ],
 )
 def test_a_pilot_chooses_the_engine(points, options, kind):
-    assert type(kg.KernelGraph(points, **options)._oracle.chosen) is kind
+    assert type(kg.KernelGraph(points, **options)._oracle.plan.sampler) is kind
 
 
 def test_a_plane_in_many_dimensions_is_left_to_the_tree():
     rng = np.random.default_rng(0)
     plane = rng.normal(size=(N, 2)) @ rng.normal(size=(2, 40))
-    assert type(kg.KernelGraph(plane, bandwidth="adaptive")._oracle.chosen) is TreeOracle
+    assert type(kg.KernelGraph(plane, bandwidth="adaptive")._oracle.plan.sampler) is TreeSampler
 
 
 def test_sums_of_all_kinds(graph):
@@ -83,12 +83,13 @@ def test_sums_of_all_kinds(graph):
 
 def test_one_search_serves_degrees_walks_and_a_sparsifier():
     G = kg.KernelGraph(embeddings(), bandwidth="adaptive")
+    made = passes(G)
     G.weighted_degrees()
-    searched = passes(G)
+    searched = passes(G) - made
     G.random_walks(range(N), 3, seed=0)
     kg.sparsify(G, seed=0)
     assert searched < 0.4
-    assert passes(G) - searched < searched
+    assert passes(G) - made - searched < searched
 
 
 @pytest.mark.parametrize("bandwidth", [0.05, 0.3, 0.8, 1.2, 1.8])
@@ -146,7 +147,7 @@ def test_a_new_point_gets_the_scales_of_the_rule(dimensions):
 @pytest.mark.parametrize("bandwidth", ["adaptive", 1.0])
 def test_the_sparsifier_keeps_every_quadratic_form(bandwidth):
     G = kg.KernelGraph(embeddings(2100, classes=10), bandwidth=bandwidth)
-    assert type(G._oracle.chosen) is NearOracle
+    assert type(G._oracle.plan.sampler) is NearSampler
     true, kept = laplacian(rows_of(G)), laplacian(kg.sparsify(G, seed=0).to_scipy().toarray())
     ratios = eigh(kept[1:, 1:], true[1:, 1:], eigvals_only=True)
     assert np.abs(ratios - 1).max() <= 0.5

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 import nx_kernelgraph as kg
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
-from nx_kernelgraph.oracles.choice import engine_for
+from nx_kernelgraph.oracles.engine import Engine
 
 N = 3000
 ROWS = np.arange(0, N, 10)
@@ -30,7 +30,7 @@ def uneven(n, dimensions, seed=0):
 def oracle_on(points, kernel="gaussian", bandwidth=1.0, epsilon=0.1, seed=0):
     points = np.array(points)
     points.flags.writeable = False
-    return engine_for(KernelMatrix(points, as_kernel(kernel), bandwidth), epsilon, seed)
+    return Engine(KernelMatrix(points, as_kernel(kernel), bandwidth), epsilon, seed)
 
 
 def rows_of(points, rows=ROWS, kernel="gaussian", bandwidth=1.0):

@@ -1,4 +1,4 @@
-"""The one place that chooses how to serve a set of points: the oracle, and its way to sum.
+"""What each way to sum or to multiply would cost.
 
 Costs are seconds of one processor core, measured on one machine. Only their ratios matter, and near
 a border either side serves. A choice never depends on a clock or on the threads, so it repeats.
@@ -10,15 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.threads import Memo
 from ..core.tolerances import DENSE_NODES, FEW_DIMENSIONS
 from ..kernels.matrix import KernelMatrix
-from .engine import Engine
-from .exact import ExactOracle
 from .precise.grid import Layout, suits_a_grid
 
 #: Below this the float32 tiles are too coarse, and sampling would read most of each row anyway.
-_LEAST_EPSILON = 0.003
+LEAST_SAMPLED_EPSILON = 0.003
 # A float64 weight: compiled, in NumPy's tiles, and by NumPy from scattered pairs.
 _COMPILED, _TILED, _SCATTERED = 1e-9, 6e-9, 4e-8
 # A row's share of building the tree and of searching it.
@@ -35,33 +32,13 @@ _PROBED_POINTS = 256
 _LEAF = 100
 
 
-def engine_for(
-    matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo | None = None
-) -> Engine:
-    """The engines are imported here, so that a small graph does not wait for numba to load."""
-    indexes, is_thin = indexes or Memo(), matrix.points.shape[1] <= FEW_DIMENSIONS
-    if epsilon == 0 or len(matrix) <= DENSE_NODES or (epsilon < _LEAST_EPSILON and not is_thin):
-        return ExactOracle(matrix, 0.0, seed, indexes)
-    if epsilon < _LEAST_EPSILON:
-        from .precise.oracle import PreciseOracle
-
-        return PreciseOracle(matrix, epsilon, seed, indexes)
-    if not is_thin:
-        from .piloted import PilotedOracle
-
-        return PilotedOracle(matrix, epsilon, seed, indexes)
-    from .precise.coarse import GriddedTreeOracle
-
-    return GriddedTreeOracle(matrix, epsilon, seed, indexes)
-
-
 def grid_for_sums(
     matrix: KernelMatrix, epsilon: float, rows: int, queries: KernelMatrix | None = None
 ) -> Layout | None:
     """A grid, if it is the quickest way to that many sums: at `queries`, or else at points."""
     if not suits_a_grid(matrix) or rows * len(matrix) * _TILED < _GRID_START:
         return None
-    if epsilon < _LEAST_EPSILON:
+    if epsilon < LEAST_SAMPLED_EPSILON:
         rival = min(rows * len(matrix) * _TILED, _TREE_START + rows * _truncated(matrix, epsilon))
     else:
         row = _TREE_ROW + _SAMPLED_ROW / epsilon**2

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ...core.memory import require_memory
-from ...core.tolerances import SMALLEST
-from ..rows import first_above
+from ..core.arrays import Floats, Ints, first_above
+from ..core.memory import require_memory
+from ..core.tolerances import SMALLEST
 
 NO_ENTRY = -1
 # A slot has three numbers of four bytes, and a search's result is copied once to where it is kept.

@@ -9,15 +9,16 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.arrays import Floats, Ints, spans
-from ...core.dask.spread import spread
-from ...core.threads import one_blas_thread, run
+from ..core.arrays import Floats, Ints, put_back, spans
+from ..core.dask.spread import spread
+from ..core.threads import one_blas_thread, run
+from .copies import Copies
 
 #: There are this many times √n cells. Ranking them then costs about as much as reading the nearest.
 _CELLS_A_ROOT = 2
 #: A few steps of Lloyd's algorithm, on this many points a cell, gain nearly all that many would.
 _TRAINING_POINTS, _STEPS = 24, 3
-#: A cell with more than this many times the mean size is cut up. Equal rows make such cells.
+#: A cell with more than this many times the mean size is cut up.
 _LARGEST = 3
 #: A product gives squared distances to about 1e-7 of the squared norms in float32. That ranks cells
 #: well while the norms are within this factor of the distance between neighbouring centres.
@@ -33,23 +34,24 @@ RANKED_TOGETHER = 256
 
 
 class Cells:
-    """A position is a point's place in cell order. Close cells mostly have close numbers."""
+    """A position is a distinct point's place in cell order. Close cells have close numbers."""
 
-    def __init__(self, points: Floats, seed: int) -> None:
-        rng, n = np.random.default_rng([seed, 3]), len(points)
+    def __init__(self, points: Floats, copies: Copies, seed: int) -> None:
+        rng, n = np.random.default_rng([seed, 3]), len(copies.firsts)
         count = min(n, round(_CELLS_A_ROOT * math.sqrt(n)))
-        sample = points[rng.permutation(n)[: _TRAINING_POINTS * count]]
+        sample = points[rng.permutation(copies.firsts)[: _TRAINING_POINTS * count]]
         with one_blas_thread():  # the cells must not depend on how BLAS rounds
             self._choose_frame(sample[:count])
             centres = self._trained(self._framed(sample), count)
             regions = _nearest(centres, centres[: math.isqrt(len(centres))])
         centres = centres[np.argsort(regions, kind="stable")]
-        strips = spans(n, _SCORES // max(count, points.shape[1]))
-        homes = self._nearest_of(points, centres, strips, "indexing", lasting=points)
-        #: The row at each position, and the position of each row.
-        self.order = np.argsort(homes, kind="stable").astype(np.int32)
-        self.position = np.argsort(self.order).astype(np.int32)
-        homes = homes[self.order]
+        size = _SCORES // max(count, points.shape[1])
+        homes = self._nearest_of(points, copies.firsts, centres, size, "indexing", lasting=points)
+        order = np.argsort(homes, kind="stable")
+        #: The first row at each position, and the position of each row.
+        self.order = copies.firsts[order].astype(np.int32)
+        self.position = put_back(np.arange(n, dtype=np.int32), order)[copies.places]
+        homes = homes[order]
         places = np.arange(n) - np.searchsorted(homes, homes)
         #: Cell c has the positions from starts[c] to starts[c + 1].
         self.starts = np.append(np.flatnonzero(places % (_LARGEST * n // count) == 0), n)
@@ -59,18 +61,17 @@ class Cells:
     def __len__(self) -> int:
         return len(self.centres)
 
-    def homes(self, points: Floats) -> Ints:
-        """The cell with the nearest centre, for each point."""
-        strips = spans(len(points), RANKED_TOGETHER)
-        return self._nearest_of(points, self._centres, strips, "searching", lasting=())
+    def homes(self, points: Floats, rows: Ints) -> Ints:
+        """The cell with the nearest centre, for each of `rows`."""
+        return self._nearest_of(points, rows, self._centres, RANKED_TOGETHER, "searching", ())
 
     def _nearest_of(
-        self, points: Floats, centres: Floats, strips: list[slice], title: str, lasting: object
+        self, points: Floats, rows: Ints, centres: Floats, size: int, title: str, lasting: object
     ) -> Ints:
         def work(span: slice) -> Ints:
-            return _nearest(self._framed(points[span]), centres)
+            return _nearest(self._framed(points.take(rows[span], axis=0)), centres)
 
-        seconds = _SECONDS_A_TERM * len(points) * centres.size
+        strips, seconds = spans(len(rows), size), _SECONDS_A_TERM * len(rows) * centres.size
         found = spread(work, strips, title, lasting=lasting, seconds=seconds, blas=True)
         return np.concatenate([np.empty(0, int), *found])
 

@@ -1,11 +1,12 @@
-"""The oracle on the tree. It turns rows into queries, and runs the compiled code on all threads."""
+"""The sampler on the tree. It turns rows into queries, and runs compiled code on all threads."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...compiled.lanes import FARTHEST
 from ...core.arrays import Bools, Floats, Ints, put_back, ranges, runs_of, spans
@@ -14,12 +15,13 @@ from ...core.random import new_key
 from ...core.threads import Memo, built_once, checkpoint
 from ...core.tolerances import NEGLIGIBLE, STANDARD_ERRORS_WHEN_STOPPING
 from ...kernels.matrix import KernelMatrix
+from ...kernels.passes import adjacency_product, kernel_product
 from ...kernels.tiles import BOOST, SIDE, has_extreme_scale, open_tile, tile_scales
-from ..averages import sample_averages
 from ..edge_sampler import RowSample
-from ..engine import FEW_TERMS, Engine
 from ..protocol import NO_NEIGHBOR
 from ..rows import draw_from_rows
+from ..sampler import FEW_TERMS, Sampler
+from ..shares import sampled_shares
 from .draws import DRAWS_AN_ESTIMATE, draw, new_draws
 from .edges import keep, new_kept
 from .group import MOST_SHELLS, Queries, Tolerance, new_work
@@ -100,8 +102,24 @@ class _Job:
         return RowSample(*ends, kept.weights[used].copy(), kept.chances[used].copy())
 
 
-class TreeOracle(Engine):
+class TreeSampler(Sampler):
     """Estimates within `epsilon`, for some hundreds of kernel evaluations a row."""
+
+    indexes: Memo
+
+    def __init__(
+        self,
+        matrix: KernelMatrix,
+        epsilon: float,
+        seed: int,
+        indexes: Memo,
+        hidden: int | None = None,
+        degrees: Floats | None = None,
+    ) -> None:
+        """`hidden` is what a pilot would find, and `degrees` are those known, by position."""
+        self.matrix, self.epsilon, self.seed, self.n = matrix, epsilon, seed, len(matrix)
+        self.indexes, self._given_hidden = indexes, hidden
+        self._degrees = np.full(self.n, np.nan) if degrees is None else degrees
 
     @built_once
     def _index(self) -> Index:
@@ -112,13 +130,10 @@ class TreeOracle(Engine):
         return reach_of(self.matrix, self._index)
 
     @built_once
-    def _degrees(self) -> Floats:
-        """By position; NaN where none has been estimated."""
-        return np.full(self.n, np.nan)
-
-    @built_once
     def _hidden(self) -> int:
         index = self._index
+        if self._given_hidden is not None:
+            return self._given_hidden
         if index.has_tight_boxes:
             return WHOLE_LEAF
 
@@ -141,30 +156,25 @@ class TreeOracle(Engine):
     def _key(self) -> int:
         return new_key(np.random.default_rng([self.seed, 1]))
 
-    def renumbered(self) -> tuple[Self, Ints]:
-        index = self._index
+    def renumbered(self) -> tuple[Sampler, Ints] | None:
+        index, indexes = self._index, Memo()
         if index.ordered is None or index.order is index.position:
-            return super().renumbered()
+            return None
+        indexes.get("tree", index.renumbered)
         matrix = replace(index.ordered, kernel=self.matrix.kernel)
-        twin = self._twin(matrix, index.renumbered(), _hidden=self._hidden, _degrees=self._degrees)
-        return twin, index.order
+        known = self._hidden, self._degrees
+        return TreeSampler(matrix, self.epsilon, self.seed, indexes, *known), index.order
 
-    def thorough(self) -> Engine:
+    def thorough(self) -> Sampler:
         return self if self._hidden >= SAFE_HIDDEN else self._thorough
 
     @built_once
-    def _thorough(self) -> Engine:
-        return self._twin(self.matrix, self._index, _hidden=SAFE_HIDDEN)
+    def _thorough(self) -> Sampler:
+        return TreeSampler(self.matrix, self.epsilon, self.seed, self.indexes, SAFE_HIDDEN)
 
-    def _twin(self, matrix: KernelMatrix, index: Index, **built: Any) -> Self:
-        twin = type(self)(matrix, self.epsilon, self.seed, Memo())
-        twin.indexes.get("tree", lambda: index)
-        vars(twin).update(built, _reach=self._reach)
-        return twin
-
-    def degrees(self, rows: Ints | None = None) -> Floats:
+    def degrees(self, rows: Ints) -> Floats:
         index, terms = self._index, self._unweighted
-        positions = index.position if rows is None else index.position[rows]
+        positions = index.position[rows]
         missing = positions[np.isnan(self._degrees[positions])]
         if missing.size:
             # A whole leaf at a time, so that a degree does not depend on what else was asked.
@@ -175,16 +185,16 @@ class TreeOracle(Engine):
             self._degrees[members] = self._row_sums(terms, index.order[members], 0, "degrees")
         return self._degrees[positions]
 
-    def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
-        rows, top = self.every(rows), float(weights.max())
+    def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
+        top = float(weights.max())
         if top == 0 or np.count_nonzero(weights) <= FEW_TERMS:
             return self._few_terms(self.matrix.take(rows), weights, rows)
         return top * self._row_sums(self._terms(weights / top), rows, floor / top, "sums")
 
-    def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
-        return self._row_sums(self._terms(parts=parts), self.every(rows), floor, "cuts")
+    def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats:
+        return self._row_sums(self._terms(parts=parts), rows, floor, "cuts")
 
-    def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
+    def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         if weights is not None and np.count_nonzero(weights) <= FEW_TERMS:
             return self._few_terms(queries, weights)
         top = 1.0 if weights is None else weights.max()
@@ -192,28 +202,24 @@ class TreeOracle(Engine):
         sums = put_back(self._estimate(job, "density"), order)
         for i in np.flatnonzero(self._is_too_small(sums) | has_extreme_scale(queries)):
             scaled = np.ones(self.n) if weights is None else weights / top
-            sums[i] = self.matrix.product(queries.take(slice(i, i + 1)), scaled)[0]
+            sums[i] = kernel_product(self.matrix, queries.take(slice(i, i + 1)), scaled)[0]
         return top * sums
 
-    def averages(
-        self, queries: KernelMatrix, vectors: Floats, weights: Floats | None, draws: int
-    ) -> Floats:
+    def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
         (job, order), key = self._outside_job(queries, weights), self._key
         sums = self._estimate(job, "density")
         rates = draws / np.maximum(sums, NEGLIGIBLE)
 
-        def work(span: slice) -> Floats:
+        def work(span: slice) -> tuple[Ints, Ints, Floats]:
             places, columns, terms, chances = job.kept(span, rates, draws, key, room=2 * draws)
-            count = span.stop - span.start
-            return sample_averages(count, places, columns, terms / chances, vectors)
+            return order[span][places], columns, terms / chances
 
-        found = np.vstack(self._spread(work, self._units(job.homes), "averages"))
-        left = self._is_too_small(sums) | has_extreme_scale(queries)[order]
-        if left.any():
-            found[left] = super().averages(queries.take(order[left]), vectors, weights, draws)
-        return put_back(found, order)
+        pieces = self._spread(work, self._units(job.homes), "sampling edges")
+        is_left = put_back(self._is_too_small(sums), order) | has_extreme_scale(queries)
+        lines, columns, masses = map(np.concatenate, zip(*pieces, strict=True))
+        return sampled_shares(self.matrix, queries, weights, (lines, columns, masses), is_left)
 
-    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool = False) -> Ints:
+    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool) -> Ints:
         index = self._index
         order = np.argsort(index.position[rows], kind="stable")
         positions, counts = np.unique(index.position[rows[order]], return_counts=True)
@@ -282,7 +288,8 @@ class TreeOracle(Engine):
             weights = terms.weights if terms.weights.size else np.ones(self.n)
             if terms.parts.size:
                 weights = weights * (terms.parts != terms.parts[positions[i]])
-            sums[i] = self.product(weights[self._index.position], rows[i : i + 1])[0]
+            by_row = weights[self._index.position]
+            sums[i] = adjacency_product(self.matrix, by_row, rows[i : i + 1])[0]
         return sums
 
     def _estimate(self, job: _Job, title: str) -> Floats:

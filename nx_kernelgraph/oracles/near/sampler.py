@@ -1,25 +1,28 @@
-"""The oracle on the near field: it answers from the kept search, or else searches again."""
+"""The sampler on the near field: it answers from the kept search, or else searches again."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...compiled.lanes import LANES
 from ...compiled.systematic import systematic
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.random import new_key
-from ...core.threads import built_once, run
+from ...core.threads import run
 from ...core.tolerances import SMALLEST, STANDARD_ERRORS, SURE_MEETINGS
 from ...kernels.matrix import KernelMatrix
+from ...kernels.passes import kernel_product
 from ...kernels.tiles import has_extreme_scale
-from ..averages import sample_averages
+from ...neighbors.sample import NO_ENTRY, Sample
+from ...neighbors.search import ENTRIES_A_FLOOR, MOST_PROBES, Search
+from ...neighbors.table import Neighborhoods
 from ..edge_sampler import RowSample, keep_chance
-from ..engine import FEW_TERMS, Engine
 from ..rows import draw_from_rows
+from ..sampler import FEW_TERMS, Sampler
+from ..shares import sampled_shares
 from .draws import draw
 from .field import MISSES_ALLOWED, STRIP_ROWS, Field
-from .sample import NO_ENTRY, Sample
-from .search import ENTRIES_A_FLOOR, MOST_PROBES, Search, cells_of
 
 #: A search for edges offers this many for each one that is kept. Thinning them systematically
 #: then removes most of the noise in their number.
@@ -28,19 +31,28 @@ _OFFERS_AN_EDGE = 4
 _SLOTS_A_BATCH = 2**24
 
 
-class NearOracle(Engine):
-    """Estimates within `epsilon`, for some thousands of kernel evaluations a row, spent once."""
+def near_sampler(matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods) -> Sampler:
+    return NearSampler(Field(matrix, epsilon, neighborhoods), only_steers=False)
 
-    @built_once
-    def _field(self) -> Field:
-        cells = cells_of(self.matrix.points, self.seed, self.indexes)
-        return Field(self.matrix, cells, self.epsilon, self.seed)
 
-    def degrees(self, rows: Ints | None = None) -> Floats:
-        return self._field.covering(rows := self.every(rows)).totals[rows]
+class NearSampler(Sampler):
+    """Estimates within `epsilon`, for some thousands of kernel evaluations a row, spent once.
 
-    def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
-        rows, top = self.every(rows), float(weights.max())
+    A sparsifier's cuts only steer its sample, where an error adds variance and no bias. So with
+    `only_steers` they need no pilot; and the degrees have no miss that another row proves.
+    """
+
+    def __init__(self, field: Field, only_steers: bool) -> None:
+        self._field, self._only_steers = field, only_steers
+        self.matrix, self.n = field.search.matrix, len(field.search.matrix)
+
+    def degrees(self, rows: Ints) -> Floats:
+        field = self._field
+        rows = field.search.cells.order[field.search.cells.position[rows]]  # copies get one answer
+        return (field.mended_totals if self._only_steers else field.covering(rows).totals)[rows]
+
+    def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
+        top = float(weights.max())
         if np.count_nonzero(weights) <= FEW_TERMS:
             return self._few_terms(self.matrix.take(rows), weights, rows)
         search = self._search(rows, weights=weights / top, floors=np.full(len(rows), floor / top))
@@ -49,10 +61,9 @@ class NearOracle(Engine):
         kept = (values[rows] for values in self._field.symmetric_sums(weights / top))
         return top * self._completed(search, *kept)
 
-    def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
-        rows = self.every(rows)
+    def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats:
         search = self._search(rows, parts=parts, floors=np.broadcast_to(floor, len(rows)))
-        if not rows.size or self._is_read_whole(search):
+        if not rows.size or (search.is_small and not self._only_steers):
             return self._searched(search)
 
         def work(span: slice) -> Floats:
@@ -66,7 +77,7 @@ class NearOracle(Engine):
         self._field.mended  # noqa: B018  # on all threads, which no unit below could use
         return self._completed(search, *np.hstack(run(work, spans(len(rows), STRIP_ROWS), "cuts")))
 
-    def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
+    def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         top = 1.0 if weights is None else float(weights.max())
         if top == 0:
             return np.zeros(len(queries))
@@ -76,22 +87,17 @@ class NearOracle(Engine):
         )
         if (extreme := np.flatnonzero(has_extreme_scale(queries))).size:
             terms = np.ones(self.n) if scaled is None else scaled
-            sums[extreme] = self.matrix.product(queries.take(extreme), terms)
+            sums[extreme] = kernel_product(self.matrix, queries.take(extreme), terms)
         return top * sums
 
-    def averages(
-        self, queries: KernelMatrix, vectors: Floats, weights: Floats | None, draws: int
-    ) -> Floats:
+    def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
         search = self._search(np.arange(len(queries)), draws, outside=queries, weights=weights)
         sample = self._sampled(search)
         at = np.nonzero(sample.columns != NO_ENTRY)
         entries = at[0], sample.columns[at], sample.masses()[at]
-        found = sample_averages(len(queries), *entries, vectors)
-        if (extreme := np.flatnonzero(has_extreme_scale(queries))).size:
-            found[extreme] = super().averages(queries.take(extreme), vectors, weights, draws)
-        return found
+        return sampled_shares(self.matrix, queries, weights, entries, has_extreme_scale(queries))
 
-    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool = False) -> Ints:
+    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool) -> Ints:
         order = np.argsort(rows, kind="stable")
         drawn: Ints = np.empty(len(rows), np.int64)
         is_left = np.ones(len(rows), bool)
@@ -111,7 +117,9 @@ class NearOracle(Engine):
             sample = field.mended_at(rows[span])
             # Each sparsifier has the kept sample's noise in common, where none can measure it.
             shares = sample.masses() / np.maximum(degrees[rows[span], None], SMALLEST)
-            is_coarse[span] = (shares**2 * (1 - sample.chances)).sum(axis=1) > self.epsilon**2
+            is_coarse[span] = (shares**2 * (1 - sample.chances)).sum(
+                axis=1
+            ) > self._field.epsilon**2
             is_coarse[span] |= np.exp2(sample.thresholds, dtype=float) * rates[span] > 1
             wanted = np.where(is_coarse[span], 0, rates[span])
             return _thinned(sample, rows[span], wanted, parts, [key, span.start])
@@ -119,18 +127,18 @@ class NearOracle(Engine):
         pieces = run(from_kept, spans(len(rows), STRIP_ROWS), "sampling edges")
         rows, rates = rows[is_coarse & (rates > 0)], rates[is_coarse & (rates > 0)]
         order = np.argsort(field.search.cells.position[rows])
+        # Where each node is a part of its own, copies can still share a column.
+        divided = parts if np.bincount(parts).max() > 1 else None
         slots = min(round((_OFFERS_AN_EDGE + 1) * quota) + LANES, self.n + 1)
         for batch in (order[span] for span in spans(len(rows), _SLOTS_A_BATCH // slots)):
             floors = ENTRIES_A_FLOOR / _OFFERS_AN_EDGE / rates[batch]
-            search = self._search(rows[batch], parts=parts, floors=floors, key=key, slots=slots)
+            search = self._search(rows[batch], parts=divided, floors=floors, key=key, slots=slots)
             sample = search.run(self._probes_for_edges)
             pieces.append(_thinned(sample, rows[batch], rates[batch], parts, [new_key(rng)]))
         return pieces
 
-    def thorough(self) -> Engine:
-        twin = _ForSparsifier(self.matrix, self.epsilon, self.seed, self.indexes)
-        vars(twin).update(_field=self._field)
-        return twin
+    def thorough(self) -> Sampler:
+        return NearSampler(self._field, only_steers=True)
 
     @property
     def _probes_for_edges(self) -> int:
@@ -141,11 +149,9 @@ class NearOracle(Engine):
     def _search(self, rows: Ints, slots: int = LANES, **question: object) -> Search:
         return replace(self._field.search, rows=rows, slots=slots, **question)  # type: ignore[arg-type]
 
-    def _is_read_whole(self, search: Search) -> bool:
-        return search.is_small
-
     def _searched(self, search: Search) -> Floats:
-        return self._sampled(search).totals
+        found = search.run(self._probes_for_edges) if self._only_steers else self._sampled(search)
+        return found.totals
 
     def _sampled(self, search: Search) -> Sample:
         """What a search finds that a pilot of exact rows has shown to be wide enough."""
@@ -155,7 +161,9 @@ class NearOracle(Engine):
             return self._field.is_off(found.totals, truth.totals, floors)
 
         # Few of a pilot's rows may have much to sum. So it cannot show that fewer probes would do.
-        probes = search.probes_needed(misses, MISSES_ALLOWED, self.seed, least=self._field.probes)
+        probes = search.probes_needed(
+            misses, MISSES_ALLOWED, self._field.seed, least=self._field.probes
+        )
         return search.run(probes)
 
     def _completed(self, search: Search, sums: Floats, variances: Floats, steps: Floats) -> Floats:
@@ -165,7 +173,7 @@ class NearOracle(Engine):
         """
         assert search.floors is not None
         errors = np.maximum(STANDARD_ERRORS * np.sqrt(variances), SURE_MEETINGS * steps)
-        is_fine = errors <= self.epsilon * np.maximum(sums, search.floors)
+        is_fine = errors <= self._field.epsilon * np.maximum(sums, search.floors)
         if is_fine.any() and not self._is_confirmed(
             search.only(np.flatnonzero(is_fine)), sums[is_fine]
         ):
@@ -177,29 +185,11 @@ class NearOracle(Engine):
     def _is_confirmed(self, search: Search, sums: Floats) -> bool:
         """Whether exact rows agree. No variance shows an edge that the kept search missed."""
         assert search.floors is not None
-        if self._field.is_exhaustive:
+        if self._field.is_exhaustive or self._only_steers:
             return True
-        places, truth = search.pilot(self.seed)
+        places, truth = search.pilot(self._field.seed)
         misses = self._field.is_off(sums[places], truth.totals, search.floors[places])
         return bool(misses.sum() <= MISSES_ALLOWED)
-
-
-class _ForSparsifier(NearOracle):
-    """Its degrees have no miss that another row proves. Its cuts only steer a sample, where an
-    error adds variance and no bias, so they need no pilot.
-    """
-
-    def degrees(self, rows: Ints | None = None) -> Floats:
-        return self._field.mended_totals[self.every(rows)]
-
-    def _is_read_whole(self, search: Search) -> bool:
-        return False
-
-    def _searched(self, search: Search) -> Floats:
-        return search.run(self._probes_for_edges).totals
-
-    def _is_confirmed(self, search: Search, sums: Floats) -> bool:
-        return True
 
 
 def _thinned(sample: Sample, rows: Ints, rates: Floats, parts: Ints, key: list[int]) -> RowSample:

@@ -10,21 +10,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from ...compiled.lanes import LANES
-from ...core.arrays import Bools, Floats, Ints, runs_of, spans
-from ...core.dask.spread import spread_into, threads_for
-from ...core.threads import Memo, built_once, checkpoint
-from ...core.tolerances import SMALLEST
-from ...kernels.distances import uses_products
-from ...kernels.matrix import KernelMatrix
-from ...kernels.products import Factors
-from ...kernels.tiles import SIDE, Points, Tile, open_tile
+from ..compiled.lanes import LANES
+from ..core.arrays import Bools, Floats, Ints, runs_of, spans
+from ..core.dask.spread import spread_into, threads_for
+from ..core.threads import built_once, checkpoint
+from ..core.tolerances import SMALLEST
+from ..kernels.distances import uses_products
+from ..kernels.kernel import formula_of
+from ..kernels.matrix import KernelMatrix
+from ..kernels.pairs import distances_between
+from ..kernels.products import Factors
+from ..kernels.tiles import SIDE, Points, Tile, open_tile, scale_of
 from .cells import RANKED_TOGETHER, Cells
-from .reading import Columns, Rows, Visits, read_cells
+from .copies import Copies
+from .reading import KNOWN, Columns, Rows, Visits, offer_known, read_cells
 from .sample import NO_ENTRY, Sample
 
 #: The rows that are compared with exact ones.
@@ -45,8 +47,12 @@ MOST_PROBES = 1 / 6
 _COORDINATES_A_CALL = 2**31
 #: A job of a few such calls is too short for a pilot to pay, and reads everything.
 _SMALL_JOB = 4 * _COORDINATES_A_CALL
-#: Gathering a cell costs as much as reading it for ten queries, so many are served together.
-_SLOTS_A_UNIT = 2**21
+#: Gathering a cell costs as much as reading it for dozens of queries, so many are served together.
+_QUERIES_A_UNIT, _SLOTS_A_UNIT = 2**15, 2**21
+#: Copies can give a cell this many times the mean size. It counts from afar, so all read it.
+_CROWDED = 6
+#: Centres are multiples of this, in a tile's unit. Whole-numbered data then keeps its ties.
+_CENTRE_STEP = 2.0**-10
 #: A chance below one in this many is taken as 0. The table of noise stays in the cache.
 _NOISE = 2**16
 
@@ -70,6 +76,9 @@ class Search:
     key: int | None = None
     #: The share of a sum for which one sampled cell may stand.
     cap: float = 0.0
+    #: The copies, and the neighbours of each distinct point with their distances. They are not
+    #: searched for again, and so no sample can miss them.
+    table: tuple[Copies, Ints, Floats] | None = None
 
     def only(self, places: Ints) -> "Search":
         floors = None if self.floors is None else self.floors[places]
@@ -77,7 +86,7 @@ class Search:
 
     @property
     def is_small(self) -> bool:
-        work = len(self.rows) * len(self.matrix) * self._cost
+        work = len(self.rows) * len(self.cells.order) * self._cost
         return work <= _SMALL_JOB or len(self.rows) <= 2 * PILOT_ROWS
 
     @property
@@ -92,8 +101,8 @@ class Search:
 
     def probes_needed(
         self,
-        misses: Callable[[Ints, Sample, Sample], Bools],
-        allowed: int,
+        misses: Callable[[Ints, Sample, Sample], Bools | Floats],
+        allowed: float,
         seed: int,
         least: int = 0,
     ) -> int:
@@ -115,21 +124,20 @@ class Search:
     def run(self, probes: int) -> Sample:
         """What a search finds whose first shell has `probes` cells."""
         count, slots = len(self.rows), -(-self.slots // LANES) * LANES
-        if self._queries is self.matrix:
+        if self.outside is None:
             order = np.argsort(self.cells.position[self.rows], kind="stable")
         else:
-            order = np.argsort(self.cells.homes(self._queries.points[self.rows]), kind="stable")
+            order = np.argsort(self.cells.homes(self.queries.points, self.rows), kind="stable")
         sample = Sample.empty(count, slots)
         # A stream belongs to a query, so no result depends on how the queries are divided.
         rng = np.random.default_rng(self.key or 0)
-        streams = rng.integers(2**64, size=len(self._queries), dtype=np.uint64)[self.rows]
-
+        streams = rng.integers(2**64, size=len(self.queries), dtype=np.uint64)[self.rows]
         floors = np.maximum(np.zeros(count) if self.floors is None else self.floors, SMALLEST)
 
         def work(span: slice) -> tuple[Ints, Sample]:
             places = order[span]
-            rows = self._new_rows(places, slots)
             with open_tile(self.matrix) as tile:
+                rows = self._new_rows(tile, places, slots, streams[places])
                 if probes < len(self.cells):
                     self._read_shells(tile, rows, streams[places], probes, floors[places])
                 else:
@@ -139,14 +147,17 @@ class Search:
         size, seconds = RANKED_TOGETHER, self._seconds(probes)
         if probes < len(self.cells):
             threads = threads_for(seconds)
-            units = math.ceil(count * slots / _SLOTS_A_UNIT / threads) * threads
+            units = (
+                math.ceil(count / min(_SLOTS_A_UNIT / slots, _QUERIES_A_UNIT) / threads) * threads
+            )
             size *= math.ceil(count / max(units, 1) / size)
+        _ = self._in_full_tiles, self._contents  # a worker must find them built
         spread_into(
             lambda found: sample.replace_rows(*found),
             work,
             spans(count, size),
             "searching",
-            lasting=(self.matrix, self.cells),
+            lasting=(self.matrix, self.cells, self.table),
             seconds=seconds,
             blas=True,
         )
@@ -158,78 +169,106 @@ class Search:
         return 0.1 * share * len(self.rows) * len(self.matrix) * self._cost / _COORDINATES_A_CALL
 
     @built_once
+    def _column_of(self) -> Ints:
+        """By row. Copies share a column, unless they are in different parts."""
+        if self.parts is None:
+            return self.cells.position
+        keys = self.cells.position * (np.int64(self.parts.max()) + 1) + self.parts
+        return np.unique(keys, return_inverse=True)[1].astype(np.int32)
+
+    @built_once
+    def _weights(self) -> Floats:
+        """By column. For the heaviest terms, copies count once."""
+        totals = np.bincount(self._column_of, self.weights).astype(np.float64)
+        return np.ones_like(totals) if self.key is None else totals
+
+    @built_once
     def _columns(self) -> Columns:
-        order = self.cells.order
+        members = np.argsort(self._column_of, kind="stable").astype(np.int32)
+        bounds = np.append(0, np.cumsum(np.bincount(self._column_of)))
+        rows, noise = members[bounds[:-1]], _noise()
+        if self.key is None:
+            members, bounds, noise = rows, np.arange(len(rows) + 1), np.empty(0, np.float32)
         with np.errstate(divide="ignore"):
-            logs = np.empty(0) if self.weights is None else np.log2(self.weights[order])
-        parts = np.empty(0) if self.parts is None else self.parts[order]
-        noise = np.empty(0, np.float32) if self.key is None else _noise()
-        terms = logs.astype(np.float32), parts.astype(np.int32), noise
-        return Columns(Points.of(self.matrix, order), self.cells.starts, self.cells.centres, *terms)
+            logs = np.log2(self._weights).astype(np.float32)
+        parts = np.arange(len(rows)) if self.parts is None else self.parts[rows]
+        starts = np.searchsorted(self.cells.position[rows], self.cells.starts)
+        step = _CENTRE_STEP / scale_of(self.matrix)
+        centres = np.round(self.cells.centres / step) * step
+        terms = logs, parts.astype(np.int32), members, bounds, noise
+        return Columns(Points.of(self.matrix, rows), starts, centres, *terms)
 
     @built_once
     def _in_full_tiles(self) -> Columns:
         """The same points, in cells that each fill a tile."""
-        starts = np.arange(0, len(self.matrix), SIDE)
-        centres = self.cells.centres[np.searchsorted(self.cells.starts, starts, side="right") - 1]
-        return self._columns._replace(starts=np.append(starts, len(self.matrix)), centres=centres)
+        columns, count = self._columns, len(self._weights)
+        starts = np.arange(0, count, SIDE)
+        centres = columns.centres[np.searchsorted(columns.starts, starts, side="right") - 1]
+        return columns._replace(starts=np.append(starts, count), centres=centres)
+
+    @built_once
+    def _crowded(self) -> Ints:
+        sizes = np.diff(self._columns.bounds[self._columns.starts])
+        return np.flatnonzero(sizes > _CROWDED * sizes.mean())
 
     @built_once
     def _contents(self) -> Ints:
-        """By cell: -1 if it has no weight, the part of all its points, or else a part of none."""
-        columns, starts = self._columns, self.cells.starts[:-1]
-        contents = np.full(len(starts), len(self.matrix))
-        if columns.parts.size:
-            least, most = (end.reduceat(columns.parts, starts) for end in (np.minimum, np.maximum))
-            contents = np.where(least == most, least, most.max() + 1)
-        if columns.log_weights.size:
-            contents[np.maximum.reduceat(columns.log_weights, starts) == -np.inf] = -1
+        """By cell: -1 if no shell need read it, the part of all its points, or a part of none."""
+        columns, starts = self._columns, self._columns.starts[:-1]
+        least, most = (end.reduceat(columns.parts, starts) for end in (np.minimum, np.maximum))
+        contents = np.where(least == most, least, most.max() + 1)
+        contents[np.maximum.reduceat(columns.log_weights, starts) == -np.inf] = -1
+        contents[self._crowded] = -1
         return contents
 
     def _read_everything(self, tile: Tile, rows: Rows, streams: Ints) -> None:
-        cells, queries = np.indices((len(self._in_full_tiles.centres), len(streams))).reshape(2, -1)
-        by_blas = uses_products(self.matrix.kernel.metric, self.matrix.points.shape[1])
-        visits = cells, queries, np.ones(len(cells)), _mixed(streams[queries], cells) % _NOISE
-        self._read(tile, self._in_full_tiles, rows, visits, 0, by_blas)
+        columns = self._in_full_tiles
+        self._read(tile, columns, rows, _all_of(np.arange(len(columns.centres)), streams), 0)
 
     def _read_shells(
         self, tile: Tile, rows: Rows, streams: Ints, probes: int, floors: Floats
     ) -> None:
         ignored = rows.parts[: 0 if self.parts is None else None]
-        ranked = self.cells.ranked(self._queries.points, rows.points.rows, self._contents, ignored)
+        ranked = self.cells.ranked(self.queries.points, rows.points.rows, self._contents, ignored)
+        self._read(tile, self._columns, rows, _all_of(self._crowded, streams), 0)
+        readable = int(np.count_nonzero(self._contents >= 0))
         wanted, low, shell = np.full(len(streams), float(probes)), 0, 0
-        while low < len(self.cells) and wanted.any():
-            high = min(max(low + probes, math.ceil(_SHELL_GROWTH * low)), len(self.cells))
+        while low < readable and wanted.any():
+            high = min(max(low + probes, math.ceil(_SHELL_GROWTH * low)), readable)
             starts = _mixed(streams, np.array([-1 - shell])) / 2**32
             queries, ranks, chances = _systematic(wanted, high - low, starts, self.key is None)
             cells, before = ranked[queries, low + ranks], rows.totals.copy()
             order = np.argsort(cells, kind="stable")
             cells, queries = cells[order].astype(np.int64), queries[order]
-            visits = cells, queries, chances[order], _mixed(streams[queries], cells) % _NOISE
+            visits = Visits(
+                cells, queries, chances[order], _mixed(streams[queries], cells) % _NOISE
+            )
             rows.caps[:] = self.cap * before
-            self._read(tile, self._columns, rows, visits, shell, by_blas=False)
+            self._read(tile, self._columns, rows, visits, shell)
             of_sample = (rows.shells == shell).mean(axis=1)
             of_sum = (rows.totals - before) / np.maximum(rows.totals, floors)
             wanted = _GAIN * probes * np.maximum(of_sample, of_sum)
             low, shell = high, shell + 1
 
     @property
-    def _queries(self) -> KernelMatrix:
+    def queries(self) -> KernelMatrix:
         return self.matrix if self.outside is None else self.outside
 
-    def _new_rows(self, places: Ints, slots: int) -> Rows:
+    def _new_rows(self, tile: Tile, places: Ints, slots: int, streams: Ints) -> Rows:
+        """The state of some queries, with the entries that are known."""
         rows, count = self.rows[places], len(places)
-        parts = np.full(count, -1)
-        if self.outside is None:
-            parts = self.cells.position[rows] if self.parts is None else self.parts[rows]
+        parts = np.full(count, -1) if self.outside else self._columns.parts[self._column_of[rows]]
+        known, logs = self._known(rows)
         # The lowest float32, and not -inf, so that a masked term never reaches it.
         thresholds = np.full(count, np.finfo(np.float32).min)
         if self.floors is not None:
             with np.errstate(divide="ignore"):
                 thresholds = np.maximum(thresholds, np.log2(self.floors[places] / ENTRIES_A_FLOOR))
-        return Rows(
-            Points.of(self._queries, rows.astype(np.int32)),
+        state = Rows(
+            Points.of(self.queries, rows.astype(np.int32)),
             parts.astype(np.int32),
+            known,
+            streams.copy(),
             np.zeros(count),
             np.zeros(count),
             thresholds,
@@ -239,23 +278,64 @@ class Search:
             np.full((count, slots), NO_ENTRY, np.int32),
             np.full((count, slots), -np.inf, np.float32),
             np.ones((count, slots), np.float32),
-            np.full((count, slots), -1, np.int8),
+            np.full((count, slots), KNOWN, np.int8),
         )
+        if known.size:
+            offer_known(
+                tile, self._columns, state, _all_of(np.array([len(self.matrix)]), streams), logs
+            )
+        return state
 
-    def _read(
-        self, tile: Tile, columns: Columns, rows: Rows, pairs: Any, shell: int, by_blas: bool
-    ) -> None:
-        """Reads `pairs`, which has the fields of `Visits` but the last."""
-        visits = Visits._make([*pairs, columns.starts[pairs[0]]])
-        for alone in (False, True):
-            factors = Factors.of(self.matrix.points.shape[1], by_blas and not alone)
-            stops = columns.starts[visits.cells + 1]
-            effort = np.cumsum(stops - visits.resume) * self._cost // _COORDINATES_A_CALL
-            for span in runs_of(effort):
-                some = Visits._make(field[span] for field in visits)
-                read_cells(tile, factors, columns, rows, some, shell, alone)
-                checkpoint()
-            visits = Visits._make(field[visits.resume < stops] for field in visits)
+    def _known(self, rows: Ints) -> tuple[Ints, Floats]:
+        """The columns and the logarithms of a row's own copies, and of its table's neighbours."""
+        has_any = self.table is not None or len(self.cells.order) < len(self.matrix)
+        count = len(rows) if has_any and self.outside is None and self.key is not None else 0
+        known, terms = np.full((count, LANES), -1, np.int32), np.zeros((count, LANES))
+        if count and self.parts is None:
+            known[:, -1] = own = self._column_of[rows]
+            terms[:, -1] = self._weights[own] - (1 if self.weights is None else self.weights[rows])
+        if count and self.table is not None:
+            (firsts, places, _), neighbors, apart = self.table
+            others, distances = firsts[neighbors[places[rows]]], apart[places[rows]]
+            columns, used = self._column_of[others], slice(others.shape[1])
+            weights = self._weigh(rows[:, None], others, distances) * self._weights[columns]
+            if self.parts is not None:
+                weights[self.parts[others] == self.parts[rows, None]] = 0
+            known[:, used], terms[:, used] = columns, weights
+        with np.errstate(divide="ignore"):
+            return known, np.log2(np.maximum(terms, 0)).astype(np.float32)
+
+    def _weigh(self, queries: Ints, rows: Ints, distances: Floats) -> Floats:
+        own, other = self.queries.scales, self.matrix.scales
+        ends = own and own[queries], other and other[rows]
+        return self.matrix.at(distances / self.matrix.bandwidth, *ends)
+
+    @property
+    def _by_product(self) -> bool:
+        """Not for a custom profile, which may jump at a distance that many pairs share."""
+        kernel, dimensions = self.matrix.kernel, self.matrix.points.shape[1]
+        return uses_products(kernel.metric, dimensions) and formula_of(kernel) is not None
+
+    def _read(self, tile: Tile, columns: Columns, rows: Rows, visits: Visits, shell: int) -> None:
+        factors = Factors.of(self.matrix.points.shape[1])
+        effort = np.cumsum(np.diff(columns.starts)[visits.cells]) * self._cost
+        for span in runs_of(effort // _COORDINATES_A_CALL):
+            some = Visits._make(field[span] for field in visits)
+            read_cells(tile, factors, columns, rows, some, shell, self._by_product)
+            checkpoint()
+
+    def _weigh_again(self, rows: Rows) -> None:
+        """Replaces the heavy entries that a product gave by exact ones, in the sums too."""
+        at = np.nonzero((rows.logs > rows.thresholds[:, None]) & (rows.shells != KNOWN))
+        queries, others = rows.points.rows[at[0]], rows.columns[at]
+        distances = distances_between(self.queries, queries, self.matrix, others)
+        columns = self._column_of[others]
+        sizes = self._columns.bounds[columns + 1] - self._columns.bounds[columns]
+        exact = self._weigh(queries, others, distances) * self._weights[columns] / sizes
+        changes = (exact - np.exp2(rows.logs[at], dtype=float)) / rows.chances[at]
+        rows.totals[:] = np.maximum(rows.totals + np.bincount(at[0], changes, len(rows.totals)), 0)
+        with np.errstate(divide="ignore"):
+            rows.logs[at] = np.where(exact > 0, np.log2(exact), rows.logs[at])
 
     def _finished(self, rows: Rows) -> Sample:
         # The entry of the lowest priority sets the threshold, and is no part of the sample.
@@ -267,12 +347,16 @@ class Search:
             rows.chances, np.exp2(np.minimum(rows.logs - rows.thresholds[:, None], 0))
         )
         chances[empty] = 1
-        columns = np.where(empty, NO_ENTRY, self.cells.order[rows.columns])
-        return Sample(rows.totals, rows.thresholds, columns, rows.logs, chances)
+        if self.key is not None and self._by_product:
+            self._weigh_again(rows)
+        return Sample(rows.totals, rows.thresholds, rows.columns, rows.logs, chances)
 
 
-def cells_of(points: Floats, seed: int, indexes: Memo) -> Cells:
-    return indexes.get("cells", lambda: Cells(points, seed))
+def _all_of(cells: Ints, streams: Ints) -> Visits:
+    """Each query visits each of `cells`."""
+    places, queries = np.indices((len(cells), len(streams))).reshape(2, -1)
+    phases = _mixed(streams[queries], cells[places]) % _NOISE
+    return Visits(cells[places], queries, np.ones(len(queries)), phases)
 
 
 def _systematic(

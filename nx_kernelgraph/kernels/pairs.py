@@ -1,0 +1,60 @@
+"""Compiled float64 distances of single pairs, for the few entries of a tile that must be exact."""
+
+import numpy as np
+
+from ..compiled import lanes
+from ..compiled.jit import inner, jit, reduction
+from ..compiled.reference import by_reference
+from ..core.arrays import Floats, Ints
+from .matrix import KernelMatrix
+from .tiles import Points, scale_of
+
+#: The float32 coordinates in a cache line.
+_LINE = 16
+
+
+def distances_between(a: KernelMatrix, us: Ints, b: KernelMatrix, vs: Ints) -> Floats:
+    """From the point us[i] of `a` to the point vs[i] of `b`, in the unit of the coordinates."""
+    found, scale, manhattan = np.empty(len(us)), scale_of(b), b.kernel.metric == "manhattan"
+    _fill(
+        Points.of(a),
+        us.astype(np.int32),
+        Points.of(b),
+        vs.astype(np.int32),
+        scale,
+        manhattan,
+        found,
+    )
+    return (found if manhattan else np.sqrt(found)) / scale
+
+
+@jit
+def _fill(
+    left: Points, us: Ints, right: Points, vs: Ints, scale: float, manhattan: bool, out: Floats
+) -> None:
+    a, b = by_reference(left), by_reference(right)
+    dimensions = b.singles.shape[1]
+    for i in range(us.size):
+        ahead = np.int64(vs[min(i + 2, us.size - 1)]) * dimensions
+        for c in range(0, dimensions if b.singles.size else 0, _LINE):
+            lanes.prefetch(b.singles, ahead + c)
+        out[i] = distance(a, us[i], b, vs[i], scale, manhattan)
+
+
+@inner
+def distance(a: Points, u: int, b: Points, v: int, scale: float, manhattan: bool) -> float:
+    """Between two rows, times `scale`. A Euclidean one is squared, as in a tile."""
+    if a.singles.size:  # queries are at least as precise as the points
+        return _distance(a.singles[u], b.singles[v], scale, manhattan)
+    if b.singles.size:
+        return _distance(a.doubles[u], b.singles[v], scale, manhattan)
+    return _distance(a.doubles[u], b.doubles[v], scale, manhattan)
+
+
+@reduction
+def _distance(x: Floats, y: Floats, scale: float, manhattan: bool) -> float:
+    total = 0.0
+    for c in range(x.size):
+        gap = (np.float64(x[c]) - np.float64(y[c])) * scale
+        total += abs(gap) if manhattan else gap * gap
+    return total

@@ -1,0 +1,300 @@
+"""Reading cells for queries, in tiles, into a sum and a priority sample of each query's row.
+
+An entry's priority is its weight over a uniform number, and a row keeps the entries of the highest
+priority (Duffield, Lund and Thorup). If t is the highest priority that it gave up, each entry was
+kept with the chance min(1, weight / t). So one fixed number of slots holds all the heavy entries
+for certain, and a fair sample of the others, however the weights fall off.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compiled import lanes
+from ..compiled.jit import inner, jit, variable
+from ..compiled.lanes import LANES
+from ..compiled.reference import by_reference
+from ..compiled.streams import uniform
+from ..core.arrays import Floats, Ints
+from ..kernels.pairs import distance
+from ..kernels.products import CANCELLED, Factors, fill_by_product, pack_columns, pack_query, shift
+from ..kernels.tiles import (
+    SIDE,
+    Points,
+    Tile,
+    apply_profile,
+    fill_from_panel,
+    finish_columns,
+    gather,
+    padded,
+    set_query_scales,
+)
+
+#: The shell of the entries that are known before any cell is read.
+KNOWN = -1
+#: A difference below this share of the query's distance from the origin has under five digits left.
+_BLURRED = 3e-3
+#: Below 2 to this power, a float64 is 0.
+_LEAST_LOG = -1074
+#: The queries of a tile. With so few, its values and the queries themselves stay in the cache.
+_HEIGHT = 48
+
+
+class Columns(NamedTuple):
+    """The points, in the order of the cells. A column stands for all the copies of its point."""
+
+    points: Points
+    #: Cell c has the columns from starts[c] to starts[c + 1].
+    starts: Ints
+    centres: Floats
+    log_weights: Floats
+    parts: Ints
+    #: Column j stands for the rows members[bounds[j]:bounds[j + 1]].
+    members: Ints
+    bounds: Ints
+    #: -log2 of uniform numbers. With none, a row keeps its heaviest entries and is not summed.
+    noise: Floats
+
+
+class Rows(NamedTuple):
+    """The queries, and what has been found for them so far."""
+
+    points: Points
+    #: The part that it ignores, or -1. Where the points have no parts, each column is one.
+    parts: Ints
+    #: [query, LANES]: the columns whose terms are known, and are not read again. Or it is empty.
+    known: Ints
+    #: The state of its random stream.
+    streams: Ints
+    totals: Floats
+    #: The most that one sampled cell may add to the total, beyond its own mass.
+    caps: Floats
+    #: log2 of the priority that an entry must exceed; the slots in use; the slot that is next.
+    thresholds: Floats
+    filled: Ints
+    victims: Ints
+    #: [query, slot]: -log2 of the priority, the point's row, log2 of the weight, the chance with
+    #: which its cell was read, and the shell of that cell.
+    keys: Floats
+    columns: Ints
+    logs: Floats
+    chances: Floats
+    shells: Ints
+
+
+class Visits(NamedTuple):
+    """Pairs of a query and a cell, with those of one cell together."""
+
+    cells: Ints
+    queries: Ints
+    chances: Floats
+    #: Where each starts to read `Columns.noise`.
+    phases: Ints
+
+
+@jit
+def read_cells(
+    memory: Tile,
+    packed: Factors,
+    source: Columns,
+    found: Rows,
+    pairs: Visits,
+    shell: int,
+    by_product: bool,
+) -> None:
+    """Reads each pair, in tiles about the centre of its cell."""
+    tile, factors, columns = by_reference(memory), by_reference(packed), by_reference(source)
+    rows, visits = by_reference(found), by_reference(pairs)
+    state, first = tile.state, 0
+    while first < visits.cells.size:
+        cell, last = visits.cells[first], first + 1
+        while last < visits.cells.size and visits.cells[last] == cell:
+            last += 1
+        for c in range(tile.origin.size):
+            tile.origin[c] = columns.centres[cell, c]
+        for start in range(columns.starts[cell], columns.starts[cell + 1], SIDE):
+            stop = min(start + SIDE, columns.starts[cell + 1])
+            _set_columns(state, columns, start, stop)
+            if by_product:
+                pack_columns(tile, factors, columns.points, columns.points.rows[start:stop])
+            else:
+                gather(tile, columns.points)
+            for top in range(first, last, _HEIGHT):
+                queries = visits.queries[top : min(top + _HEIGHT, last)]
+                _fill(tile, factors, columns, rows, queries, by_product)
+                for r in range(queries.size):
+                    _mask_known(state, r, rows.known, queries[r])
+                    _offer(state, r, columns, rows, visits, top + r, shell)
+        first = last
+
+
+@jit
+def offer_known(memory: Tile, source: Columns, found: Rows, pairs: Visits, logs: Floats) -> None:
+    """Starts each row with its known entries, which have these logarithms."""
+    state, columns = memory.state, by_reference(source)
+    rows, visits = by_reference(found), by_reference(pairs)
+    state.width = LANES
+    for q in range(len(logs)):
+        for j in range(LANES):
+            state.columns[j], state.values[j] = rows.known[q, j], logs[q, j]
+            state.log_weights[j], state.parts[j] = 0, -2
+        _offer(state, variable(0), columns, rows, visits, q, variable(KNOWN))
+
+
+@inner
+def _set_columns(state: Any, columns: Columns, start: int, stop: int) -> None:
+    state.width = stop - start
+    for j in range(stop - start):
+        state.columns[j] = start + j
+        state.log_weights[j] = columns.log_weights[start + j]
+        state.parts[j] = columns.parts[start + j]
+    finish_columns(state, columns.points)
+
+
+@inner
+def _fill(
+    tile: Tile, factors: Factors, columns: Columns, rows: Rows, queries: Ints, by_product: bool
+) -> None:
+    """Fills the tile with log2 of the kernel, for the columns that are in its panel."""
+    state, points = tile.state, rows.points
+    state.height = queries.size
+    for r in range(queries.size):
+        row, ahead = points.rows[queries[r]], points.rows[queries[min(r + 2, queries.size - 1)]]
+        square = shift(
+            points, row, ahead, tile, factors.queries[r] if by_product else tile.queries[r]
+        )
+        # `sums` holds the least distance from the query that keeps its digits.
+        if by_product:
+            pack_query(factors, r, square)
+            state.sums[r] = CANCELLED * square
+        else:
+            state.sums[r] = (
+                _BLURRED * math.sqrt(square) if state.manhattan else _BLURRED**2 * square
+            )
+        state.rows[r] = r
+        set_query_scales(state, r, points.scales, queries[r])
+    if by_product:
+        fill_by_product(tile, factors)
+    else:
+        fill_from_panel(tile)
+    for r in range(queries.size):
+        _measure_again(state, r, points, points.rows[queries[r]], columns.points)
+    apply_profile(state)
+
+
+@inner
+def _measure_again(state: Any, r: int, queries: Points, row: int, points: Points) -> None:
+    """Replaces the distances in row r that have lost their digits."""
+    first, least, negated = r * padded(state.width), state.sums[r], lanes.full(-np.inf)
+    for at in range(first, first + padded(state.width), LANES):
+        negated = lanes.maximum(lanes.subtract(0, lanes.load(state.values, at)), negated)
+    if lanes.leading_below(negated, -least) < LANES:
+        for j in range(state.width):
+            if state.values[first + j] < least:
+                other, manhattan = points.rows[state.columns[j]], state.manhattan != 0
+                state.values[first + j] = distance(
+                    queries, row, points, other, state.scale, manhattan
+                )
+
+
+@inner
+def _mask_known(state: Any, r: int, known: Ints, q: int) -> None:
+    start, width, hits = state.columns[0], np.uint32(state.width), 0
+    for i in range(LANES if known.size else 0):
+        hits += int(np.uint32(known[q, i] - start) < width)
+    for i in range(LANES if hits else 0):
+        if np.uint32(known[q, i] - start) < width:
+            state.values[r * padded(state.width) + known[q, i] - start] = -np.inf
+
+
+@inner
+def _offer(
+    state: Any, r: int, columns: Columns, rows: Rows, visits: Visits, visit: int, shell: int
+) -> None:
+    """Adds row r of the tile, which holds logarithms, to its query's sum and sample."""
+    q, chance, phase = visits.queries[visit], visits.chances[visit], visits.phases[visit]
+    values, stride, tops = state.values, padded(state.width), lanes.full(-np.inf)
+    first, noise = r * stride, columns.noise
+    for j in range(0, stride, LANES):
+        logs = lanes.add(lanes.load(values, first + j), lanes.load(state.log_weights, j))
+        logs = lanes.mask_equal(state.parts, j, rows.parts[q], logs)
+        lanes.store(values, first + j, logs)
+        tops = lanes.maximum(logs, tops)
+    top, gain = lanes.largest(tops), 0.0
+    if noise.size and top > _LEAST_LOG:
+        terms = lanes.full(0)
+        for at in range(first, first + stride, LANES):
+            terms = lanes.add(terms, lanes.exp2(lanes.subtract(lanes.load(values, at), top)))
+        mass = lanes.total(terms) * math.exp(top * math.log(2))
+        if chance < 1 and mass > 0:
+            # A heavy cell that was met by luck is rare, and must not stand for many like it.
+            chance = max(chance, mass / (mass + rows.caps[q]))
+            gain = -math.log2(chance)
+        rows.totals[q] += mass / chance
+    for j in range(0, stride, LANES):
+        priorities = lanes.load(values, first + j)
+        if noise.size:
+            priorities = lanes.add(lanes.add(priorities, gain), lanes.load(noise, phase + j))
+        found = lanes.leading_below(priorities, rows.thresholds[q])
+        if found < LANES:
+            lanes.store(state.spare, 0, priorities)
+            for i in range(found, LANES):
+                if state.spare[i] > rows.thresholds[q]:
+                    column, log = state.columns[j + i], values[first + j + i]
+                    _keep(columns, rows, q, column, log, state.spare[i], chance, shell)
+
+
+@inner
+def _keep(
+    columns: Columns,
+    rows: Rows,
+    q: int,
+    column: int,
+    log: float,
+    priority: float,
+    chance: float,
+    shell: int,
+) -> None:
+    """Gives slots to a column's rows, as if each had been offered with a uniform number of its own.
+
+    The column's number stands for the least of those, and the others are drawn in rising order. So
+    the cost follows the rows that are kept, however many copies there are.
+    """
+    first, is_own = columns.bounds[column], columns.parts[column] == rows.parts[q]
+    count = columns.bounds[column + 1] - first - is_own
+    stream, base, least, start = rows.streams[q : q + 1], 0.0, 0.0, 0
+    if count > 1:
+        fresh = math.exp((log - priority) * math.log(2)) / chance
+        log -= math.log2(count)
+        base, start = log - math.log2(chance), int(uniform(stream) * count)
+    for kept in range(count):
+        if count > 1:
+            least += (1 - least) * -math.expm1(math.log1p(-min(fresh, 1.0)) / (count - kept))
+            priority, fresh = base - math.log2(least), uniform(stream)
+            if not priority > rows.thresholds[q]:
+                break
+        row = columns.members[first + (start + kept) % count]
+        if is_own and row == rows.points.rows[q]:
+            row = columns.members[first + count]
+        slot = _take_slot(rows, q, priority)
+        rows.columns[q, slot], rows.shells[q, slot] = row, shell
+        rows.logs[q, slot], rows.chances[q, slot] = log, chance
+
+
+@inner
+def _take_slot(rows: Rows, q: int, priority: float) -> int:
+    """A free slot, or else that of the lowest priority. A vector scan is quicker than a heap."""
+    slots, slot = rows.keys.shape[1], rows.victims[q]
+    rows.keys[q, slot] = -priority
+    rows.victims[q] = rows.filled[q] = min(rows.filled[q] + 1, slots)
+    if rows.filled[q] == slots:
+        keys = lanes.load(rows.keys, q * slots)
+        for j in range(LANES, slots, LANES):
+            keys = lanes.maximum(lanes.load(rows.keys, q * slots + j), keys)
+        last, victim, passed = lanes.largest(keys), 0, LANES
+        while passed == LANES:
+            passed = lanes.leading_below(lanes.load(rows.keys, q * slots + victim), last)
+            victim += passed
+        rows.thresholds[q], rows.victims[q] = -last, victim
+    return slot

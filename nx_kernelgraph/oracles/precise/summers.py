@@ -1,0 +1,92 @@
+"""Two ways to sum whose cost grows with log(1/epsilon): truncation, and a grid."""
+
+import logging
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.threads import Memo, built_once
+from ...kernels.matrix import KernelMatrix
+from ..costs import grid_for_sums
+from ..sampler import Summer
+from .grid import Grid
+
+if TYPE_CHECKING:
+    from .truncation import Truncation
+
+_log = logging.getLogger("nx_kernelgraph")
+
+
+class Truncated(Summer):
+    """Sums that leave out the lightest weights."""
+
+    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
+        self._matrix, self._epsilon, self._seed, self._indexes = matrix, epsilon, seed, indexes
+        self._degrees = np.full(len(matrix), np.nan)
+
+    @built_once
+    def _truncation(self) -> "Truncation":
+        from .truncation import Truncation  # a grid does not wait for numba to load
+
+        return Truncation(self._matrix, self._seed, self._indexes)
+
+    def degrees(self, rows: Ints) -> Floats:
+        if (missing := rows[np.isnan(self._degrees[rows])]).size:
+            self._degrees[missing] = self.sums(np.ones(len(self._matrix)), missing, 0)
+        return self._degrees[rows]
+
+    def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
+        return self._truncation.sums(self._matrix.take(rows), rows, weights, self._epsilon, floor)
+
+    def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
+        weights = np.ones(len(self._matrix)) if weights is None else weights
+        return self._truncation.sums(queries, None, weights, self._epsilon)
+
+
+class Gridded(Summer):
+    """Sums from a grid, in the calls where that is quicker. `rest` gives all that it cannot."""
+
+    def __init__(self, matrix: KernelMatrix, epsilon: float, rest: Summer) -> None:
+        self._matrix, self._epsilon, self.rest, self._kept = matrix, epsilon, rest, Memo()
+
+    def beside(self, matrix: KernelMatrix, rest: Summer, rows: Ints | slice) -> "Gridded":
+        """The same sums for the matrix whose points are these `rows`, with the degrees kept."""
+        twin = Gridded(matrix, self._epsilon, rest)
+        twin._kept.get("degrees", lambda: self._degrees[rows])
+        return twin
+
+    @property
+    def _degrees(self) -> Floats:
+        """All at once, so that a degree does not depend on what else was asked."""
+        n = len(self._matrix)
+        return self._kept.get("degrees", lambda: self._on_grid(np.ones(n), n))
+
+    def degrees(self, rows: Ints) -> Floats:
+        degrees = self._degrees[rows]
+        if (left := np.isnan(degrees)).any():
+            degrees[left] = self.rest.degrees(rows[left])
+        return degrees
+
+    def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
+        sums = self._on_grid(weights, len(rows), floor)[rows]
+        if (left := np.isnan(sums)).any():
+            sums[left] = self.rest.sums(weights, rows[left], floor)
+        return sums
+
+    def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
+        terms = np.ones(len(self._matrix)) if weights is None else weights
+        sums = self._on_grid(terms, len(queries), queries=queries)
+        if (left := np.flatnonzero(np.isnan(sums))).size:
+            sums[left] = self.rest.density(queries.take(left), weights)
+        return sums
+
+    def _on_grid(
+        self, weights: Floats, wanted: int, floor: float = 0, queries: KernelMatrix | None = None
+    ) -> Floats:
+        """The sums at all queries or all nodes, with NaN for those that it cannot vouch for."""
+        layout = grid_for_sums(self._matrix, self._epsilon, wanted, queries)
+        if layout is None or (top := float(weights.max())) == 0:
+            return np.full(len(weights if queries is None else queries), np.nan)
+        _log.info("%d sums come from a grid of %s modes, the quickest way", wanted, layout.modes)
+        return top * Grid(layout, len(weights)).sums(weights / top, self._epsilon, floor / top)

@@ -1,0 +1,65 @@
+"""The two parts of the oracle for points. A plan picks them, and they know nothing of it."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core.arrays import Floats, Ints
+from ..core.threads import Memo
+from ..kernels.matrix import KernelMatrix
+from ..kernels.passes import kernel_product
+from .edge_sampler import RowSample
+from .shares import exact_shares
+
+#: Exact sums over this many terms cost less than an estimate.
+FEW_TERMS = 256
+
+
+class Summer(Protocol):
+    """What gives sums. `Oracle` and `PointOracle` describe the methods."""
+
+    def degrees(self, rows: Ints) -> Floats: ...
+
+    def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats: ...
+
+    def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats: ...
+
+
+class Sampler(Summer, ABC):
+    """What draws neighbours and edges, and measures cuts. It can give the sums too."""
+
+    matrix: KernelMatrix
+    #: What it has built from its points alone.
+    indexes: Memo | None = None
+
+    @abstractmethod
+    def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats: ...
+
+    @abstractmethod
+    def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool) -> Ints: ...
+
+    @abstractmethod
+    def sample_rows(
+        self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
+    ) -> list[RowSample]: ...
+
+    def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
+        return exact_shares(self.matrix, queries, weights)
+
+    def thorough(self) -> "Sampler":
+        return self
+
+    def renumbered(self) -> "tuple[Sampler, Ints] | None":
+        return None
+
+    def _few_terms(self, queries: KernelMatrix, weights: Floats, own: Ints | None = None) -> Floats:
+        """Exact sums over the few points that have a weight."""
+        terms = np.flatnonzero(weights)
+        if not terms.size:
+            return np.zeros(len(queries))
+        places = np.full(len(weights), -1)
+        places[terms] = np.arange(len(terms))
+        matrix = self.matrix.take(terms)
+        return kernel_product(matrix, queries, weights[terms], None if own is None else places[own])

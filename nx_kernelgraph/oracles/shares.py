@@ -1,0 +1,41 @@
+"""How the weight of a new point divides among the nodes, as a sparse row."""
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.threads import run
+from ..core.tolerances import NEGLIGIBLE
+from ..kernels.matrix import KernelMatrix
+
+#: A strip of rows takes 8 MiB.
+_STRIP_ENTRIES = 2**20
+
+
+def exact_shares(matrix: KernelMatrix, queries: KernelMatrix, weights: Floats | None) -> csr_array:
+    def work(span: slice) -> csr_array:
+        tiles = spans(len(matrix), _STRIP_ENTRIES // matrix.points.shape[1])
+        terms = np.hstack([queries.take(span).tile(matrix.take(part)) for part in tiles])
+        terms *= 1 if weights is None else weights
+        totals = terms.sum(axis=1, keepdims=True)
+        return csr_array(terms / np.where(totals > NEGLIGIBLE, totals, np.inf))
+
+    strips = run(work, spans(len(queries), _STRIP_ENTRIES // len(matrix)), "weights", blas=True)
+    return vstack([csr_array((0, len(matrix))), *strips], format="csr")
+
+
+def sampled_shares(
+    matrix: KernelMatrix,
+    queries: KernelMatrix,
+    weights: Floats | None,
+    entries: tuple[Ints, Ints, Floats],
+    is_left: Bools,
+) -> csr_array:
+    """From entries (query, node, the mass for which it stands). The queries left are read whole."""
+    lines, columns, masses = entries
+    totals, left = np.bincount(lines, masses, len(queries)), np.flatnonzero(is_left)
+    kept = ((totals > NEGLIGIBLE) & ~is_left)[lines]
+    exact = exact_shares(matrix, queries.take(left), weights).tocoo()
+    ends = np.r_[lines[kept], left[exact.row]], np.r_[columns[kept], exact.col]
+    shares = np.r_[masses[kept] / totals[lines[kept]], exact.data]
+    return csr_array((shares, ends), shape=(len(queries), len(matrix)))
