@@ -181,7 +181,9 @@ def clustering_experiment(panels, name, make, bandwidth, default_edges):
     panels[0].set(title=f"{name}: clusters from {H.number_of_edges():,} edges", aspect="equal")
     panels[1].scatter(*embedding.T, c=colours, s=4)
     panels[1].plot(*embedding[wrong].T, "x", color="C1", label=f"{wrong.sum()} misplaced")
-    panels[1].set(title=f"{name}: spectral embedding", xlabel="first eigenvector", ylabel="second eigenvector")
+    panels[1].set(
+        title=f"{name}: spectral embedding", xlabel="first eigenvector", ylabel="second eigenvector"
+    )
     panels[1].legend()
     for axes in panels:
         axes.locator_params(nbins=4)

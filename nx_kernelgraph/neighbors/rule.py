@@ -33,7 +33,7 @@ def own_scales(neighborhoods: Neighborhoods, neighbors: int) -> Scales:
     in_degrees = _in_degrees_of_hubs(neighborhoods, neighbors)
     is_hub = in_degrees > 0
     table = neighborhoods.typical_table(neighbors + min(_SPARE, is_hub.sum()))
-    nearest, last = _distances(table, is_hub[table.columns], neighbors)
+    nearest, last = counted_distances(table, is_hub[table.columns], neighbors)
     usual = Scales.adaptive(nearest, last)
     # At its last neighbour, a hub's factor on a Gaussian weight is one over its excess of edges.
     excess = in_degrees[is_hub] * counts[is_hub] / neighbors
@@ -56,7 +56,7 @@ def scales_of(
         is_skipped, first = is_hub[table.columns], table.columns[:, 0]
         is_copy = neighborhoods.is_copy(queries[places], table.distances[:, 0])
         is_skipped[:, 0] |= is_copy
-        usual = Scales.adaptive(*_distances(table, is_skipped, neighbors))
+        usual = Scales.adaptive(*counted_distances(table, is_skipped, neighbors))
         copies_a_hub = is_copy & is_hub[first]
         bandwidths = np.where(copies_a_hub, own.bandwidths[first], usual.bandwidths)
         return Scales(bandwidths, np.where(copies_a_hub, 0, usual.offsets))
@@ -83,7 +83,7 @@ def _in_degrees_of_hubs(neighborhoods: Neighborhoods, neighbors: int) -> Ints:
     return np.where(in_degrees > least, in_degrees, 0)
 
 
-def _distances(table: Table, is_skipped: Bools, neighbors: int) -> tuple[Floats, Floats]:
+def counted_distances(table: Table, is_skipped: Bools, neighbors: int) -> tuple[Floats, Floats]:
     """To the first and to the last neighbour that counts. With none, any bandwidth serves."""
     if not table.columns.size:
         return np.zeros(len(is_skipped)), np.ones(len(is_skipped))
