@@ -275,6 +275,12 @@ def test_diffusion_map(G, dense):
     assert np.isfinite(vectors).all()
 
 
+def test_layout(G):
+    places = np.array(list(strictly(kg.layout, G, seed=1).values()))
+    assert places.shape == (len(G), 2)
+    assert np.abs(places).max() == pytest.approx(np.ptp(G.points, axis=0).any() * 1.0)
+
+
 def test_propagate_labels(G, dense):
     given = dict(zip(G, "ab", strict=False))
     labels = strictly(kg.propagate_labels, G, given, seed=1)

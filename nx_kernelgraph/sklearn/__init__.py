@@ -12,9 +12,16 @@ except ImportError as error:
 from ._clustering import SpectralClustering
 from ._density import KernelDensity
 from ._diffusion import DiffusionMap
+from ._embedding import NeighborEmbedding
 from ._propagation import LabelPropagation
 
-__all__ = ["DiffusionMap", "KernelDensity", "LabelPropagation", "SpectralClustering"]
+__all__ = [
+    "DiffusionMap",
+    "KernelDensity",
+    "LabelPropagation",
+    "NeighborEmbedding",
+    "SpectralClustering",
+]
 
 # Pickles name a class by its public path, and so survive a move of its file.
 for _name in __all__:

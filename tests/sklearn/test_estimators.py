@@ -16,9 +16,15 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.core.settings import thread_count
-from nx_kernelgraph.sklearn import DiffusionMap, KernelDensity, LabelPropagation, SpectralClustering
+from nx_kernelgraph.sklearn import (
+    DiffusionMap,
+    KernelDensity,
+    LabelPropagation,
+    NeighborEmbedding,
+    SpectralClustering,
+)
 
-ESTIMATORS = [DiffusionMap, KernelDensity, LabelPropagation, SpectralClustering]
+ESTIMATORS = [DiffusionMap, KernelDensity, LabelPropagation, NeighborEmbedding, SpectralClustering]
 OLD, NEW = circles(3000, noise=0.1), circles(300, noise=0.1, seed=1)
 FEW_LABELS = np.where(np.arange(3000) < 10, np.arange(3000) % 2, -1)
 

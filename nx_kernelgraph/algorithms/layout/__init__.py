@@ -1,0 +1,1 @@
+"""Positions for the nodes, in which neighbours lie close."""

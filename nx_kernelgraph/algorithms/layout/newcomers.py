@@ -1,0 +1,38 @@
+"""Placing new points in a layout that is finished."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats, spans
+from ...core.threads import run
+from ...graph.kernel_graph import KernelGraph
+
+#: A new point is placed among this many of its nearest: enough to outvote a stray one.
+_NEAREST = 15
+#: Weiszfeld's iteration gains a digit in a few steps.
+_STEPS = 20
+#: Shorter lengths, as shares of the picture or of the neighbourhood, count as 0.
+_TOUCHING = 1e-12
+_POINTS_A_UNIT = 2**12
+
+
+def placed_among(G: KernelGraph, positions: Floats, queries: Any) -> Floats:
+    """The weighted geometric median of the positions of each query's nearest nodes.
+
+    A mean would fall into the gap between two clusters. The weights are Shepard's, which vanish at
+    the last neighbour and grow without bound at a node, so a node's own point gets its position.
+    """
+    rows, distances = G.nearest(k=min(_NEAREST, len(G)), queries=queries)
+
+    def place(span: slice) -> Floats:
+        around, lengths = positions[rows[span]], distances[span]
+        shares = lengths / np.where(lengths[:, -1:] > 0, lengths[:, -1:], 1)
+        weights = pulls = 1 / np.maximum(shares, _TOUCHING) - 1 + _TOUCHING
+        for _ in range(_STEPS):
+            found = np.einsum("ij,ijk->ik", pulls / pulls.sum(axis=1, keepdims=True), around)
+            gaps = np.linalg.norm(around - found[:, None], axis=2)
+            pulls = weights / np.maximum(gaps, _TOUCHING)
+        return np.where(lengths[:, :1] > 0, found, around[:, 0])
+
+    return np.concatenate(run(place, spans(len(rows), _POINTS_A_UNIT), "placing points"))

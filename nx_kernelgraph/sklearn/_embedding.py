@@ -1,0 +1,127 @@
+"""`layout` as an estimator."""
+
+from typing import Any, Self
+
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+
+from ..algorithms.layout.levels import positions
+from ..algorithms.layout.newcomers import placed_among
+from ..core.arrays import Floats
+from ..core.errors import check_count
+from ._base import GraphEstimator, on_own_threads, rng_of
+
+
+class NeighborEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):
+    """A picture of the points like UMAP's, in which neighbours lie close. It places new points too.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of coordinates.
+    {graph parameters}
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n, n_components)
+        The coordinates of the fitted points, from -1 to 1.
+    graph_ : KernelGraph
+        The graph of the fitted points.
+
+    See Also
+    --------
+    nx_kernelgraph.layout : The method and its cost.
+
+    Examples
+    --------
+    >>> from nx_kernelgraph.sklearn import NeighborEmbedding
+    >>> model = NeighborEmbedding(random_state=0).fit([[0], [1], [2], [7], [8], [9]])
+    >>> model.transform([[0.5], [8.5]]).shape
+    (2, 2)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        kernel: Any = "gaussian",
+        bandwidth: Any = "adaptive",
+        gamma: float | None = None,
+        n_neighbors: int = 10,
+        metric: str | None = None,
+        epsilon: float = 0.1,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            kernel=kernel,
+            bandwidth=bandwidth,
+            gamma=gamma,
+            n_neighbors=n_neighbors,
+            metric=metric,
+            epsilon=epsilon,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+        self.n_components = n_components
+
+    @on_own_threads
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Maps the rows of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            The points.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        dim, rng = (
+            check_count("n_components", self.n_components, least=1),
+            rng_of(self.random_state),
+        )
+        G = self._graph_of(self._points(X), rng)
+        self.graph_, self.embedding_ = G, positions(G, dim, rng)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Maps the rows of X, and gives their coordinates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            The points.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n, n_components)
+            A copy of `embedding_`.
+        """
+        return self.fit(X).embedding_.copy()
+
+    @on_own_threads
+    def transform(self, X: Any) -> Floats:
+        """Places new points among their nearest. A fitted point keeps its coordinates.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The new points.
+
+        Returns
+        -------
+        ndarray of shape (m, n_components)
+            For each, the geometric median of its nearest points' coordinates, weighted by nearness.
+        """
+        queries = self._queries(X)
+        return placed_among(self.graph_, self.embedding_, queries)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.embedding_.shape[1]
