@@ -11,6 +11,7 @@ from .algorithms.layout.levels import layout as layout
 from .algorithms.local.clusters import local_cluster as local_cluster
 from .algorithms.local.clusters import same_cluster as same_cluster
 from .algorithms.low_rank.approximation import low_rank as low_rank
+from .algorithms.neighbor_graph import neighbor_graph as neighbor_graph
 from .algorithms.operators import kernel_operator as kernel_operator
 from .algorithms.operators import laplacian_operator as laplacian_operator
 from .algorithms.sparsify import sparsify as sparsify

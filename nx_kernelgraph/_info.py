@@ -60,6 +60,10 @@ communities: louvain_communities louvain_partitions leiden_communities leiden_pa
 Cost: igraph on a sparsifier.
 Error: A heuristic, as in networkx, with igraph's random choices.
 
+trees: maximum_spanning_tree maximum_spanning_edges
+Cost: Borůvka's rounds on the table of neighbours; `algorithm` has no effect.
+Error: None up to 8 dimensions. Above, about 1% of the total length or weight.
+
 walks: random_walk
 Cost: One neighbour draw for each step.
 Error: Each step within total variation epsilon.

@@ -8,12 +8,14 @@ gets the graph itself: so a Sparsifier's PageRank is networkx's own, on our spar
 """
 
 import inspect
+import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cache, wraps
 from importlib import import_module
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from .._info import NATIVE_FUNCTIONS
@@ -34,6 +36,12 @@ _WEIGHTED_ALTERNATIVES = {
     "modularity_spectrum": 'nx.modularity_matrix(G, weight="weight")',
 }
 _ASK_ABOUT_AN_ATTRIBUTE = ("is_weighted", "is_negatively_weighted")
+# The modules and names of the functions that add up weights as lengths.
+_READS_LENGTHS = re.compile(
+    r"shortest_|(?<!flow_)(betweenness|closeness)|harmonic|percolation|\.ego\.|voronoi|wiener"
+    r"|distance_measures\.(?!.*resistance|kemeny)|steinertree|salesman|spanner|local_bridges"
+    r"|minimum_(spanning_(tree|edges)|cycle)"
+)
 
 # One call of a user's warns once, whatever other functions networkx calls for it.
 _is_inner_call = ContextVar("is_inner_call", default=False)
@@ -44,6 +52,7 @@ _signature = cache(inspect.signature)
 @cache
 def serve(function: Dispatchable) -> Callable[..., Any]:
     """What to call in place of one of networkx's functions, with the same signature."""
+    reads_lengths = _READS_LENGTHS.search(f"{function.__module__}.{function.__name__}")
 
     @wraps(function.orig_func)
     def served(*args: Any, **kwargs: Any) -> Any:
@@ -52,7 +61,14 @@ def serve(function: Dispatchable) -> Callable[..., Any]:
             call.apply_defaults()
             if (result := _run_native(function, call)) is not NotImplemented:
                 return result
-        return function.orig_func(*map(viewed, args), **{k: viewed(v) for k, v in kwargs.items()})
+        misreading = _misreading(function, args, kwargs) if reads_lengths else ""
+        try:
+            args, kwargs = tuple(map(viewed, args)), {k: viewed(v) for k, v in kwargs.items()}
+        except nx.NetworkXError as refusal:
+            raise nx.NetworkXError(f"{refusal} {misreading}".strip()) from None
+        if misreading:
+            warn(misreading, UserWarning)
+        return function.orig_func(*args, **kwargs)
 
     def viewed(argument: Any) -> Any:
         if function.list_graphs and isinstance(argument, list):
@@ -93,6 +109,20 @@ def _run_native(function: Dispatchable, call: inspect.BoundArguments) -> Any:
     if isinstance(G, KernelGraph) and not is_inner and result is not NotImplemented:
         _warn_if_unweighted(function.name, given.get("weight", "weight"))
     return result
+
+
+def _misreading(function: Dispatchable, args: Any, kwargs: Any) -> str:
+    """What to say if a function of lengths is given the weights, and otherwise nothing."""
+    call = _signature(function.orig_func).bind(*args, **kwargs)
+    call.apply_defaults()
+    if not (
+        names := [key for key in ("weight", "distance") if call.arguments.get(key) == "weight"]
+    ):
+        return ""
+    cause = f"{function.__name__} reads a weight as a length, but it is a similarity here: "
+    if function.name.startswith("minimum_spanning"):
+        return cause + "nx.maximum_spanning_tree(G) joins the nearest nodes."
+    return cause + f'pass {names[0]}="distance", on nx_kernelgraph.neighbor_graph(G, k).'
 
 
 def _warn_if_unweighted(name: str, weight: object) -> None:

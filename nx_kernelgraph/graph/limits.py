@@ -5,8 +5,9 @@ import networkx as nx
 from ..core.settings import setting
 
 _WAY_OUT = (
-    "Use nx_kernelgraph.sparsify(G), whose to_networkx(), to_igraph() and to_scipy() give a graph "
-    "with few edges and nearly the same Laplacian; or take G.subgraph(nodes); or raise the limit."
+    "For cuts, spectra and flows, use nx_kernelgraph.sparsify(G). For paths and neighbourhoods, "
+    'use nx_kernelgraph.neighbor_graph(G, k), with weight="distance". Or take G.subgraph(nodes), '
+    "or raise the limit."
 )
 
 

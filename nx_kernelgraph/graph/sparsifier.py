@@ -1,7 +1,7 @@
 """A frozen networkx graph over CSR arrays, and its exports."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import networkx as nx
@@ -110,21 +110,17 @@ def edge_dicts(kind: type, weights: Floats, distances: Floats | None = None) -> 
     return (kind(weight=w, distance=d) for w, d in zip(weights.data, distances.data, strict=True))
 
 
-def plain_graph(G: FrozenGraph, edges: Iterable[Any]) -> nx.Graph:
-    """An `nx.Graph` with these edges, and with the nodes and copies of the attributes of G."""
-    plain = nx.Graph()
+def plain_graph(G: FrozenGraph, us: Ints, vs: Ints, *data: Floats) -> nx.Graph:
+    """An `nx.Graph` with the nodes and attributes of G, and edges as in `edge_dicts`."""
+    plain, nodes, own = nx.Graph(), list(G), G._node.filled()
+    # `add_edges_from` would look up each end several times, and copy each edge's dict.
+    neighbors: list[dict[Any, Any]] = [{} for _ in nodes]
+    for u, v, edge in zip(us.data, vs.data, edge_dicts(dict, *data), strict=True):
+        neighbors[u][nodes[v]] = neighbors[v][nodes[u]] = edge
     plain.graph.update(G.graph)
-    plain.add_nodes_from(G)
-    plain.add_nodes_from(G._node.filled().items())
-    plain.add_edges_from(edges)
+    plain._node.update((node, own.get(node, {})) for node in nodes)
+    plain._adj.update(zip(nodes, neighbors, strict=True))
     return plain
-
-
-def labelled_edges(labels: Labels, us: Ints, vs: Ints, *data: Floats) -> Iterator[Any]:
-    """As networkx lists edges with their data: the weights, and perhaps the distances."""
-    nodes = list(labels)
-    ends = (map(nodes.__getitem__, side.data) for side in (us, vs))
-    return zip(*ends, edge_dicts(dict, *data), strict=True)
 
 
 class Sparsifier(FrozenGraph):
@@ -198,7 +194,7 @@ class Sparsifier(FrozenGraph):
         """
         self._adj.require_room_for_dicts("A networkx graph")
         us, vs, data = self._adj.upper()
-        return plain_graph(self, labelled_edges(self._labels, us, vs, *data.values()))
+        return plain_graph(self, us, vs, *data.values())
 
     def to_igraph(self) -> "igraph.Graph":
         """The same graph in igraph, far quicker than ``igraph.Graph.from_networkx`` makes it.

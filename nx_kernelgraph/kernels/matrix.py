@@ -74,6 +74,17 @@ class KernelMatrix:
         run(work, spans(len(us), 2**17 // self.points.shape[1]), "weights")
         return values
 
+    def distances(self, us: Ints, vs: Ints) -> Floats:
+        """From the point us[i] to the point vs[i], in the unit of the coordinates."""
+        unit = 2.0 ** np.frexp(self.bandwidth)[1]  # a power of two adds no rounding
+
+        def work(span: slice) -> Floats:
+            ends = self.points.take(us[span], axis=0), self.points.take(vs[span], axis=0)
+            return paired(*ends, self.kernel.metric, unit) * unit
+
+        strips = spans(len(us), 2**17 // self.points.shape[1])
+        return np.concatenate([np.empty(0), *run(work, strips, "distances")])
+
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """The adjacency matrix at `rows` and `columns`: K, with 0 where a point meets itself."""
         values = np.empty((len(rows), len(columns)))
