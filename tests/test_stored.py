@@ -1,7 +1,8 @@
 """Objects that earlier releases pickled still open, and answer as they did then.
 
 Each file in `stored/` is named for the commit that wrote it, and is never written again. When a
-class or a format is added, extend `examples` and run `python tests/test_stored.py <commit>`.
+class or a format is added, give `examples` a new name, and run
+`python tests/test_stored.py <commit>`.
 """
 
 import pickle
@@ -31,6 +32,7 @@ def examples():
         G.name, G.nodes["n3"]["colour"] = "two groups", "red"
     yield "one bandwidth", named
     yield "sparsifier", sparse
+    yield "neighbour graph", kg.neighbor_graph(named, 3)
     yield "adaptive", kg.KernelGraph(POINTS.astype(np.float32), bandwidth="adaptive")
     yield "cosine", kg.KernelGraph(POINTS, bandwidth="adaptive", n_neighbors=5, metric="cosine")
     yield "bandwidths", kg.KernelGraph(POINTS, kg.rational_quadratic(2), np.linspace(1, 2, 24))
@@ -56,6 +58,7 @@ def answers(value):
     found = {
         "attributes": [value.graph, dict(value.nodes(data=True))],
         "weights": nx.to_numpy_array(value),
+        "distances": np.array([d for *_, d in value.edges(data="distance", default=-1)]),
     }
     if isinstance(value, kg.KernelGraph):
         found |= {name: getattr(value, name) for name in ("points", "bandwidth", "offsets")}
@@ -95,6 +98,7 @@ def test_every_graph_and_estimator_has_been_stored():
 
 
 if __name__ == "__main__":
-    cases = {name: (pickle.dumps(value, 4), answers(value)) for name, value in examples()}
+    known = {case.id.partition(" ")[2] for case in stored()}
+    cases = {name: (pickle.dumps(v, 4), answers(v)) for name, v in examples() if name not in known}
     with (FOLDER / f"{sys.argv[1]}.pickle").open("xb") as file:
         pickle.dump(cases, file, 4)
