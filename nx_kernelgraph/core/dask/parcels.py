@@ -31,7 +31,7 @@ class Parcel:
     """The copies of one value. It does not hold the value, so that it can end with it."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock, self._workers = threading.Lock(), set[str]()
         #: By the client's id, and then by the worker's address.
         self._copies: dict[str, dict[str, Future]] = defaultdict(dict)
 
@@ -59,9 +59,11 @@ class Parcel:
         """
         with self._lock:
             copies = self._copies[client.id]
-            unfinished = {w: copy for w, copy in dict(copies).items() if not _is_there(copy)}
-            if any(w not in workers or copy.status != "pending" for w, copy in unfinished.items()):
-                self.release(client, [copy.key for copy in unfinished.values()])
+            unfinished = [copy for copy in list(copies.values()) if not _is_there(copy)]
+            gone, self._workers = self._workers.difference(workers), set(workers)
+            # A copy that is on its way may be waiting for a worker that is lost or has paused.
+            if gone or any(copy.status != "pending" for copy in unfinished):
+                self.release(client, [copy.key for copy in unfinished])
             givers = [(w, copy) for w, copy in dict(copies).items() if w in workers]
             lacking = [worker for worker in workers if worker not in copies]
             if not givers:

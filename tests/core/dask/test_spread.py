@@ -219,17 +219,20 @@ def test_a_task_of_the_users_keeps_its_work(client):
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask tunes only glibc's allocator")
 def test_a_task_reuses_the_memory_of_its_tiles_and_leaves_the_worker_as_it_was(client):
+    tiles = 16
+
     def faults(_):
         import resource
 
         before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
         for _ in range(50):
-            np.ones(2**17)
+            # Many at once, since a gap that earlier work left in the heap can serve a few.
+            [np.ones(2**17) for _ in range(tiles)]
         return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
 
-    pages_a_tile = 2**20 // os.sysconf("SC_PAGE_SIZE")
-    assert max(large(faults)) < 5 * pages_a_tile
-    assert client.submit(faults, 0).result() > 25 * pages_a_tile
+    pages = tiles * 2**20 // os.sysconf("SC_PAGE_SIZE")
+    assert max(large(faults, 4)) < 5 * pages
+    assert client.submit(faults, 0).result() > 25 * pages
 
 
 def test_the_points_go_once_and_are_released_with_the_graph(client, sent):
@@ -394,6 +397,18 @@ def test_the_others_take_over_from_a_paused_worker(client, is_midway):
         set_status(client, "running", [first])
     assert ([value for value, _ in taken], tally.total) == (list(range(24)), 24)
     assert second in {worker for _, worker in taken}
+
+
+def test_a_copy_does_not_wait_for_a_giver_that_has_paused(client):
+    parcel, value, workers = parcels.Parcel(), np.arange(9), list(client.nthreads())
+    (giver,) = parcel.advance(client, workers, value)
+    try:
+        set_status(client, "paused", [giver])
+        assert len(parcel.advance(client, workers, value)) == 2  # the pause is not yet known
+        assert set(parcels.supply(client, {parcel: value})) == set(workers) - {giver}
+    finally:
+        set_status(client, "running", [giver])
+        parcel.release(client)
 
 
 def test_a_job_waits_while_every_worker_is_paused(client):
