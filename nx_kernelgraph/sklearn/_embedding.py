@@ -117,7 +117,7 @@ class NeighborEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Graph
         Returns
         -------
         ndarray of shape (m, n_components)
-            For each, the geometric median of its nearest points' coordinates, weighted by nearness.
+            For each, the place to which its nearest fitted points pull it.
         """
         queries = self._queries(X)
         return placed_among(self.graph_, self.embedding_, queries)

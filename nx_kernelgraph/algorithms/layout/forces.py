@@ -6,23 +6,15 @@ itself, against the positions of the last step, so the threads cannot change the
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...compiled import lanes
 from ...compiled.jit import jit
-from ...compiled.lanes import (
-    LANES,
-    add,
-    add_squared_gap,
-    divide,
-    full,
-    load,
-    multiply,
-    subtract,
-    total,
-)
-from ...core.arrays import Floats, Ints, spans
+from ...compiled.lanes import LANES
+from ...core.arrays import Floats, Ints, put_back, spans
 from ...core.threads import progress, run
 from ...linalg.laplacian import Strip, at_rows, strips_of
 
@@ -35,7 +27,9 @@ _CORE, _RANGE = 0.1, 10.0
 _GRAVITY = 2e-5
 #: The share of its velocity that a node keeps, which averages the samples of several steps.
 _MOMENTUM = 0.8
-#: The positions, velocities and neighbours of a unit of work fit in a core's cache.
+#: The pushes of one step come from this many of the crowd, whose positions stay in the cache.
+_PUSHERS = 2**14
+#: A unit of work takes about a millisecond, so that a step of a small graph is still shared.
 _NODES_A_UNIT = 2**13
 
 
@@ -46,23 +40,29 @@ def settled(
 
     The pushes come from `crowd`, which has the nodes in random order, each as often as it counts.
     """
-    pulls, units = _drawn_neighbors(graph, rng), spans(len(start), _NODES_A_UNIT)
-    crowd = np.resize(crowd, len(crowd) + LANES)  # the last runs wrap around
-    old = start.astype(np.float32)
+    n, dim = start.shape
+    # Nodes that lie close are stored close, so that the positions of neighbours are in the cache.
+    order = np.lexsort(np.floor(start[:, :2]).T)
+    ranks = put_back(np.arange(n, dtype=np.uint32), order)
+    pulls, crowd = ranks[_drawn_neighbors(graph, rng)[order]], ranks[crowd]
+    old = start[order].astype(np.float32)
     new, velocities = np.empty_like(old), np.zeros_like(old)
+    # The length of a tuple is known to the compiler, which then unrolls the loops over the axes.
+    axes = tuple(range(dim)) if dim <= 3 else np.arange(dim)
+    window = np.arange(min(len(crowd), _PUSHERS) + LANES)
 
     def move(arguments: tuple, span: slice) -> None:
-        _move(span.start, span.stop, np.empty((start.shape[1], LANES), np.float32), *arguments)
+        _move(span.start, span.stop, axes, np.empty((dim, LANES), np.float32), *arguments)
 
     with progress("placing nodes", len(repulsions)) as report:
         for step, repulsion in enumerate(repulsions):
-            others, shift = old.take(crowd, axis=0).T.copy(), int(rng.integers(len(crowd)))
-            pace = 1 - step / len(repulsions)
-            arguments = old, pulls, others, shift, repulsion, pace, velocities, new
-            run(partial(move, arguments), units, "placing nodes")
+            pushers = crowd[(window + rng.integers(len(crowd))) % len(crowd)]
+            others, pace = old.take(pushers, axis=0).T.copy(), 1 - step / len(repulsions)
+            arguments = old, pulls, others, repulsion, pace, velocities, new
+            run(partial(move, arguments), spans(n, _NODES_A_UNIT), "placing nodes")
             old, new = new, old
             report(step + 1)
-    return old
+    return old[ranks]
 
 
 def _drawn_neighbors(graph: csr_array, rng: np.random.Generator) -> Ints:
@@ -91,18 +91,18 @@ def _drawn_neighbors(graph: csr_array, rng: np.random.Generator) -> Ints:
 def _move(
     start: int,
     stop: int,
+    axes: Any,
     near: Floats,
     old: Floats,
     pulls: Ints,
     others: Floats,
-    shift: int,
     repulsion: float,
     pace: float,
     velocities: Floats,
     new: Floats,
 ) -> None:
     """Moves the nodes from `start` to `stop`. `near` and `others` have a row for each axis."""
-    dim, width = others.shape
+    dim, width = len(axes), others.shape[1]
     for node in range(start, stop):
         for lane in range(LANES):
             for axis in range(dim):
@@ -114,20 +114,18 @@ def _move(
         for turn in range(1 + _RUNS):
             if turn:
                 source, stride = others, width
-                at = (shift + (node * _RUNS + turn) * (LANES + 1)) % (width - LANES)
-            squares = full(0.0)
+                at = (node * _RUNS + turn) * (LANES + 1) % (width - LANES)
+            squares = lanes.full(0.0)
             for axis in range(dim):
-                squares = add_squared_gap(
-                    squares, load(source, axis * stride + at), old[node, axis]
-                )
+                theirs = lanes.load(source, axis * stride + at)
+                squares = lanes.add_squared_gap(squares, theirs, old[node, axis])
             if turn:
-                forces = divide(
-                    -repulsion / _RUNS, multiply(add(squares, _RANGE), add(squares, _CORE))
-                )
+                falls = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
+                forces = lanes.divide(-repulsion / _RUNS, falls)
             else:
-                forces = divide(1, add(squares, 1))
+                forces = lanes.divide(1, lanes.add(squares, 1))
             for axis in range(dim):
-                gaps = subtract(load(source, axis * stride + at), old[node, axis])
-                velocities[node, axis] += total(multiply(forces, gaps)) / LANES
+                gaps = lanes.subtract(lanes.load(source, axis * stride + at), old[node, axis])
+                velocities[node, axis] += lanes.total(lanes.multiply(forces, gaps)) / LANES
         for axis in range(dim):
             new[node, axis] = old[node, axis] + pace * velocities[node, axis]

@@ -20,7 +20,7 @@ _BRANCHING = 4
 _COARSE_STEPS, _FINE_STEPS = 100, 300
 #: Weak pushes let clusters pass each other and find their neighbours. Those among the nodes then
 #: grow from middling to strong, which opens the clusters up.
-_WEAK, _MIDDLING, _STRONG = 1.5, 10.0, 100.0
+_WEAK, _MIDDLING, _STRONG = 1.5, 10.0, 160.0
 #: The parts of a cluster start this far apart, well within the reach of the forces.
 _JITTER = 0.1
 #: A cluster of average mass stands this often among those that push. Rounding then matters little.

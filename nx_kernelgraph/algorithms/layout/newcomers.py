@@ -10,18 +10,20 @@ from ...graph.kernel_graph import KernelGraph
 
 #: A new point is placed among this many of its nearest: enough to outvote a stray one.
 _NEAREST = 15
-#: Weiszfeld's iteration gains a digit in a few steps.
+#: The pull of a neighbour fades beyond this distance, about as it did in the layout from -1 to 1.
+_REACH = 0.02
+#: Mean shift gains a digit in a few steps.
 _STEPS = 20
-#: Shorter lengths, as shares of the picture or of the neighbourhood, count as 0.
+#: A shorter distance, as a share of that to the last neighbour, counts as 0.
 _TOUCHING = 1e-12
 _POINTS_A_UNIT = 2**12
 
 
 def placed_among(G: KernelGraph, positions: Floats, queries: Any) -> Floats:
-    """The weighted geometric median of the positions of each query's nearest nodes.
+    """Where the pulls of each query's nearest nodes balance, by mean shift from their mean.
 
-    A mean would fall into the gap between two clusters. The weights are Shepard's, which vanish at
-    the last neighbour and grow without bound at a node, so a node's own point gets its position.
+    The mean itself may lie in the gap between two clusters. The weights are Shepard's, which vanish
+    at the last neighbour and grow without bound at a node, so a node's own point gets its position.
     """
     rows, distances = G.nearest(k=min(_NEAREST, len(G)), queries=queries)
 
@@ -31,8 +33,7 @@ def placed_among(G: KernelGraph, positions: Floats, queries: Any) -> Floats:
         weights = pulls = 1 / np.maximum(shares, _TOUCHING) - 1 + _TOUCHING
         for _ in range(_STEPS):
             found = np.einsum("ij,ijk->ik", pulls / pulls.sum(axis=1, keepdims=True), around)
-            gaps = np.linalg.norm(around - found[:, None], axis=2)
-            pulls = weights / np.maximum(gaps, _TOUCHING)
+            pulls = weights / (np.square(around - found[:, None]).sum(axis=2) + _REACH**2)
         return np.where(lengths[:, :1] > 0, found, around[:, 0])
 
     return np.concatenate(run(place, spans(len(rows), _POINTS_A_UNIT), "placing points"))

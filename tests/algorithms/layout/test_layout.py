@@ -29,12 +29,12 @@ def accuracy(places, classes):
     return judge(places[::2], classes[::2]).score(places[1::2], classes[1::2])
 
 
-@pytest.mark.parametrize(("bandwidth", "dim"), [("adaptive", 2), ("median", 2), (2.0, 3)])
+@pytest.mark.parametrize(("bandwidth", "dim"), [("adaptive", 2), ("median", 2), (2.0, 4)])
 def test_the_digits_lie_apart_where_principal_components_mix_them(bandwidth, dim):
     places = array_of(kg.KernelGraph(X, bandwidth=bandwidth), dim)
     assert places.shape == (len(X), dim)
     assert np.abs(places).max() == pytest.approx(1)
-    assert accuracy(places, DIGITS) > 0.96 > 0.8 > accuracy(PCA(dim).fit_transform(X), DIGITS)
+    assert accuracy(places, DIGITS) > 0.96 > 0.9 > accuracy(PCA(dim).fit_transform(X), DIGITS)
 
 
 def test_a_grid_is_unfolded():
