@@ -23,9 +23,11 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
-)
+# scanpy is slow to install and to compile, so its page is left to .ci/test_scanpy.py.
+RUNNABLE = [page for page in PAGES if code_of(page) and page.name != "scanpy.md"]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_the_code_runs(page):
     names = {}
     with warnings.catch_warnings():
