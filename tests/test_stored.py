@@ -40,6 +40,7 @@ def examples():
     yield "clustering", estimators.SpectralClustering(2, random_state=0).fit(POINTS)
     yield "map", estimators.DiffusionMap(random_state=0).fit(POINTS)
     yield "later map", estimators.DiffusionMap(alpha=1, t=2, bandwidth=1.0).fit(POINTS)
+    yield "picture", estimators.NeighborEmbedding(random_state=0).fit(POINTS)
     yield "labels", estimators.LabelPropagation().fit(POINTS, [5, *[-1] * 22, 7])
     for shape in ["gaussian", "tophat", "epanechnikov", "exponential", "linear", "cosine"]:
         yield shape + " density", estimators.KernelDensity(1.5, kernel=shape).fit(POINTS)
