@@ -8,6 +8,7 @@ of 2,100 miss, or 4 of 20) less than once in 100,000 if the misses are independe
 from contextlib import nullcontext
 from functools import cache, cached_property
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg
@@ -170,6 +171,15 @@ def test_degrees_with_a_heavy_tail(G, dense, kernel):
     truth = adjacency(SHAPES[dense.shape](dense.n), "rational_quadratic").sum(axis=1)
     assert share_within(degrees, truth) >= 0.97
     assert share_within(degrees[-3:], truth[-3:]) == 1
+
+
+def test_the_neighbor_graph_and_the_spanning_tree(G, dense):
+    tree = strictly(nx.maximum_spanning_tree, G)
+    assert nx.is_tree(tree)
+    # Each node's heaviest edge, or one like it, is in both.
+    for H in [tree] + ([strictly(kg.neighbor_graph, G, 1)] if dense.n > 1 else []):
+        heaviest = [max((edge["weight"] for edge in H[u].values()), default=0) for u in H]
+        np.testing.assert_allclose(heaviest, dense.W.max(axis=1), rtol=1e-3)
 
 
 def test_kde(G, dense):
