@@ -1,20 +1,25 @@
 """Diffusion maps."""
 
+import math
 import numbers
+from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Eigenpairs, Floats, Ints, put_back, spans
+from ..core.arrays import Bools, Eigenpairs, Floats, Ints, put_back, spans
 from ..core.errors import check_count, warn
 from ..core.random import Seed, generator
 from ..core.threads import run
 from ..core.tolerances import DENSE_NODES, ROUNDING, SMALLEST
-from ..graph.access import GraphLike, epsilon_of, oracle_of
+from ..graph.access import GraphLike, adaptive_neighbors, epsilon_of, oracle_of
+from ..graph.kernel_graph import KernelGraph
+from ..graph.labels import shown
 from ..graph.new_points import NewPoints
 from ..linalg.eigen import ROOM_A_VECTOR
 from ..linalg.walk import light_nodes, right_eigenpairs
 from ..oracles.protocol import STRIP_ENTRIES, Oracle
-from .effort import should_sample
+from .clustering.gaps import LIGHT, Outline
+from .effort import FEW_EDGES_A_NODE, should_sample, stored_or_sampled
 from .eigenpairs import degree_factors, solved_problem
 from .registry import algorithm
 
@@ -27,6 +32,15 @@ _PILOT_ROWS = 64
 _MOSTLY_NOISE = 0.7
 # Landmarks err by a few hundredths in a value. Below this one, that is small beside its gap.
 _SMALL_VALUE = 0.5
+# Outliers are sought if this share of the nodes has half of a coordinate's spread. In a normal
+# distribution it has about a quarter.
+_FEW_NODES = 0.05
+# Outliers can hide others, which then take their coordinate. This bounds the cost of that.
+_MOST_MAPS = 3
+# No node counts more than twice in the place of a new point, nor does that reach twice as far.
+_MOST_GAIN = 2
+# A point is very near a node within this share of its distance to the next.
+_NEAR = 0.01
 
 
 @algorithm
@@ -70,12 +84,13 @@ def diffusion_map(
     Warns
     -----
     AccuracyWarning
-        If the graph is disconnected, if the error was not reached, or if a vector is mostly noise.
+        If the graph is disconnected, if outliers take a coordinate, if the error was not reached,
+        or if a vector is mostly noise.
 
     See Also
     --------
     laplacian_eigenpairs : The same solver, and its cost.
-    nx_kernelgraph.sklearn.DiffusionMap : Places new points too.
+    nx_kernelgraph.sklearn.DiffusionMap : Leaves outliers out, and places new points too.
 
     Notes
     -----
@@ -95,7 +110,7 @@ def diffusion_map(
     >>> values.round(6).tolist(), (vectors**2).sum(axis=1).round(6).tolist()
     ([0.5, 0.5], [2.0, 2.0, 2.0, 2.0, 2.0, 2.0])
     """
-    oracle, _ = oracle_of(G, epsilon)
+    oracle, labels = oracle_of(G, epsilon)
     epsilon, rng = epsilon_of(G, epsilon), generator(seed)
     k = check_count("k", k, least=1)
     alpha, t = _check_range("alpha", alpha, 1), _check_range("t", t, np.inf)
@@ -103,34 +118,107 @@ def diffusion_map(
         raise ValueError(
             f"k={k} is too many: a map of {oracle.n} nodes has at most {oracle.n - 1} coordinates"
         )
-    values, vectors = _map_of(oracle, k, alpha, epsilon, rng)
-    _check_connected(oracle, values)
+    pairs = _map_of(oracle, k, alpha, epsilon, rng)
+    # A stream of its own, so that the map does not depend on whether outliers were sought.
+    if (outliers := _outliers(G, oracle, pairs.vectors, np.random.default_rng(0))).any():
+        warn(
+            f"{outliers.sum():,} outliers, such as node {shown(labels.sequence[outliers.argmax()])}"
+            ", have hardly an edge to the rest, so they take a coordinate that tells nothing of "
+            "the other nodes. Drop them. For points, use a larger bandwidth, or "
+            "nx_kernelgraph.sklearn.DiffusionMap, which places them afterwards"
+        )
+    return _finished(oracle, pairs, alpha, t, epsilon, rng)
+
+
+def fitted_map(
+    G: KernelGraph, k: int, alpha: float, t: float, rng: np.random.Generator
+) -> tuple[Eigenpairs, Floats | None]:
+    """The map in which outliers take no part and copies have one place, for nodes 0 to n-1.
+
+    Also returns by how much the walk favours each node beyond its weight, or None if by nothing.
+    """
+    alpha, t = _check_range("alpha", alpha, 1), _check_range("t", t, np.inf)
+    firsts, places, counts = G._oracle.neighborhoods.copies
+    values, vectors, factors = np.zeros(k), np.zeros((len(G), k)), np.zeros(len(G))
+    if not (k := min(k, len(firsts) - 1)):  # further coordinates could only tell copies apart
+        return Eigenpairs(values, vectors), None
+    rows = np.sort(firsts) if adaptive_neighbors(G) else np.arange(len(G))
+    for rounds_left in reversed(range(_MOST_MAPS)):
+        H: Any = G if len(rows) == len(G) else G.subgraph(rows.tolist())
+        pairs = _map_of(H._oracle, k, alpha, G.epsilon, rng)
+        kept = ~_outliers(G, H._oracle, pairs.vectors, rng)
+        if kept.all() or kept.sum() <= k or not rounds_left:
+            break
+        rows = rows[kept]
+    if len(outliers := np.setdiff1d(firsts, rows)) > 2 * _FEW_NODES * len(firsts):
+        warn(
+            f"{len(outliers):,} rows have hardly an edge to the rest, and were placed as outliers. "
+            'Use a larger bandwidth, bandwidth="adaptive", or more n_neighbors'
+        )
+    pairs = _finished(H._oracle, pairs, alpha, t, G.epsilon, rng)
+    own = degree_factors(H._oracle, alpha) if alpha else np.ones(len(rows))
+    values[:k], vectors[rows, :k], factors[rows] = *pairs, own
+    if len(outliers):
+        vectors[outliers, :k] = extended_map(NewPoints(H, G.points[outliers]), pairs, own)
+    factors = (np.bincount(places, factors) / counts)[places]
+    return Eigenpairs(values, vectors[firsts[places]]), factors if np.ptp(factors) else None
+
+
+def extended_map(points: NewPoints, fitted: Eigenpairs, factors: Floats | None) -> Floats:
+    """The Nyström extension: a step of the walk multiplies each coordinate by its value.
+
+    To undo that step also magnifies the share of the point's heaviest edge. Where the value is
+    small beside that share, and very near a node, the point stays with the nearest node instead.
+    """
+    values, vectors = fitted
+    error = points.epsilon * np.abs(values[np.abs(values) > ROUNDING]).min(initial=1)
+    batches = [(s @ vectors, s.max(axis=1).toarray().ravel()) for s in points.steps(error, factors)]
+    steps, heaviest = map(np.concatenate, zip(*batches, strict=True))
+    rows, distances = points.nearest(2)
+    nearest, reach = vectors[rows[:, 0]], np.maximum(_NEAR * distances[:, -1], SMALLEST)
+    gains = values / np.maximum(values**2, (heaviest[:, None] / _MOST_GAIN) ** 2)
+    gains *= (np.minimum(distances[:, 0], reach) / reach)[:, None]
+    bounds = _MOST_GAIN * np.abs(vectors).max(axis=0)
+    return np.clip(nearest + gains * (steps - values * nearest), -bounds, bounds)
+
+
+def _outliers(G: GraphLike, oracle: Oracle, vectors: Floats, rng: np.random.Generator) -> Bools:
+    """Which nodes of a part of G are outliers, if those hold most of a coordinate's spread."""
+    spreads = np.abs(vectors - np.median(vectors, axis=0))
+    spreads = np.square(spreads / np.maximum(spreads.max(axis=0), SMALLEST))
+    halves, few = spreads.sum(axis=0) / 2, math.ceil(_FEW_NODES * oracle.n)
+    outliers = np.zeros(oracle.n, bool)
+    if (np.partition(spreads, -few, axis=0)[-few:].sum(axis=0) > halves).any():
+        graph = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
+        if graph.nnz:
+            is_even = adaptive_neighbors(G) is not None
+            outliers = Outline(graph, vectors.shape[1] + 1, rng, is_even).outliers()
+            # With alpha, even a lone light node can hold a coordinate.
+            degrees = graph.sum(axis=1)
+            outliers |= degrees < LIGHT * np.median(degrees)
+    return outliers & (2 * outliers.sum() < oracle.n and (outliers @ spreads > halves).any())
+
+
+def _finished(
+    oracle: Oracle,
+    pairs: Eigenpairs,
+    alpha: float,
+    t: float,
+    epsilon: float,
+    rng: np.random.Generator,
+) -> Eigenpairs:
+    """The checked map after t steps. The largest entry of each vector is positive."""
+    _check_connected(oracle, pairs.values)
     if should_sample(oracle, epsilon):
-        values, vectors = _denoised(oracle, Eigenpairs(values, vectors), alpha, epsilon, rng)
+        pairs = _denoised(oracle, pairs, alpha, epsilon, rng)
+    values, vectors = pairs
     if t % 1 and values[-1] < 0:
         raise ValueError(
             f"the value {values[-1]:.3g} is negative, and has no power {t:g}; "
             "use a whole number for t, or a smaller k"
         )
-    signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(k)])
+    signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))])
     return Eigenpairs(values, vectors * (signs * values**t))
-
-
-def walk_factors(G: GraphLike, alpha: float) -> Floats | None:
-    """By how much the walk favours each node, beyond its weight; None if it favours none."""
-    return degree_factors(oracle_of(G)[0], alpha) if alpha else None
-
-
-def extended_map(points: NewPoints, fitted: Eigenpairs, factors: Floats | None) -> Floats:
-    """The Nyström extension: a step of the walk multiplies each coordinate by its value."""
-    values, vectors = fitted
-    is_known = np.abs(values) > ROUNDING  # a step erases the others
-    error = points.epsilon * np.abs(values[is_known]).min(initial=1)
-    steps = points.averages(vectors, error, factors)
-    placed = np.divide(steps, values, out=np.zeros_like(steps), where=is_known)
-    places, rows = points.copies()
-    placed[places] = vectors[rows]
-    return placed
 
 
 def _map_of(

@@ -8,6 +8,8 @@ from ..sparsifiers.form import sparse_form
 
 #: A sparsifier with this many edges a node is within about 10% on smooth vectors.
 EDGES_A_NODE = 16
+#: One with this many shows every gap.
+FEW_EDGES_A_NODE = 6
 #: A sample grows until its measured error is this share of epsilon, as the measure is noisy too.
 MARGIN = 0.7
 #: Beside its product, a solver's step costs about as much as exact rows of this length.

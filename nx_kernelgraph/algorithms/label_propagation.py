@@ -14,7 +14,7 @@ from ..core.memory import require_memory
 from ..core.random import Seed, generator
 from ..core.threads import Memo
 from ..core.tolerances import SMALLEST
-from ..graph.access import GraphLike, epsilon_of, oracle_of
+from ..graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
 from ..graph.labels import Labels, is_missing, shown
 from ..kernels.distances import paired
 from ..linalg.laplacian import (
@@ -30,7 +30,8 @@ from ..linalg.laplacian import (
 from ..linalg.preconditioner import approximate_inverse
 from ..linalg.solve import column_products, conjugate_gradients
 from ..oracles.protocol import Oracle, PointOracle
-from .clustering.pieces import OUTLIER, attach_outliers, split_at_gaps
+from .clustering.gaps import Outline
+from .clustering.merging import OUTLIER, attached
 from .effort import EDGES_A_NODE, edges_a_node, should_sample, stored_or_sampled
 from .registry import algorithm
 
@@ -75,8 +76,9 @@ def propagate_labels(
     Returns
     -------
     dict
-        The label of every node, in the order of ``list(G)``. The given labels are kept. A piece of
-        a KernelGraph that no label reaches takes that of the nearest point that has one.
+        The label of every node, in the order of ``list(G)``. The given labels are kept. In a
+        KernelGraph, the other copies of a point share one label: the commonest that they were
+        given, if any. A piece that no label reaches takes that of the nearest point that has one.
 
     Raises
     ------
@@ -116,11 +118,31 @@ def propagate_labels(
     """
     oracle, nodes = oracle_of(G, epsilon)
     given, names = _read(labels, nodes)
-    found = classes_of(oracle, given, epsilon_of(G, epsilon), generator(seed))
+    epsilon, rng = epsilon_of(G, epsilon), generator(seed)
+    if isinstance(oracle, PointOracle):
+        firsts, places, _ = oracle.neighborhoods.copies
+        votes = _votes(given, places)
+        if adaptive_neighbors(G):
+            found = _classes_of(distinct_of(oracle), votes, epsilon, rng)
+        else:
+            found = _classes_of(oracle, given, epsilon, rng)[firsts]
+        found = np.where(given > OUTLIER, given, np.where(votes > OUTLIER, votes, found)[places])
+    else:
+        found = _classes_of(oracle, given, epsilon, rng)
     return dict(zip(nodes, map(names.__getitem__, found.tolist()), strict=True))
 
 
-def classes_of(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.Generator) -> Ints:
+def _votes(given: Ints, places: Ints) -> Ints:
+    """The commonest label among the copies of each distinct point, or OUTLIER."""
+    votes, known = np.full(places.max() + 1, OUTLIER), given > OUTLIER
+    pairs, counts = np.unique([places[known], given[known]], axis=1, return_counts=True)
+    points, labels = pairs[:, np.argsort(-counts, kind="stable")]
+    voted, best = np.unique(points, return_index=True)
+    votes[voted] = labels[best]
+    return votes
+
+
+def _classes_of(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.Generator) -> Ints:
     """Each node's class. `given` numbers the classes from 0, and has OUTLIER for no label."""
     count, classes = int(given.max()) + 1, given.copy()
     if count == 1 or given.min() > OUTLIER:
@@ -133,7 +155,7 @@ def classes_of(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.Gener
     graph = stored_or_sampled(
         oracle, round(edges_a_node(epsilon)) if epsilon else EDGES_A_NODE, rng
     )
-    pieces, sources = _pieces(graph, oracle.n / count), _sources(oracle, given, epsilon)
+    pieces, sources = _pieces(graph, count, rng), _sources(oracle, given, epsilon)
     rows = np.flatnonzero(np.isin(pieces, pieces[given > OUTLIER]))
     for _, places in groups(pieces[rows]):
         members = rows[places]
@@ -146,15 +168,14 @@ def classes_of(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.Gener
             known = given[members, None] == present
             found = _strongest(piece, exact, known, sources[np.ix_(members, present)])
             classes[members] = present[found]
-    return _completed(oracle, graph, classes, rng)
+    return _completed(oracle, graph, classes)
 
 
-def _pieces(graph: csr_array, large: float) -> Ints:
+def _pieces(graph: csr_array, count: int, rng: np.random.Generator) -> Ints:
     """Numbers connected sets that have no gap within them."""
     if not graph.nnz:
         return np.arange(graph.shape[0])
-    _, pieces, chains = split_at_gaps(graph, large)
-    pieces = chains[pieces]
+    pieces = attached(graph, Outline(graph, count, rng).pieces())
     return components(edges_where(graph, at_rows(graph, pieces) == pieces[graph.indices]))
 
 
@@ -207,13 +228,10 @@ def _nearest_of(graph: csr_array, is_source: Bools) -> Ints:
     return dijkstra(lengths, indices=sources, min_only=True, return_predecessors=True)[2]
 
 
-def _completed(oracle: Oracle, graph: csr_array, classes: Ints, rng: np.random.Generator) -> Ints:
+def _completed(oracle: Oracle, graph: csr_array, classes: Ints) -> Ints:
     """Gives a class to the pieces that have no label."""
-    parts = components(graph)
-    is_reached = np.isin(parts, parts[classes > OUTLIER])
-    reached, lost = np.flatnonzero(is_reached), np.flatnonzero(~is_reached)
-    classes[lost] = 0  # for now: they have no edge by which to pass it on
-    classes = attach_outliers(oracle, graph, classes, rng)
+    parts, classes = components(graph), attached(graph, classes)
+    reached, lost = np.flatnonzero(classes > OUTLIER), np.flatnonzero(classes == OUTLIER)
     if len(lost) and isinstance(oracle, PointOracle):
         points, metric = oracle.matrix.points, oracle.matrix.kernel.metric
         search = replace(oracle.neighborhoods, points=points[reached], indexes=Memo())

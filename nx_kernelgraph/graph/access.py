@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import networkx as nx
 
 from ..core.errors import check_epsilon
-from ..oracles.protocol import Oracle
+from ..oracles.protocol import Oracle, PointOracle
 from ..oracles.stored import StoredOracle
 from .frozen import FrozenGraph
 from .kernel_graph import KernelGraph
@@ -36,6 +36,17 @@ def oracle_of(G: GraphLike, epsilon: float | None = None) -> tuple[Oracle, Label
         require_few_edges(len(G) * (len(source) - 1) // 2, "Reading a filtered view")
     adjacency, labels = read_graph(G)
     return StoredOracle(adjacency), labels
+
+
+def adaptive_neighbors(G: GraphLike) -> int | None:
+    """The neighbours that the adaptive rule counted, if G's bandwidths come from it."""
+    return whole._n_neighbors if isinstance(whole := _unfiltered(G), KernelGraph) else None
+
+
+def distinct_of(oracle: PointOracle) -> Oracle:
+    """The graph in which copies are one node, as they are one point to the adaptive rule."""
+    firsts = oracle.neighborhoods.copies.firsts
+    return oracle if len(firsts) == oracle.n else oracle.subset(firsts)
 
 
 def oracle_by(G: FrozenGraph, weight: Any) -> Oracle | None:

@@ -8,14 +8,13 @@ from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from ..core.arrays import Bools, Eigenpairs, Floats, Ints
+from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
 from .eigen import Eigenproblem, block_width
-from .laplacian import Strip, contracted, edges_where, inverse_roots, links_where, strips_of
+from .laplacian import Strip, contracted, inverse_roots, strips_of
 from .lobpcg import whitening
 from .solve import column_products
 
@@ -25,27 +24,29 @@ _FILTER_DEGREE = 6
 _LEAST_CUTOFF = 0.15
 # Filtering ends at this residual, which moves no border of a cluster, or after this many filters.
 _RESIDUAL, _MOST_FILTERS = 0.02, 15
-# Cells whose nodes lie this far from their seed leave steps that one filter smooths away.
-_MEAN_HOPS = 3.0
+# Cells of under this many nodes would save nothing.
+_LEAST_CELL = 4
+# The relative error of eigenvalues at which their vectors no longer move a border.
+_TOLERANCE = 1e-3
 
 
 def rough_eigenpairs(
-    adjacency: csr_array, kept: Bools, k: int, rng: np.random.Generator
+    adjacency: csr_array, cells: Ints, k: int, rng: np.random.Generator
 ) -> Eigenpairs:
-    """About the k lowest eigenpairs, and a few more, of the `kept` nodes' normalized Laplacian.
+    """About the k lowest eigenpairs of the normalized Laplacian. `cells` cross no weak cut.
 
-    A large subgraph is not copied: the other nodes stay in it, with a degree of 0.
+    The nodes in cell 0 take no part, and get rows of zeros. A large graph is not copied for that.
     """
+    kept, width = cells > 0, block_width(k)
     n = int(kept.sum())
-    # A dozen cells outline each vector. Cells of under four nodes would save nothing.
-    width, seeds = min(n, block_width(k)), 100 + 12 * k
-    if n <= 4 * seeds or np.diff(adjacency.indptr)[kept].sum() > n * len(kept) / 4:
+    is_dense = np.diff(adjacency.indptr)[kept].sum() > n * len(kept) / 4
+    if is_dense or not width <= cells.max() <= n / _LEAST_CELL:
         subgraph = adjacency if kept.all() else adjacency[kept][:, kept]
-        return Eigenproblem(subgraph, normalized=True).lowest(width, rng, tolerance=1e-6)
+        vectors: Floats = np.zeros((len(kept), k))
+        values, vectors[kept] = Eigenproblem(subgraph, normalized=True).lowest(k, rng, _TOLERANCE)
+        return Eigenpairs(values, vectors)
     degrees = adjacency @ kept * kept
-    cells = _cells(adjacency, kept, degrees, seeds, rng)
     values, vectors = _from_cells(adjacency, degrees, cells, width, rng)
-    del cells
     release_freed_memory()
     walk = _Walk(adjacency, degrees)
     for _ in range(_MOST_FILTERS):
@@ -54,60 +55,12 @@ def rough_eigenpairs(
         vectors = vectors @ rotation
         if residuals[:k].max() <= _RESIDUAL:
             break
-    vectors *= np.sqrt(degrees)[:, None]
-    return Eigenpairs(values, vectors if kept.all() else vectors[kept])
+    return Eigenpairs(values[:k], vectors[:, :k] * np.sqrt(degrees)[:, None])
 
 
 def require_room_to_embed(n: int, k: int) -> None:
     size = 32 * n * min(n, block_width(k))  # four blocks of float64
     require_memory(size, f"Embedding {n:,} nodes for {k:,} clusters", "Use a smaller k.")
-
-
-def _cells(
-    adjacency: csr_array, kept: Bools, degrees: Floats, seeds: int, rng: np.random.Generator
-) -> Ints:
-    """Numbers each node's cell: the nodes that are nearest to one random seed, a few hops away.
-
-    Cell 0 has the nodes that are not `kept`.
-    """
-    # A cell takes a node only by an edge that is heavy for that node, so it stops at weak cuts.
-    floors = np.where(kept, degrees / np.maximum(np.diff(adjacency.indptr), 1) / 2, np.inf)
-    chosen = rng.choice(np.flatnonzero(kept), seeds, replace=False)
-    owners, hops = _nearest_seeds(adjacency, floors, chosen)
-    if (mean_hops := hops.sum() / np.count_nonzero(owners >= 0)) > _MEAN_HOPS + 1:
-        # Many hops mean few dimensions, where the contracted graph is sparse and may be larger.
-        seeds = min(int(kept.sum()) // 4, round(seeds * (mean_hops / _MEAN_HOPS) ** 2))
-        chosen = rng.choice(np.flatnonzero(kept), seeds, replace=False)
-    else:
-        # A small cluster that got no seed would get no vector. Few paths lead into it, so its nodes
-        # are among the farthest from the seeds.
-        farthest = np.argpartition(rng.random(len(hops)) - hops, seeds)[:seeds]
-        chosen = np.union1d(chosen, farthest[kept[farthest]])
-    del hops
-    owners = _nearest_seeds(adjacency, floors, chosen)[0]
-    missed = np.flatnonzero(kept & (owners < 0))
-    rest = adjacency[missed][:, missed]
-    strong = edges_where(rest, rest.data >= floors[missed][rest.indices])
-    owners[missed] = len(chosen) + connected_components(strong, directed=False)[1]
-    return owners + 1
-
-
-def _nearest_seeds(adjacency: csr_array, floors: Floats, seeds: Ints) -> tuple[Ints, Ints]:
-    """The place in `seeds` of the one nearest to each node, or -1, and the hops to it, or 0.
-
-    A path enters a node only by an edge that weighs at least that node's floor.
-    """
-    n = adjacency.shape[0]
-    links = links_where(adjacency, lambda rows: rows.data >= floors.take(rows.indices), seeds)
-    before = breadth_first_order(links, n)[1]
-    del links
-    hops = ((before >= 0) & (before < n)).astype(np.int32)
-    before = np.where(hops, before, np.arange(n + 1, dtype=before.dtype))
-    while (further := hops[before]).any():
-        hops, before = hops + further, before[before]
-    places = np.full(n + 1, -1, np.int32)
-    places[seeds] = np.arange(len(seeds))
-    return places[before[:n]], hops[:n]
 
 
 def _from_cells(
@@ -118,7 +71,7 @@ def _from_cells(
     coarse = contracted(adjacency, cells)[1:, 1:]
     # The two halves were added up in different orders, and the factorization wants them equal.
     problem = Eigenproblem((coarse + coarse.T) / 2, normalized=True)
-    values, vectors = problem.lowest(width, rng, tolerance=1e-3)  # the filter refines these
+    values, vectors = problem.lowest(width, rng, _TOLERANCE)
     scales = inverse_roots(np.bincount(cells, degrees).astype(float))[:, None]
     return Eigenpairs(values, (np.pad(vectors, ((1, 0), (0, 0))) * scales).take(cells, axis=0))
 

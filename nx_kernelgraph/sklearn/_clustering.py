@@ -2,11 +2,12 @@
 
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import ClusterMixin
 
 from ..algorithms.clustering.spectral import community_labels, spectral_clustering
 from ..core.arrays import Ints
-from ..core.errors import check_count
+from ..core.errors import check_count, warn
 from ._base import GraphEstimator, on_own_threads, rng_of
 
 
@@ -22,7 +23,7 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
     Attributes
     ----------
     labels_ : ndarray of shape (n,)
-        Each point's cluster. The largest is 0.
+        Each point's cluster. The largest is 0. Equal rows have the same one.
     graph_ : KernelGraph
         The graph of the fitted points.
 
@@ -82,7 +83,14 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
         X, rng = self._points(X), rng_of(self.random_state)
         k = check_count("n_clusters", self.n_clusters, least=1, nodes=X.shape[0])
         G = self._graph_of(X, rng)
-        self.graph_, self.labels_ = G, community_labels(G, spectral_clustering(G, k, seed=rng))
+        firsts, places, _ = G._oracle.neighborhoods.copies
+        labels = community_labels(G, spectral_clustering(G, k, seed=rng))[firsts[places]]
+        if (found := np.count_nonzero(sizes := np.bincount(labels))) < k:
+            warn(
+                f"equal rows stay together, which leaves {found} of {k} clusters for "
+                f"{len(firsts):,} distinct rows. Use a smaller n_clusters"
+            )
+        self.graph_, self.labels_ = G, np.argsort(np.argsort(-sizes, kind="stable"))[labels]
         return self
 
     @on_own_threads
@@ -100,6 +108,6 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
             Their clusters.
         """
         points = self._new_points(X)
-        labels, (places, rows) = points.shares(self.labels_).argmax(axis=1), points.copies()
+        labels, (places, rows) = points.likeliest(self.labels_), points.copies()
         labels[places] = self.labels_[rows]
         return labels

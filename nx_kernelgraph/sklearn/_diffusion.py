@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from ..algorithms.diffusion import diffusion_map, extended_map, walk_factors
+from ..algorithms.diffusion import extended_map, fitted_map
 from ..core.arrays import Eigenpairs, Floats
 from ..core.errors import check_count
 from ._base import GraphEstimator, on_own_threads, rng_of
@@ -12,6 +12,9 @@ from ._base import GraphEstimator, on_own_threads, rng_of
 
 class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):
     """A diffusion map of the points' kernel graph, which can also place new points.
+
+    Equal rows get equal coordinates, and under "adaptive" they count as one. Outliers that would
+    take a coordinate are left out of the eigenvectors, and then placed as new points are.
 
     Parameters
     ----------
@@ -91,9 +94,10 @@ class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstim
         k = check_count("n_components", self.n_components, least=1)
         X = self._points(X, ensure_min_samples=k + 1)
         G = self._graph_of(X, rng := rng_of(self.random_state))
-        pairs = diffusion_map(G, k, alpha=self.alpha, t=self.t, seed=rng)
-        self.graph_, self._factors = G, walk_factors(G, self.alpha)
-        self.eigenvalues_, self.embedding_ = pairs
+        (self.eigenvalues_, self.embedding_), self._factors = fitted_map(
+            G, k, self.alpha, self.t, rng
+        )
+        self.graph_ = G
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
@@ -125,7 +129,8 @@ class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstim
         Returns
         -------
         ndarray of shape (m, n_components)
-            The mean coordinates one step of the walk away, divided by the eigenvalues.
+            The mean coordinates one step of the walk away, divided by the eigenvalues. Where an
+            eigenvalue is too near 0 for that, the coordinate tends to the nearest point's.
         """
         points = self._new_points(X)
         return extended_map(points, Eigenpairs(self.eigenvalues_, self.embedding_), self._factors)

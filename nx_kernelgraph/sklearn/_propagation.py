@@ -8,8 +8,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from ..algorithms.label_propagation import propagate_labels
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
+from ..graph.access import adaptive_neighbors
 from ..graph.labels import is_missing
+from ..graph.new_points import NewPoints
 from ..graph.tables import unreal_types
 from ._base import GraphEstimator, on_own_threads, rng_of
 
@@ -90,7 +92,10 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
         ndarray of shape (m, n_classes)
             The shares, of which 99% are within `epsilon`. They are not calibrated.
         """
-        return self._new_points(X).shares(self._numbers)
+        points = self._new_points(X)
+        shares, (places, numbers) = points.shares(self._numbers), self._repeated(points)
+        shares[places] = numbers[:, None] == np.arange(len(self.classes_))
+        return shares
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The class to which each new point has the most weight.
@@ -105,8 +110,23 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
         ndarray of shape (m,)
             Their labels.
         """
-        numbers = self.predict_proba(X).argmax(axis=1)
+        points = self._new_points(X)
+        numbers, (places, fitted) = points.likeliest(self._numbers), self._repeated(points)
+        numbers[places] = fitted
         return self.classes_[numbers]
+
+    def _repeated(self, points: NewPoints) -> tuple[Ints, Ints]:
+        """The places of the points whose many fitted copies agree on a class, and those classes.
+
+        Their weights could not tell: to the adaptive rule, a point's nearest is as near as a copy.
+        """
+        firsts, of_rows, counts = self.graph_._oracle.neighborhoods.copies
+        agreeing = np.bincount(of_rows, self._numbers == self._numbers[firsts[of_rows]])
+        is_settled = (agreeing == counts) & (counts > 1)
+        if not (is_settled.any() and adaptive_neighbors(self.graph_)):
+            return firsts[:0], firsts[:0]
+        places, rows = points.copies()
+        return places[is_settled[of_rows[rows]]], self._numbers[rows[is_settled[of_rows[rows]]]]
 
 
 def _without_missing(y: Any) -> Any:

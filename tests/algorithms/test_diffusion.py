@@ -69,6 +69,13 @@ def test_an_outlier_lies_with_its_neighbours():
     np.testing.assert_allclose(values * vectors[-1], step, rtol=1e-6)
 
 
+def test_outliers_that_take_a_coordinate_are_reported():
+    G = kg.KernelGraph(np.vstack([blobs(300, gap=3), [[0, 9], [0, 9.1]]]), bandwidth=1)
+    with pytest.warns(kg.AccuracyWarning, match="2 outliers, such as node 300.*DiffusionMap"):
+        values, _ = kg.diffusion_map(G, 2, alpha=0)
+    np.testing.assert_allclose(values, dense_map(adjacency(G.points), 2, 0)[0])
+
+
 def test_a_disconnected_graph_warns():
     G = nx.disjoint_union(nx.path_graph(4), nx.path_graph(5))
     with pytest.warns(kg.AccuracyWarning, match="disconnected, with at least 2 pieces"):

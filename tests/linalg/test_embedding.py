@@ -23,10 +23,11 @@ def test_the_pairs_are_those_of_the_kept_nodes_alone(share, unit):
     graph, kept = ring_of_groups(900, 3, 10, rng), rng.random(900) < share
     W = graph.toarray()[np.ix_(kept, kept)]
     values, vectors = np.linalg.eigh(np.eye(len(W)) - W / np.sqrt(np.outer(W.sum(0), W.sum(0))))
-    found = rough_eigenpairs(graph * unit, kept, 3, rng)
-    np.testing.assert_allclose(found.values[:3], values[:3], atol=1e-3)
-    np.testing.assert_allclose(found.vectors.T @ found.vectors, np.eye(5), atol=1e-9)
-    assert np.linalg.svd(vectors[:, :3].T @ found.vectors[:, :3])[1].min() > 0.999
+    found = rough_eigenpairs(graph * unit, kept * (1 + np.arange(900) // 15), 3, rng)
+    np.testing.assert_allclose(found.values, values[:3], atol=1e-3)
+    np.testing.assert_allclose(found.vectors.T @ found.vectors, np.eye(3), atol=1e-9)
+    assert not found.vectors[~kept].any()
+    assert np.linalg.svd(vectors[:, :3].T @ found.vectors[kept])[1].min() > 0.999
 
 
 def test_a_large_graph_is_never_copied():
@@ -35,7 +36,7 @@ def test_a_large_graph_is_never_copied():
     tracemalloc.start()
     try:
         with nx.config.backends.kernelgraph(n_jobs=1):
-            rough_eigenpairs(graph, kept, 2, rng)
+            rough_eigenpairs(graph, kept * (1 + np.arange(60_000) // 300), 2, rng)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

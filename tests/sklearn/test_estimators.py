@@ -3,6 +3,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,41 @@ def test_transform_is_the_nystrom_extension(alpha, t, n, error):
     truth = rows @ model.embedding_ / rows.sum(axis=1, keepdims=True) / model.eigenvalues_
     assert np.sqrt(np.mean((model.transform(new) - truth) ** 2)) < error
     assert np.array_equal(model.transform(old[:50]), model.embedding_[:50])
+
+
+@pytest.mark.parametrize("bandwidth", ["adaptive", "median"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_transform_is_continuous_and_bounded_where_eigenvalues_near_0(bandwidth, dtype):
+    old, new = blobs(30, gap=1, dimensions=4).astype(dtype), blobs(200, 2, 4, seed=1)
+    model = DiffusionMap(15, bandwidth=bandwidth, random_state=0).fit(old)
+    size = np.abs(model.embedding_).max()
+    assert np.abs(model.eigenvalues_).min() < 0.05
+    for step in (1e-9, 1e-7, 1e-5):
+        moved = model.transform(old.astype(float) + step)
+        assert np.abs(moved - model.embedding_).max() < 1e3 * step * size
+    assert np.abs(model.transform(np.vstack([new, 1e6 * new]))).max() < 3 * size
+
+
+def test_predict_holds_no_matrix_of_nodes_by_classes():
+    points, y = blobs(2000), np.arange(2000) // 2
+    model = LabelPropagation(bandwidth=0.3).fit(points, y)
+    expected = kernel_between(NEW[:3], points, bandwidth=0.3).reshape(3, 1000, 2).sum(axis=2)
+    assert np.array_equal(model.predict(NEW[:3]), expected.argmax(axis=1))
+    tracemalloc.start()
+    try:
+        model.predict(NEW[:3])
+        assert tracemalloc.get_traced_memory()[1] < 2000 * 1000
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("bandwidth", ["adaptive", 1.0])
+@pytest.mark.parametrize("dimensions", [2, 30])
+def test_a_very_far_query_takes_the_class_of_the_nearest_point(dimensions, bandwidth):
+    points, y = blobs(300, dimensions=dimensions), np.arange(300) // 30
+    directions = blobs(40, gap=0, dimensions=dimensions, seed=1)
+    found = LabelPropagation(bandwidth=bandwidth).fit(points, y).predict(1e9 * directions)
+    assert np.array_equal(found, y[(directions @ points.T).argmax(axis=1)])
 
 
 @pytest.mark.parametrize(

@@ -1,43 +1,37 @@
 """Spectral clustering."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.errors import check_count, warn
 from ...core.random import Seed, generator
+from ...core.threads import run
 from ...core.tolerances import ROUNDING
-from ...graph.access import GraphLike, epsilon_of, oracle_of
-from ...linalg.embedding import require_room_to_embed
+from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
+from ...kernels.kernel import NAMED
+from ...linalg.embedding import require_room_to_embed, rough_eigenpairs
 from ...linalg.laplacian import border_nodes, contracted
-from ...oracles.protocol import Oracle
+from ...oracles.protocol import Oracle, PointOracle
 from ...oracles.sampling import sampled_shares
-from ..effort import stored_or_sampled
+from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
 from ..eigenpairs import eigenpairs_of
 from ..registry import algorithm
-from .core import LOCALIZED_SHARE, embed
+from .gaps import LIGHT, Outline, conductances, sizeable
 from .kmeans import kmeans, reassigned
 from .landmarks import landmark_embedding
-from .pieces import (
-    GAP,
-    OUTLIER,
-    attach_outliers,
-    conductances,
-    heavy_components,
-    merge_nearest,
-    sizeable,
-    split_at_gaps,
-)
+from .merging import OUTLIER
+from .pieces import attach_outliers, merge_nearest
 
-# Six edges a node show every gap. Clusters that overlap need more, or noise moves their borders.
-_FEW_EDGES_A_NODE, _MANY_EDGES_A_NODE = 6, 32
+# Clusters that overlap need this many edges a node, or noise moves their borders.
+_MANY_EDGES_A_NODE = 32
 # Above this eigenvalue so many nodes lie on borders that a few edges each would misplace some.
 _OVERLAPPING = 0.02
-# A separate piece with this share of a mean cluster's n/k nodes is a cluster, whatever the rest is.
-_LARGE_SHARE = 0.25
+# Beyond this many times the neighbours that the adaptive rule counts, a Gaussian has little weight.
+_REACH = 3
 # The mean of this many neighbours has an eighth of the noise of one.
 _BORDER_DRAWS = 64
 # The relative error of exact eigenvalues at which their vectors no longer move a border.
@@ -62,7 +56,8 @@ def spectral_clustering(
         The number of clusters, from 1 to the number of nodes.
     epsilon : float, optional
         The error of the kernel sums, by default the graph's own. With 0, the eigenvectors of a
-        KernelGraph come from all n² weights.
+        KernelGraph come from all n² weights, or those of an adaptive one from exact neighbours.
+        Gaps and outliers are still judged on sampled edges.
     seed : int or random generator, optional
         The same seed gives the same clusters, on any number of threads.
 
@@ -80,8 +75,7 @@ def spectral_clustering(
     -----
     AccuracyWarning
         If a separate piece that is more than a few outliers gets no cluster of its own, with its
-        size. Also if a few outliers do take a cluster, if all weights are about equal, or if the
-        graph falls into small pieces.
+        size. Also if all weights are about equal, or if the graph falls into small pieces.
 
     See Also
     --------
@@ -90,14 +84,16 @@ def spectral_clustering(
 
     Notes
     -----
-    The graph is first split at its gaps. If k large pieces result, they are the clusters; of more,
-    the nearest are merged. A small piece gets a cluster if it cuts less weight than the eigenvector
-    that it displaces. Outliers, in groups of fewer than max(10, √(n/10)), join the nearest cluster.
+    A merge tree first shows the gaps and the outliers. If gaps part k sets, they are the clusters;
+    of more, the nearest are merged. A group of fewer than max(10, √(n/10)) nodes, and under a tenth
+    of n/k, takes no eigenvector, and joins the cluster to which it is tied. k-means starts from the
+    tree's clusters, and for a small k from random centres too.
 
-    As in section 6.2 of [2]_, the eigenvectors come from a sparsifier. It has 6 edges a node.
-    A node on a border is then placed by 64 of its edges. If the clusters prove to overlap,
-    the sparsifier gives way to one with 32 edges a node, or for a wide kernel to 1,500 columns of
-    the kernel matrix. Time and memory are about linear in n·k.
+    On an adaptive Gaussian graph only the edges to each point's 3·`n_neighbors` nearest are read,
+    and equal rows are one node. Otherwise, as in section 6.2 of [2]_, the eigenvectors come from a
+    sparsifier. It has 6 edges a node. A node on a border is then placed by 64 of its edges. If the
+    clusters prove to overlap, the sparsifier gives way to one with 32 edges a node, or for a wide
+    kernel to 1,500 columns of the kernel matrix. Memory is about linear in n·k, and time in n·k².
 
     References
     ----------
@@ -116,9 +112,14 @@ def spectral_clustering(
     k = check_count("k", k, least=1, nodes=oracle.n)
     if 1 < k < oracle.n:
         require_room_to_embed(oracle.n, k)
-    oracle, rows = oracle.renumbered()
-    parts = _clusters_of(oracle, k, epsilon_of(G, epsilon) == 0, generator(seed))
-    return sorted(labels.sets(put_back(parts, rows), k), key=len, reverse=True)
+    exact, rng = epsilon_of(G, epsilon) == 0, generator(seed)
+    if k in (1, oracle.n):
+        parts: Ints = np.arange(oracle.n) % k
+    elif isinstance(oracle, PointOracle) and (neighbors := adaptive_neighbors(G)):
+        parts = _of_distinct_points(oracle, neighbors, k, exact, rng)
+    else:
+        parts = _on_sparsifier(oracle, k, exact, rng)
+    return sorted(labels.sets(parts, k), key=len, reverse=True)
 
 
 @algorithm
@@ -146,76 +147,125 @@ def community_labels(G: GraphLike, communities: Iterable[Iterable[Any]]) -> Ints
     return labels.assignment(communities)
 
 
-def _clusters_of(oracle: Oracle, k: int, exact: bool, rng: np.random.Generator) -> Ints:
-    n = oracle.n
-    if k in (1, n):
-        return np.arange(n) % k
-    graph, large = stored_or_sampled(oracle, _FEW_EDGES_A_NODE, rng), _LARGE_SHARE * n / k
+def _of_distinct_points(
+    oracle: PointOracle, neighbors: int, k: int, exact: bool, rng: np.random.Generator
+) -> Ints:
+    """For the adaptive rule. Copies stay together, unless there are more clusters than points."""
+    firsts, places, _ = oracle.neighborhoods.copies
+    if k >= len(firsts):
+        parts, spare = places.copy(), np.delete(np.arange(oracle.n), firsts)
+        parts[spare[: k - len(firsts)]] = np.arange(len(firsts), k)
+        return parts
+    if oracle.matrix.kernel != NAMED["gaussian"]:  # a heavier tail reaches beyond the neighbours
+        return _on_sparsifier(distinct_of(oracle), k, exact, rng)[places]
+    graph = _to_nearest(oracle, _REACH * neighbors)
+    outline = Outline(graph, k, rng, is_even=True)
+    parts = outline.clusters()
+    if not outline.is_clear:
+        parts = _by_kmeans(_embed(graph, outline, k, rng), outline, rng)
+    return _finished(distinct_of(oracle), graph, outline, parts, k, rng)[places]
+
+
+def _to_nearest(oracle: PointOracle, count: int) -> csr_array:
+    """The edges from each distinct point to its nearest. Their weights need no far field."""
+    matrix, (columns, distances) = oracle.matrix, oracle.neighborhoods.table(count)
+    assert matrix.scales is not None
+    scales, (m, count) = matrix.scales[oracle.neighborhoods.copies.firsts], columns.shape
+
+    def weigh(span: slice) -> csr_array:
+        ends, lengths = columns[span], distances[span] / matrix.bandwidth
+        weights = matrix.at(lengths, scales[span, None], scales[ends])
+        bounds = np.arange(0, ends.size + 1, count, dtype=ends.dtype)
+        return csr_array((weights.ravel(), ends.flatten(), bounds), (len(ends), m))
+
+    out = vstack(run(weigh, spans(m, 2**18 // count), "weighing edges"), format="csr")  # 2 MiB each
+    return out.maximum(out.T)
+
+
+def _on_sparsifier(oracle: Oracle, k: int, exact: bool, rng: np.random.Generator) -> Ints:
+    """A few edges a node show the gaps. Where clusters overlap, the vectors are then sharpened."""
+    oracle, names = oracle.renumbered()
+    graph = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
     _check_weights(oracle, graph, rng)
-    sets, pieces, chains = split_at_gaps(graph, large)
-    core, solid = ((np.bincount(sets) >= least)[sets] for least in (large, sizeable(n)))
-    del sets
-    # A chain stays whole only if no cluster is to spare. Otherwise each of its pieces competes.
-    if (is_large := np.bincount(chains, np.bincount(pieces)) >= large).sum() >= k:
-        parts = np.where(is_large, np.cumsum(is_large) - 1, OUTLIER)[chains][pieces]
-        parts = merge_nearest(oracle, graph, attach_outliers(oracle, graph, parts, rng), k, rng)
-    elif core.mean() >= _LARGE_SHARE:
-        parts = _by_eigenvectors(oracle, graph, pieces, core, solid, k, exact, rng)
-    else:
-        pieces = heavy_components(graph)
-        ranks = np.argsort(np.argsort(-np.bincount(pieces), kind="stable"))
-        warn(
-            f"the graph falls into {len(ranks):,} small pieces, so {k} clusters mean little. "
-            "On a KernelGraph, use a larger bandwidth"
-        )
-        return attach_outliers(oracle, graph, np.where(ranks < k, ranks, OUTLIER)[pieces], rng)
-    _check_merges(graph, pieces, parts)
+    outline = Outline(graph, k, rng)
+    if outline.is_clear:
+        return put_back(_finished(oracle, graph, outline, outline.clusters(), k, rng), names)
+    embedding = _embed(graph, outline, k, rng)
+    vectors, is_rough = embedding.vectors, not (exact or oracle.is_stored)
+    overlap = embedding.values.max(initial=0) > _OVERLAPPING
+    if is_rough and overlap and (sharper := landmark_embedding(oracle, vectors, rng)) is not None:
+        vectors[:] = sharper
+    elif is_rough and overlap:
+        graph = stored_or_sampled(oracle, _MANY_EDGES_A_NODE, rng)
+        embedding = _embed(graph, outline, k, rng)
+    elif exact and not oracle.is_stored and len(rows := np.flatnonzero(embedding.kept)):
+        count = vectors.shape[1]
+        vectors[rows] = eigenpairs_of(oracle.subset(rows), count, True, _EXACT_ENOUGH, rng).vectors
+    parts = _by_kmeans(embedding, outline, rng)
+    if is_rough and not overlap and vectors.size:
+        labels = np.where(parts < vectors.shape[1], parts, OUTLIER)
+        _average_borders(oracle, graph, labels, vectors, rng)
+        parts[labels >= 0] = reassigned(vectors[labels >= 0], labels[labels >= 0])
+    return put_back(_finished(oracle, graph, outline, parts, k, rng), names)
+
+
+class _Embedding(NamedTuple):
+    #: An eigenpair of the `kept` nodes for each cluster that is not `apart`.
+    values: Floats
+    vectors: Floats
+    kept: Bools
+    #: Each node's cluster in the tree, or OUTLIER, and for each cluster whether it stays as it is.
+    guess: Ints
+    apart: Bools
+
+
+def _embed(graph: csr_array, outline: Outline, k: int, rng: np.random.Generator) -> _Embedding:
+    """The eigenvectors without the outliers.
+
+    To a narrow kernel a diffuse cluster is all outliers. It stays as the tree has it.
+    """
+    guess, kept = outline.clusters(), ~outline.outliers()
+    kept &= graph @ kept > 0
+    apart = np.bincount(guess + 1, kept - 0.5)[1:] < 0
+    apart &= outline.is_whole
+    kept &= ~np.append(apart, False)[guess]
+    if kept.sum() < (k := k - int(apart.sum())):
+        kept = ~np.append(apart, False)[guess]
+    if not k:
+        return _Embedding(np.empty(0), np.empty((len(kept), 0)), kept, guess, apart)
+    values, vectors = rough_eigenpairs(graph, outline.cells(kept), k, rng)
+    return _Embedding(values, vectors, kept, guess, apart)
+
+
+def _by_kmeans(embedding: _Embedding, outline: Outline, rng: np.random.Generator) -> Ints:
+    """Each node's cluster or OUTLIER. Scales each row of the vectors to length 1, in place."""
+    _, vectors, _, guess, apart = embedding
+    k, lengths = vectors.shape[1], np.linalg.norm(vectors, axis=1)
+    parts = np.append(np.where(apart, k + np.cumsum(apart) - 1, OUTLIER), OUTLIER)[guess]
+    placed = (lengths > ROUNDING) & (parts == OUTLIER)
+    vectors /= np.where(placed, lengths, np.inf)[:, None]
+    del lengths
+    if k:
+        parts[placed] = kmeans(vectors[placed], k, outline.guess()[placed], rng)
     return parts
 
 
-def _by_eigenvectors(
+def _finished(
     oracle: Oracle,
     graph: csr_array,
-    pieces: Ints,
-    core: Bools,
-    solid: Bools,
+    outline: Outline,
+    parts: Ints,
     k: int,
-    exact: bool,
     rng: np.random.Generator,
 ) -> Ints:
-    """k-means on the eigenvectors of `core`, less one for each small piece that is a cluster.
-
-    A node is `solid` if it is in a sizeable set with no gap.
-    """
-    large = _LARGE_SHARE * oracle.n / k
-    values, vectors, kept, parts = embed(graph, pieces, core, k, large, rng)
-    overlap = values[-1] > _OVERLAPPING
-    # A rare cluster may be two, with a better cut between them than the core has left.
-    wider = core | solid & (parts != OUTLIER)
-    if overlap and (not oracle.is_stored or (wider > core).any()):
-        is_rough = not (exact or oracle.is_stored)
-        if is_rough and (sharper := landmark_embedding(oracle, vectors, rng)) is not None:
-            vectors = sharper
-        else:
-            graph = stored_or_sampled(oracle, _MANY_EDGES_A_NODE, rng)
-            values, vectors, kept, parts = embed(graph, pieces, wider, k, large, rng)
-    k = len(values)
-    if exact and not oracle.is_stored:
-        subgraph = oracle.subset(np.flatnonzero(kept))
-        vectors[kept] = eigenpairs_of(subgraph, k, True, _EXACT_ENOUGH, rng).vectors
-    lengths = np.linalg.norm(vectors, axis=1)
-    placed = (lengths > ROUNDING) & (parts == OUTLIER)
-    vectors /= np.where(placed, lengths, 1)[:, None]
-    del lengths
-    labels = np.full(oracle.n, OUTLIER, np.int32)
-    labels[placed] = kmeans(vectors[placed], k, rng)
-    if not (oracle.is_stored or exact or overlap):
-        vectors[~placed] = 0
-        _average_borders(oracle, graph, labels, vectors, rng)
-        labels[placed] = reassigned(vectors[placed], labels[placed])
-    parts = attach_outliers(oracle, graph, np.where(parts == OUTLIER, labels, k + parts), rng)
-    if (core > kept).any():
-        _check_sizes(np.bincount(parts))
+    """Exactly k parts with no OUTLIER, and a warning if they do not suit the graph."""
+    parts = merge_nearest(oracle, attach_outliers(oracle, graph, parts, rng), k, rng)
+    if not outline.is_whole and outline.outliers().mean() > 0.5:
+        warn(
+            f"the graph falls into small pieces, so {k} clusters mean little. "
+            "On a KernelGraph, use a larger bandwidth"
+        )
+    _check_merges(graph, outline.pieces() + 1, parts)
     return parts
 
 
@@ -231,24 +281,15 @@ def _average_borders(
         places[border[span]] = shares @ places + rest[:, None] * places[border[span]]
 
 
-def _check_sizes(sizes: Ints) -> None:
-    """Warns if outliers took a cluster, as they do where they are too many to drop."""
-    n, smallest = int(sizes.sum()), int(sizes.min())
-    if smallest < min(sizeable(n), LOCALIZED_SHARE * n / len(sizes)):
-        warn(
-            f"outliers took a cluster, of size {smallest:,}, as part of the graph falls into "
-            'many such groups. On a KernelGraph, use a larger bandwidth or bandwidth="adaptive"'
-        )
-
-
 def _check_merges(graph: csr_array, pieces: Ints, parts: Ints) -> None:
     """Warns of sizeable pieces that are far more separate than a cluster, yet a minority in one."""
     sizes, homes = np.bincount(pieces), np.zeros(pieces.max() + 1, int)
     homes[pieces] = parts
     merged = (sizes >= sizeable(len(parts))) & (2 * sizes <= np.bincount(parts)[homes])
+    merged[0] = False
     if merged.any():
         worst = conductances(contracted(graph, parts)).max()
-        merged &= conductances(contracted(graph, pieces)) <= GAP * worst + ROUNDING
+        merged &= conductances(contracted(graph, pieces)) <= LIGHT * worst + ROUNDING
     if merged.any():
         warn(
             f"a separate piece of {sizes[merged].max():,} nodes was merged into another cluster; "

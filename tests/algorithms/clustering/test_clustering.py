@@ -2,13 +2,16 @@ import networkx as nx
 import numpy as np
 import pytest
 from reference import adjacency, blobs, circles, laplacian
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import eigsh
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.clustering import gaps
 from nx_kernelgraph.algorithms.clustering.landmarks import landmark_embedding
+from nx_kernelgraph.algorithms.clustering.merging import merge_tree
 from nx_kernelgraph.graph.access import oracle_of
 
 
@@ -150,12 +153,58 @@ def test_two_rare_clusters_that_one_heavy_edge_joins():
     assert adjusted_rand_score([0] * 900 + [1] * 20 + [2] * 20, cluster(G, 3)) == 1
 
 
-@pytest.mark.filterwarnings("ignore:a separate piece")
-def test_outliers_that_are_too_many_to_drop_are_reported():
+def test_outliers_take_no_cluster_however_many_they_are():
     points, truth = mixture([4200, 1800], np.zeros((2, 10)))
     points[truth == 1] = 8 * (points[truth == 1] + 7)
-    with pytest.warns(kg.AccuracyWarning, match="outliers took a cluster.*adaptive"):
-        cluster(kg.KernelGraph(points, bandwidth="local"), 3)
+    found = cluster(kg.KernelGraph(points, bandwidth="local"), 3)
+    assert np.bincount(found).min() > 100
+    assert not set(found[truth == 0]) & set(found[truth == 1])
+
+
+@pytest.mark.parametrize("most_leaves", [10_000, 1000])
+def test_heavy_tails_take_no_cluster(most_leaves, monkeypatch):
+    """Loose pairs in the tails merge with each other, and so lie deep in the tree."""
+    monkeypatch.setattr(gaps, "_MOST_LEAVES", most_leaves)
+    truth = np.arange(9000) % 3
+    points = np.random.default_rng(0).standard_t(2, (9000, 3)) + 10 * np.eye(3)[truth]
+    assert adjusted_rand_score(truth, cluster(kg.KernelGraph(points, bandwidth=0.7), 3)) > 0.93
+
+
+@pytest.mark.parametrize("bandwidth", ["adaptive", 2.5])
+@pytest.mark.parametrize("sizes", [[60, 6], [400 // i + 8 for i in range(1, 41)]])
+def test_groups_of_very_uneven_size(sizes, bandwidth):
+    points, truth = mixture(sizes, np.random.default_rng(1).normal(size=(len(sizes), 64)), 0.6)
+    found = cluster(kg.KernelGraph(points, bandwidth=bandwidth), len(sizes))
+    assert adjusted_rand_score(truth, found) == 1
+
+
+def test_many_clusters_that_touch():
+    points, truth = mixture([25] * 120, np.random.default_rng(1).normal(size=(120, 16)), 0.45)
+    found = cluster(kg.KernelGraph(points, bandwidth="adaptive"), 120)
+    assert adjusted_rand_score(truth, found) > 0.97
+
+
+def test_an_adaptive_graph_needs_only_its_neighbours():
+    G = kg.KernelGraph(blobs(3000, gap=3, dimensions=20), bandwidth="adaptive")
+    before = G.kernel_evaluations
+    assert adjusted_rand_score(np.arange(3000) % 2, cluster(G, 2)) > 0.6
+    assert G.kernel_evaluations - before <= 30 * len(G)
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "exponential"])
+@pytest.mark.parametrize("k", [2, 4, 6])
+def test_copies_part_only_for_want_of_points(k, kernel):
+    rows = np.arange(40) % 4
+    found = cluster(kg.KernelGraph(np.diag([1, 2, 3, 4])[rows], kernel, "adaptive"), k)
+    assert len(set(zip(rows, found, strict=True))) == max(k, 4)
+
+
+def test_each_edge_is_counted_at_the_merge_that_joins_its_ends():
+    graph = csr_array(adjacency(blobs(70), bandwidth=0.7))
+    tree, members = merge_tree(graph), [[u] for u in range(70)]
+    for (a, b), found in zip(tree.children, gaps._cuts(tree, graph), strict=True):
+        assert found == pytest.approx(graph[members[a]][:, members[b]].sum(), rel=1e-9, abs=0)
+        members.append(members[a] + members[b])
 
 
 def test_a_few_outliers_take_no_cluster_where_there_is_no_gap():

@@ -1,0 +1,163 @@
+"""What the merge tree shows of a graph before any eigenvector: its gaps and its outliers.
+
+Any set with a weak cut has a low eigenvector of its own, however few its nodes are. So each merge
+gets a *cost*: the eigenvalue that splitting it would have, which is its normalized cut, plus a
+charge if a side is small. The k - 1 cheapest merges outline the clusters. A set that would take an
+eigenvector from them, and could not pay its charge, consists of outliers.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.threads import run
+from ...core.tolerances import ROUNDING, SMALLEST
+from ...linalg.laplacian import Strip, at_rows, contracted, strips_of, without_loops
+from .cells import cells_of
+from .merging import Tree, cut, excess_mass, merge_tree, roots
+
+#: A degree or a cut is negligible below this share of an ordinary degree. Such a cut is a gap.
+LIGHT = 0.01
+# As shares of a mean cluster's n/k nodes: a set of the first size is never a few outliers, and one
+# of the second pays no charge.
+_SMALL_SHARE, _LARGE_SHARE = 0.1, 0.25
+# Light nodes form a cluster if its way out is this many times as long as their own edges, by the
+# log of the weight. For a Gaussian that is thrice the distance, which uniform noise seldom leaves.
+_APART = 9
+# Above this many nodes a tree takes longer than the sparsifier, so its leaves are whole cells.
+_MOST_LEAVES = 2**17
+# A cell of this many nodes is a few hops wide, and leaves steps that one filter smooths away.
+_NODES_A_CELL = 100
+
+
+def sizeable(n: int) -> float:
+    """The fewest nodes that are more than a few outliers: 10 of a thousand, 316 of a million."""
+    return max(10, (n / 10) ** 0.5)
+
+
+def conductances(cuts: csr_array) -> Floats:
+    """The share of each set's volume that leaves it, or 0 if it has none."""
+    volumes = cuts.sum(axis=1)
+    return without_loops(cuts).sum(axis=1) / np.where(volumes > 0, volumes, 1)
+
+
+class Outline:
+    """The merge tree of a graph in which k clusters are sought.
+
+    With `is_even` each node has its own bandwidth, so that only outliers have low degrees.
+    """
+
+    def __init__(
+        self, graph: csr_array, k: int, rng: np.random.Generator, is_even: bool = False
+    ) -> None:
+        n, degrees = graph.shape[0], graph @ np.ones(graph.shape[0])
+        self._k, self._leaves = k, np.arange(n, dtype=np.int32)
+        if n > _MOST_LEAVES and not is_even:
+            self._leaves = cells_of(graph, degrees, _cells_for(k), rng)
+            graph = without_loops(contracted(graph, self._leaves))
+        degrees /= (median := np.median(degrees[degrees > 0]))
+        self._tree = tree = merge_tree(graph, self._by_leaf(degrees) * median)
+        self._masses = self._by_leaf(np.minimum(degrees, 1))
+        counts = degrees > LIGHT if is_even else None
+        sizes, volumes, lengths = (
+            tree.totals(self._by_leaf(values)) for values in (counts, degrees, _lengths(degrees))
+        )
+        cuts, volumes = _cuts(tree, graph) / median, np.maximum(volumes, SMALLEST)
+        signed = np.append(graph @ np.ones(tree.n) / median, -2 * cuts)
+        self._conductances = tree.gathered(np.add, signed) / volumes
+        ways_out = _lengths(cuts)[tree.parents - tree.n]
+        least, large = max(1, min(sizeable(n), _SMALL_SHARE * n / k)), _LARGE_SHARE * n / k
+        is_scatter = (lengths > sizes * (ways_out / _APART - np.log(LIGHT))) & (sizes < large)
+        # A path of this size is cut at about this eigenvalue.
+        charges = np.maximum(1 / np.maximum(sizes, 1) - 1 / large, 0) ** 2
+        charges[(sizes < least) | is_scatter & (not is_even)] = np.inf
+        self._charges = tree.gathered(np.minimum, charges)
+        self._costs = self._charges[tree.children].max(axis=1)
+        lighter = np.where(np.less(*volumes[tree.children.T]), *tree.children.T)
+        normalized = (cuts[:, None] / volumes[tree.children]).sum(axis=1)
+        # The lighter side may have edges to other sets too. Below ROUNDING their sum is noise.
+        self._costs += np.maximum(normalized, self._conductances[lighter] - ROUNDING)
+        self._is_gap = np.isfinite(self._costs) & (cuts < LIGHT)
+        cheapest = np.argsort(self._costs, kind="stable")[: k - 1]
+        #: Whether the tree has k sets that are more than outliers.
+        self.is_whole = len(cheapest) == k - 1 and np.isfinite(self._costs[cheapest]).all()
+        #: Whether gaps part them, so that eigenvectors have nothing to add.
+        self.is_clear = self.is_whole and self._is_gap[cheapest].all()
+        self._price = self._costs[cheapest].max() if self.is_whole else LIGHT
+
+    def clusters(self) -> Ints:
+        """Each node's set among the k cheapest, or OUTLIER. There are more if they cost nothing."""
+        if not self._price:
+            return self._tree.parts(self._costs == 0)[self._leaves]
+        return self._cut(1 / (self._costs + SMALLEST))
+
+    def guess(self) -> Ints:
+        """Each node's set among the k of most excess mass, or OUTLIER: a start for k-means."""
+        return self._cut(excess_mass(self._tree, self._masses))
+
+    def pieces(self) -> Ints:
+        """Each node's set that has no gap in it, or OUTLIER."""
+        return self._tree.parts(self._is_gap)[self._leaves]
+
+    def outliers(self) -> Bools:
+        """The nodes of the sets that would take an eigenvector, and are too small for a cluster."""
+        parents = self._tree.parents
+        is_loose = (self._charges > self._price) & (self._conductances <= self._price + ROUNDING)
+        is_loose[-1] = False
+        tops = roots(np.where(is_loose, np.arange(len(parents)), parents))
+        return is_loose[tops[: self._tree.n]][self._leaves]
+
+    def cells(self, kept: Bools) -> Ints:
+        """Enough cells to outline k eigenvectors, numbered from 1, and 0 for nodes not `kept`."""
+        tree, count = self._tree, _cells_for(self._k) + len(kept) // _NODES_A_CELL
+        is_filled = tree.totals(self._by_leaf(kept)) > 0
+        splits = np.flatnonzero(is_filled[tree.children].all(axis=1))[-count:]
+        cells = tree.parts(np.arange(tree.n - 1) >= splits.min(initial=tree.n))
+        is_used = np.bincount(cells, is_filled[: tree.n]) > 0
+        return np.cumsum(is_used, dtype=np.int32)[cells][self._leaves] * kept
+
+    def _by_leaf(self, values: Floats | Bools | None) -> Floats:
+        return np.bincount(self._leaves, values).astype(float)
+
+    def _cut(self, scores: Floats) -> Ints:
+        return cut(self._tree, scores, min(self._k, self._tree.n))[self._leaves]
+
+
+def _cuts(tree: Tree, graph: csr_array) -> Floats:
+    """The weight between the two sides of each merge. The tree's linkages only bound it.
+
+    With the leaves in the dendrogram's order, one merge stands between each two neighbours. An
+    edge belongs to the latest of those between its ends.
+    """
+    (lefts, rights), links = tree.children.T, tree.parents
+    starts = np.zeros(len(links), np.int32)
+    starts[rights] = tree.totals(np.ones(tree.n))[lefts]
+    while (links < len(links) - 1).any():
+        starts, links = starts + starts[links], links[links]
+    # Row j has the latest of 2^j merges from each place on.
+    latest = np.zeros((tree.n.bit_length(), tree.n), np.int32)
+    latest[0, starts[rights] - 1] = np.arange(tree.n - 1)
+    for j in range(len(latest) - 1):
+        latest[j + 1, : -(2**j)] = np.maximum(latest[j, : -(2**j)], latest[j, 2**j :])
+
+    def work(strip: Strip) -> tuple[Ints, Floats]:
+        span, rows = strip
+        lows, highs = at_rows(rows, starts[span]), starts.take(rows.indices)
+        lows, highs, weights = (values[lows < highs] for values in (lows, highs, rows.data))
+        j = np.frexp(highs - lows)[1] - 1
+        return np.maximum(latest[j, lows], latest[j, highs - (1 << j)]), weights
+
+    cuts = np.zeros(tree.n - 1)
+    for merges, weights in run(work, strips_of(graph), "merging clusters"):
+        np.add.at(cuts, merges, weights)
+    return cuts
+
+
+def _cells_for(k: int) -> int:
+    """A few cells outline each eigenvector, once there are enough to follow the graph's shape."""
+    return 120 + 4 * k
+
+
+def _lengths(weights: Floats) -> Floats:
+    """How far below 1 each weight is, by its logarithm."""
+    return -np.log(np.clip(weights, SMALLEST, 1))
