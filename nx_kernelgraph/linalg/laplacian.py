@@ -68,12 +68,6 @@ def edges_where(adjacency: csr_array, kept: Bools) -> csr_array:
     return part
 
 
-def without_loops(adjacency: csr_array) -> csr_array:
-    """A new matrix of the entries off the diagonal."""
-    rows = np.arange(adjacency.shape[0], dtype=adjacency.indices.dtype)
-    return edges_where(adjacency, at_rows(adjacency, rows) != adjacency.indices)
-
-
 def links_where(
     adjacency: csr_array, is_kept: Callable[[csr_array], Bools], sources: Ints | None = None
 ) -> csr_array:

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from ..core.arrays import Floats
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
-from .laplacian import BlockMap, contracted, without_loops
+from .laplacian import BlockMap, at_rows, contracted, edges_where
 
 # A graph within either limit is factored as it is: it is small, or contraction would save little.
 _FACTORED_ENTRIES, _FACTORED_DEGREE = 500_000, 10
@@ -33,7 +33,8 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
 
     cells = stars(weights)
     gather = csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))))
-    coarse = without_loops(contracted(weights, cells))
+    coarse = contracted(weights, cells)
+    coarse = edges_where(coarse, at_rows(coarse, np.arange(coarse.shape[0])) != coarse.indices)
     coarse.sort_indices()
     # The two halves were added up in different orders.
     inner = approximate_inverse((coarse + coarse.T) / 2, gather @ surplus)

@@ -12,9 +12,9 @@ from scipy.sparse import csr_array
 from ...core.arrays import Bools, Floats, Ints
 from ...core.threads import run
 from ...core.tolerances import ROUNDING, SMALLEST
-from ...linalg.laplacian import Strip, at_rows, contracted, strips_of, without_loops
+from ...linalg.laplacian import Strip, at_rows, strips_of
 from .cells import cells_of
-from .merging import Tree, cut, excess_mass, merge_tree, roots
+from .merging import OUTLIER, Tree, cut, cuts_between, excess_mass, merge_tree, roots
 
 #: A degree or a cut is negligible below this share of an ordinary degree. Such a cut is a gap.
 LIGHT = 0.01
@@ -35,12 +35,6 @@ def sizeable(n: int) -> float:
     return max(10, (n / 10) ** 0.5)
 
 
-def conductances(cuts: csr_array) -> Floats:
-    """The share of each set's volume that leaves it, or 0 if it has none."""
-    volumes = cuts.sum(axis=1)
-    return without_loops(cuts).sum(axis=1) / np.where(volumes > 0, volumes, 1)
-
-
 class Outline:
     """The merge tree of a graph in which k clusters are sought.
 
@@ -54,29 +48,20 @@ class Outline:
         self._k, self._leaves = k, np.arange(n, dtype=np.int32)
         if n > _MOST_LEAVES and not is_even:
             self._leaves = cells_of(graph, degrees, _cells_for(k), rng)
-            graph = without_loops(contracted(graph, self._leaves))
+            graph = cuts_between(graph, self._leaves)
         degrees /= (median := np.median(degrees[degrees > 0]))
         self._tree = tree = merge_tree(graph, self._by_leaf(degrees) * median)
         self._masses = self._by_leaf(np.minimum(degrees, 1))
-        counts = degrees > LIGHT if is_even else None
-        sizes, volumes, lengths = (
-            tree.totals(self._by_leaf(values)) for values in (counts, degrees, _lengths(degrees))
-        )
-        cuts, volumes = _cuts(tree, graph) / median, np.maximum(volumes, SMALLEST)
+        cuts, volumes = _cuts(tree, graph) / median, np.maximum(self._totals(degrees), SMALLEST)
         signed = np.append(graph @ np.ones(tree.n) / median, -2 * cuts)
         self._conductances = tree.gathered(np.add, signed) / volumes
-        ways_out = _lengths(cuts)[tree.parents - tree.n]
-        least, large = max(1, min(sizeable(n), _SMALL_SHARE * n / k)), _LARGE_SHARE * n / k
-        is_scatter = (lengths > sizes * (ways_out / _APART - np.log(LIGHT))) & (sizes < large)
-        # A path of this size is cut at about this eigenvalue.
-        charges = np.maximum(1 / np.maximum(sizes, 1) - 1 / large, 0) ** 2
-        charges[(sizes < least) | is_scatter & (not is_even)] = np.inf
-        self._charges = tree.gathered(np.minimum, charges)
-        self._costs = self._charges[tree.children].max(axis=1)
-        lighter = np.where(np.less(*volumes[tree.children.T]), *tree.children.T)
+        self._charges = self._charges_for(degrees, cuts, is_even)
+
         normalized = (cuts[:, None] / volumes[tree.children]).sum(axis=1)
         # The lighter side may have edges to other sets too. Below ROUNDING their sum is noise.
-        self._costs += np.maximum(normalized, self._conductances[lighter] - ROUNDING)
+        lighter = np.where(np.less(*volumes[tree.children.T]), *tree.children.T)
+        self._costs = np.maximum(normalized, self._conductances[lighter] - ROUNDING)
+        self._costs += self._charges[tree.children].max(axis=1)
         self._is_gap = np.isfinite(self._costs) & (cuts < LIGHT)
         cheapest = np.argsort(self._costs, kind="stable")[: k - 1]
         #: Whether the tree has k sets that are more than outliers.
@@ -99,6 +84,13 @@ class Outline:
         """Each node's set that has no gap in it, or OUTLIER."""
         return self._tree.parts(self._is_gap)[self._leaves]
 
+    def diffuse(self, kept: Bools) -> Ints:
+        """Numbers those of the `clusters` of which most is not `kept`. Other nodes are OUTLIER."""
+        parts = self.clusters() + 1
+        is_diffuse = (np.bincount(parts, kept - 0.5) < 0) & self.is_whole
+        is_diffuse[0] = False
+        return np.where(is_diffuse, np.cumsum(is_diffuse, dtype=np.int32) - 1, OUTLIER)[parts]
+
     def outliers(self) -> Bools:
         """The nodes of the sets that would take an eigenvector, and are too small for a cluster."""
         parents = self._tree.parents
@@ -110,11 +102,30 @@ class Outline:
     def cells(self, kept: Bools) -> Ints:
         """Enough cells to outline k eigenvectors, numbered from 1, and 0 for nodes not `kept`."""
         tree, count = self._tree, _cells_for(self._k) + len(kept) // _NODES_A_CELL
-        is_filled = tree.totals(self._by_leaf(kept)) > 0
+        is_filled = self._totals(kept) > 0
         splits = np.flatnonzero(is_filled[tree.children].all(axis=1))[-count:]
         cells = tree.parts(np.arange(tree.n - 1) >= splits.min(initial=tree.n))
         is_used = np.bincount(cells, is_filled[: tree.n]) > 0
         return np.cumsum(is_used, dtype=np.int32)[cells][self._leaves] * kept
+
+    def _charges_for(self, degrees: Floats, cuts: Floats, is_even: bool) -> Floats:
+        """What each set pays for being small. A few nodes, or a scatter of light ones, cannot."""
+        n, tree, sizes = (
+            len(degrees),
+            self._tree,
+            self._totals(degrees > LIGHT if is_even else None),
+        )
+        least, large = min(sizeable(n), _SMALL_SHARE * n / self._k), _LARGE_SHARE * n / self._k
+        # A path of this size is cut at about this eigenvalue.
+        charges = np.maximum(1 / np.maximum(sizes, 1) - 1 / large, 0) ** 2
+        charges[sizes < least] = np.inf
+        if not is_even:
+            longest = _lengths(cuts)[tree.parents - tree.n] / _APART - np.log(LIGHT)
+            charges[(self._totals(_lengths(degrees)) > sizes * longest) & (sizes < large)] = np.inf
+        return tree.gathered(np.minimum, charges)
+
+    def _totals(self, values: Floats | Bools | None) -> Floats:
+        return self._tree.totals(self._by_leaf(values))
 
     def _by_leaf(self, values: Floats | Bools | None) -> Floats:
         return np.bincount(self._leaves, values).astype(float)
@@ -129,14 +140,9 @@ def _cuts(tree: Tree, graph: csr_array) -> Floats:
     With the leaves in the dendrogram's order, one merge stands between each two neighbours. An
     edge belongs to the latest of those between its ends.
     """
-    (lefts, rights), links = tree.children.T, tree.parents
-    starts = np.zeros(len(links), np.int32)
-    starts[rights] = tree.totals(np.ones(tree.n))[lefts]
-    while (links < len(links) - 1).any():
-        starts, links = starts + starts[links], links[links]
     # Row j has the latest of 2^j merges from each place on.
-    latest = np.zeros((tree.n.bit_length(), tree.n), np.int32)
-    latest[0, starts[rights] - 1] = np.arange(tree.n - 1)
+    starts, latest = tree.starts, np.zeros((tree.n.bit_length(), tree.n), np.int32)
+    latest[0, starts[tree.children[:, 1]] - 1] = np.arange(tree.n - 1)
     for j in range(len(latest) - 1):
         latest[j + 1, : -(2**j)] = np.maximum(latest[j, : -(2**j)], latest[j, 2**j :])
 

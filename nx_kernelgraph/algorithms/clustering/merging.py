@@ -46,6 +46,15 @@ class Tree(NamedTuple):
         parents[self.children] = np.arange(self.n, 2 * self.n - 1)[:, None]
         return parents
 
+    @property
+    def starts(self) -> Ints:
+        """The place of each cluster's first node, with the nodes in the dendrogram's order."""
+        starts, ancestors = np.zeros(2 * self.n - 1, np.int32), self.parents
+        starts[self.children[:, 1]] = self.totals(np.ones(self.n))[self.children[:, 0]]
+        while (ancestors < len(starts) - 1).any():
+            starts, ancestors = starts + starts[ancestors], ancestors[ancestors]
+        return starts
+
     def totals(self, values: Floats) -> Floats:
         """For each cluster, the sum of its nodes' values."""
         return self.gathered(np.add, np.pad(values.astype(float), (0, self.n - 1)))

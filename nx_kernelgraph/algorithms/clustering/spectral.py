@@ -1,12 +1,12 @@
 """Spectral clustering."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ...core.arrays import Bools, Floats, Ints, put_back, spans
+from ...core.arrays import Floats, Ints, put_back, spans
 from ...core.errors import check_count, warn
 from ...core.random import Seed, generator
 from ...core.threads import run
@@ -14,16 +14,16 @@ from ...core.tolerances import ROUNDING
 from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
 from ...kernels.kernel import NAMED
 from ...linalg.embedding import require_room_to_embed, rough_eigenpairs
-from ...linalg.laplacian import border_nodes, contracted
+from ...linalg.laplacian import border_nodes
 from ...oracles.protocol import Oracle, PointOracle
 from ...oracles.sampling import sampled_shares
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
 from ..eigenpairs import eigenpairs_of
 from ..registry import algorithm
-from .gaps import LIGHT, Outline, conductances, sizeable
+from .gaps import LIGHT, Outline, sizeable
 from .kmeans import kmeans, reassigned
 from .landmarks import landmark_embedding
-from .merging import OUTLIER
+from .merging import OUTLIER, cuts_between
 from .pieces import attach_outliers, merge_nearest
 
 # Clusters that overlap need this many edges a node, or noise moves their borders.
@@ -159,11 +159,7 @@ def _of_distinct_points(
     if oracle.matrix.kernel != NAMED["gaussian"]:  # a heavier tail reaches beyond the neighbours
         return _on_sparsifier(distinct_of(oracle), k, exact, rng)[places]
     graph = _to_nearest(oracle, _REACH * neighbors)
-    outline = Outline(graph, k, rng, is_even=True)
-    parts = outline.clusters()
-    if not outline.is_clear:
-        parts = _by_kmeans(_embed(graph, outline, k, rng), outline, rng)
-    return _finished(distinct_of(oracle), graph, outline, parts, k, rng)[places]
+    return _clusters_of(distinct_of(oracle), graph, k, exact, rng, is_even=True)[places]
 
 
 def _to_nearest(oracle: PointOracle, count: int) -> csr_array:
@@ -183,90 +179,73 @@ def _to_nearest(oracle: PointOracle, count: int) -> csr_array:
 
 
 def _on_sparsifier(oracle: Oracle, k: int, exact: bool, rng: np.random.Generator) -> Ints:
-    """A few edges a node show the gaps. Where clusters overlap, the vectors are then sharpened."""
-    oracle, names = oracle.renumbered()
+    oracle, rows = oracle.renumbered()
     graph = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
+    return put_back(_clusters_of(oracle, graph, k, exact, rng), rows)
+
+
+def _clusters_of(
+    oracle: Oracle,
+    graph: csr_array,
+    k: int,
+    exact: bool,
+    rng: np.random.Generator,
+    is_even: bool = False,
+) -> Ints:
+    """`graph` has the oracle's edges, a sample of them, or with `is_even` those to the nearest."""
     _check_weights(oracle, graph, rng)
-    outline = Outline(graph, k, rng)
+    outline = Outline(graph, k, rng, is_even)
     if outline.is_clear:
-        return put_back(_finished(oracle, graph, outline, outline.clusters(), k, rng), names)
-    embedding = _embed(graph, outline, k, rng)
-    vectors, is_rough = embedding.vectors, not (exact or oracle.is_stored)
-    overlap = embedding.values.max(initial=0) > _OVERLAPPING
-    if is_rough and overlap and (sharper := landmark_embedding(oracle, vectors, rng)) is not None:
-        vectors[:] = sharper
-    elif is_rough and overlap:
-        graph = stored_or_sampled(oracle, _MANY_EDGES_A_NODE, rng)
-        embedding = _embed(graph, outline, k, rng)
-    elif exact and not oracle.is_stored and len(rows := np.flatnonzero(embedding.kept)):
-        count = vectors.shape[1]
-        vectors[rows] = eigenpairs_of(oracle.subset(rows), count, True, _EXACT_ENOUGH, rng).vectors
-    parts = _by_kmeans(embedding, outline, rng)
-    if is_rough and not overlap and vectors.size:
-        labels = np.where(parts < vectors.shape[1], parts, OUTLIER)
-        _average_borders(oracle, graph, labels, vectors, rng)
-        parts[labels >= 0] = reassigned(vectors[labels >= 0], labels[labels >= 0])
-    return put_back(_finished(oracle, graph, outline, parts, k, rng), names)
-
-
-class _Embedding(NamedTuple):
-    #: An eigenpair of the `kept` nodes for each cluster that is not `apart`.
-    values: Floats
-    vectors: Floats
-    kept: Bools
-    #: Each node's cluster in the tree, or OUTLIER, and for each cluster whether it stays as it is.
-    guess: Ints
-    apart: Bools
-
-
-def _embed(graph: csr_array, outline: Outline, k: int, rng: np.random.Generator) -> _Embedding:
-    """The eigenvectors without the outliers.
-
-    To a narrow kernel a diffuse cluster is all outliers. It stays as the tree has it.
-    """
-    guess, kept = outline.clusters(), ~outline.outliers()
-    kept &= graph @ kept > 0
-    apart = np.bincount(guess + 1, kept - 0.5)[1:] < 0
-    apart &= outline.is_whole
-    kept &= ~np.append(apart, False)[guess]
-    if kept.sum() < (k := k - int(apart.sum())):
-        kept = ~np.append(apart, False)[guess]
-    if not k:
-        return _Embedding(np.empty(0), np.empty((len(kept), 0)), kept, guess, apart)
-    values, vectors = rough_eigenpairs(graph, outline.cells(kept), k, rng)
-    return _Embedding(values, vectors, kept, guess, apart)
-
-
-def _by_kmeans(embedding: _Embedding, outline: Outline, rng: np.random.Generator) -> Ints:
-    """Each node's cluster or OUTLIER. Scales each row of the vectors to length 1, in place."""
-    _, vectors, _, guess, apart = embedding
-    k, lengths = vectors.shape[1], np.linalg.norm(vectors, axis=1)
-    parts = np.append(np.where(apart, k + np.cumsum(apart) - 1, OUTLIER), OUTLIER)[guess]
-    placed = (lengths > ROUNDING) & (parts == OUTLIER)
-    vectors /= np.where(placed, lengths, np.inf)[:, None]
-    del lengths
-    if k:
-        parts[placed] = kmeans(vectors[placed], k, outline.guess()[placed], rng)
+        parts = outline.clusters()
+    else:
+        whole = None if is_even or oracle.is_stored else oracle
+        parts = _by_eigenvectors(whole, graph, outline, k, exact, rng)
+    parts = merge_nearest(oracle, attach_outliers(oracle, graph, parts, rng), k, rng)
+    _check_merges(graph, outline.pieces() + 1, parts)
     return parts
 
 
-def _finished(
-    oracle: Oracle,
+def _by_eigenvectors(
+    whole: Oracle | None,
     graph: csr_array,
     outline: Outline,
-    parts: Ints,
     k: int,
+    exact: bool,
     rng: np.random.Generator,
 ) -> Ints:
-    """Exactly k parts with no OUTLIER, and a warning if they do not suit the graph."""
-    parts = merge_nearest(oracle, attach_outliers(oracle, graph, parts, rng), k, rng)
-    if not outline.is_whole and outline.outliers().mean() > 0.5:
+    """k-means on the eigenvectors, less the outliers. `graph` may be a sample of the `whole`."""
+    kept = ~outline.outliers()
+    if not outline.is_whole and kept.mean() < 0.5:
         warn(
             f"the graph falls into small pieces, so {k} clusters mean little. "
             "On a KernelGraph, use a larger bandwidth"
         )
-    _check_merges(graph, outline.pieces() + 1, parts)
-    return parts
+    # To a narrow kernel a diffuse cluster is all outliers. It stays as the tree has it.
+    parts = outline.diffuse(kept)
+    k, is_free = k - int(parts.max()) - 1, parts == OUTLIER
+    if not k:
+        return parts
+    kept &= is_free
+    kept &= graph @ kept > 0
+    cells = outline.cells(kept if kept.sum() >= k else is_free)
+    values, vectors = rough_eigenpairs(graph, cells, k, rng)
+    if whole and exact:
+        subgraph = whole.subset(np.flatnonzero(cells))
+        vectors[cells > 0] = eigenpairs_of(subgraph, k, True, _EXACT_ENOUGH, rng).vectors
+    elif whole and values[-1] > _OVERLAPPING:
+        if (sharper := landmark_embedding(whole, vectors, rng)) is None:
+            graph = stored_or_sampled(whole, _MANY_EDGES_A_NODE, rng)
+        vectors = rough_eigenpairs(graph, cells, k, rng).vectors if sharper is None else sharper
+    lengths = np.linalg.norm(vectors, axis=1)
+    placed = (lengths > ROUNDING) & is_free
+    vectors /= np.where(placed, lengths, np.inf)[:, None]
+    del lengths, cells
+    labels = np.full(len(parts), OUTLIER, np.int32)
+    labels[placed] = kmeans(vectors[placed], k, outline.guess()[placed], rng)
+    if whole and not exact and values[-1] <= _OVERLAPPING:
+        _average_borders(whole, graph, labels, vectors, rng)
+        labels[placed] = reassigned(vectors[placed], labels[placed])
+    return np.where(is_free, labels, k + parts)
 
 
 def _average_borders(
@@ -288,14 +267,19 @@ def _check_merges(graph: csr_array, pieces: Ints, parts: Ints) -> None:
     merged = (sizes >= sizeable(len(parts))) & (2 * sizes <= np.bincount(parts)[homes])
     merged[0] = False
     if merged.any():
-        worst = conductances(contracted(graph, parts)).max()
-        merged &= conductances(contracted(graph, pieces)) <= LIGHT * worst + ROUNDING
+        worst = _conductances(graph, parts).max()
+        merged &= _conductances(graph, pieces) <= LIGHT * worst + ROUNDING
     if merged.any():
         warn(
             f"a separate piece of {sizes[merged].max():,} nodes was merged into another cluster; "
             f"k={parts.max() + 1 + merged.sum()} would leave room for all such pieces. On a "
             "KernelGraph, a larger bandwidth would join them"
         )
+
+
+def _conductances(graph: csr_array, parts: Ints) -> Floats:
+    volumes = np.bincount(parts, graph.sum(axis=1))
+    return cuts_between(graph, parts).sum(axis=1) / np.where(volumes > 0, volumes, 1)
 
 
 def _check_weights(oracle: Oracle, graph: csr_array, rng: np.random.Generator) -> None:
