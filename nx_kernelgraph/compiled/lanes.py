@@ -179,22 +179,52 @@ def mask_equal(_: Any, keys: Any, offset: Any, key: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def any_within(_: Any, keys: Any, offset: Any, start: Any, width: Any) -> Any:
+    """Whether one of the int32 `keys` from `offset` on lies in [start, start + width)."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        found = builder.load(_address(context, builder, signature, values, _INTS), align=4)
+        low, size = (_spread(builder, value, _INTS) for value in values[2:])
+        inside = builder.icmp_unsigned("<", builder.sub(found, low), size)
+        bits = builder.bitcast(inside, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(keys, types.intp, types.int32, types.int32), generate
+
+
+def _narrowed(address: Any, builder: Any, source: Any, scale: Any, count: int) -> Any:
+    singles, doubles = (ir.VectorType(item, count) for item in (ir.FloatType(), ir.DoubleType()))
+    kind = singles if source.dtype == types.f4 else doubles
+    point = builder.fpext(builder.load(address(kind), align=4), doubles)
+    apart = builder.fsub(point, builder.load(address(doubles, 2), align=8))
+    scaled = builder.fptrunc(builder.fmul(apart, _spread(builder, scale, doubles)), singles)
+    for side, limit in (("<", FARTHEST), (">", -FARTHEST)):
+        bound = singles([limit] * count)
+        scaled = builder.select(builder.fcmp_ordered(side, scaled, bound), scaled, bound)
+    return scaled
+
+
+@intrinsic
+def offsets(_: Any, source: Any, start: Any, origin: Any, first: Any, scale: Any) -> Any:
+    """(source - origin)·scale, each array from its own index. It is rounded once, at the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = partial(_address, context, builder, signature, values)
+        return _narrowed(address, builder, source, values[4], LANES)
+
+    return _lanes(source, types.intp, origin, types.intp, types.f8), generate
+
+
+@intrinsic
 def narrow(
     _: Any, source: Any, start: Any, origin: Any, first: Any, target: Any, offset: Any, scale: Any
 ) -> Any:
-    """Writes SQUARE values of (source - origin)·scale as float32, each array from its own index."""
-    singles, doubles = (ir.VectorType(item, SQUARE) for item in (ir.FloatType(), ir.DoubleType()))
+    """Writes the first SQUARE of those `offsets`, and reads no more."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = partial(_address, context, builder, signature, values)
-        kind = singles if source.dtype == types.f4 else doubles
-        point = builder.fpext(builder.load(address(kind), align=4), doubles)
-        apart = builder.fsub(point, builder.load(address(doubles, 2), align=8))
-        scaled = builder.fptrunc(builder.fmul(apart, _spread(builder, values[6], doubles)), singles)
-        for side, limit in (("<", FARTHEST), (">", -FARTHEST)):
-            bound = singles([limit] * SQUARE)
-            scaled = builder.select(builder.fcmp_ordered(side, scaled, bound), scaled, bound)
-        builder.store(scaled, address(singles, 4), align=4)
+        scaled = _narrowed(address, builder, source, values[6], SQUARE)
+        builder.store(scaled, address(scaled.type, 4), align=4)
 
     index = types.intp
     return types.none(source, index, origin, index, target, index, types.f8), generate
@@ -329,6 +359,17 @@ def if_above(_: Any, a: Any, limit: Any, above: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, limit), above, otherwise)
 
     return _operation(emit, a, limit, above, otherwise)
+
+
+@intrinsic
+def first_of(_: Any, a: Any, count: Any) -> Any:
+    """`a`, with zeros after its first `count` values."""
+
+    def emit(builder: Any, a: Any, count: Any) -> Any:
+        is_kept = builder.fcmp_ordered("<", _FLOATS([*map(float, range(LANES))]), count)
+        return builder.select(is_kept, a, _constant(0.0))
+
+    return _operation(emit, a, count)
 
 
 @intrinsic

@@ -32,6 +32,7 @@ def read_points(points: Any, nodes: Any, metric: str | None) -> tuple[Table, Lab
         raise ValueError("the points have no coordinates; give at least one column")
     table = table._replace(values=table.values.reshape(len(table.values), -1))
     table = _on_sphere(table, "points") if metric else table
+    _freeze(table.values)
     if table.magnitude > LARGEST:
         raise ValueError(
             f"the points reach {table.magnitude:g}; rescale them and the bandwidth, so that "
@@ -49,21 +50,27 @@ def read_metric(metric: Any, kernel: Kernel) -> str | None:
     return "cosine"
 
 
+def _freeze(values: Any) -> None:
+    """With its base too, so that no view can be made writeable again."""
+    for array in (values, values.base):
+        if isinstance(array, np.ndarray):
+            array.flags.writeable = False
+
+
 def _on_sphere(table: Table, name: str) -> Table:
-    """The rows, scaled to length 1."""
-    values = np.empty_like(table.values)
+    """The table, whose own rows are now scaled to length 1."""
+    values = table.values
     for span in spans(len(values), _STRIP_COORDINATES // values.shape[1]):
         # Dividing by the largest coordinate first keeps the squares within range.
-        peaks = np.abs(table.values[span]).max(axis=1, keepdims=True)
+        peaks = np.abs(values[span]).max(axis=1, keepdims=True)
         if not peaks.all():
             raise ValueError(
                 f"row {span.start + peaks.argmin()} of {name} is all zeros, and so has no "
                 'direction; drop it, or leave out metric="cosine"'
             )
-        rows = np.divide(table.values[span], peaks, dtype=np.float64)
+        rows = np.divide(values[span], peaks, dtype=np.float64)
         values[span] = rows / lengths(rows, "euclidean")[:, None]
-    values.flags.writeable = False
-    return table._replace(values=values, bounds=(-1.0, 1.0))
+    return table._replace(bounds=(-1.0, 1.0))
 
 
 def read_queries(
@@ -85,6 +92,7 @@ def read_queries(
         )
     table = table._replace(values=values.astype(np.result_type(values, matrix.points), copy=False))
     table = _on_sphere(table, "queries") if metric else table
+    _freeze(table.values)
     least = matrix.bandwidth if matrix.scales is None else matrix.scales.bandwidths.min()
     check_span(table, float(least), "queries")
     return table

@@ -19,7 +19,7 @@ _REAL_KINDS = "biuf"
 
 
 class Table(NamedTuple):
-    """A new read-only, C-ordered, finite vector or matrix of float32 or float64."""
+    """A new, C-ordered, finite vector or matrix of float32 or float64."""
 
     values: Floats
     #: The least and the greatest of the values and 0.
@@ -71,7 +71,6 @@ def read_table(data: Any, name: str) -> Table:
         place = _first(~np.isfinite(values))
         fault = "missing (NaN)" if np.isnan(values[place]) else "infinite"
         raise ValueError(f"{source.at(*place)} is {fault}; drop that row or fill in the value")
-    values.flags.writeable = False
     return Table(values, bounds, source.index, source.columns)
 
 
@@ -94,7 +93,8 @@ def _first(marks: NDArray[np.bool_]) -> tuple[int, ...]:
 
 
 def _precision(*dtypes: np.dtype[Any]) -> np.dtype[Any]:
-    is_single = all(dtype.kind == "f" and dtype.itemsize == 4 for dtype in dtypes)
+    """float32 where that holds each value exactly, as it does float16 and int8."""
+    is_single = all(np.can_cast(dtype, np.float32) for dtype in dtypes)
     return np.dtype(np.float32 if is_single else np.float64)
 
 

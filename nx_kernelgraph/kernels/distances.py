@@ -11,11 +11,14 @@ from ..core.arrays import Floats, spans
 _BLAS_DIMENSIONS = 24
 # A squared distance below this share of the squared norms has lost over four digits.
 _CANCELLED = 1e-4
+# The median of this many rows is near enough to the others.
+_CENTRE_ROWS = 15
 
 
 def paired(a: Floats, b: Floats, metric: str, unit: float) -> Floats:
     """The distance from each row of `a` to the same row of `b`, in units of `unit`."""
-    return lengths(np.subtract(a, b, dtype=np.float64) / unit, metric)
+    scale = _scale(unit)
+    return lengths(np.subtract(a, b, dtype=np.float64) * scale, metric) / (scale * unit)
 
 
 def lengths(vectors: Floats, metric: str) -> Floats:
@@ -35,22 +38,28 @@ def crossed(a: Floats, b: Floats, metric: str, unit: float) -> Floats:
     if uses_products(metric, a.shape[1]) and min(len(a), len(b)) >= 8:
         squares = squares_by_products(a, b, unit)
         return np.sqrt(squares, out=squares)
-    # Scaling by a power of two is exact, and keeps the squares within range.
-    scale = math.ldexp(1.0, -math.frexp(unit)[1])
+    scale = _scale(unit)
     a, b = (np.multiply(side, scale, dtype=np.float64) for side in (a, b))
     distances = cdist(a, b, "cityblock" if metric == "manhattan" else metric)
-    distances *= 1 / (scale * unit)
+    distances /= scale * unit
     return distances
+
+
+def _scale(unit: float) -> float:
+    """Scaling by a power of two is exact, and this one keeps the squares within range."""
+    return math.ldexp(1.0, -math.frexp(unit)[1])
 
 
 def squares_by_products(a: Floats, b: Floats, unit: float) -> Floats:
     """Squared Euclidean distances as |x|² + |y|² - 2x·y, and by differences where that cancels."""
-    centre = a.mean(axis=0, dtype=np.float64)
+    # No outlier drags a median along. As it is one of the values, whole numbers stay whole.
+    some = a[:: -(-len(a) // _CENTRE_ROWS)]
+    centre, scale = np.sort(some, axis=0)[len(some) // 2].astype(np.float64), _scale(unit)
     # Rows (x, |x|², 1) and (-2y, 1, |y|²), so that one product gives all three terms.
     left, right = np.empty((len(a), a.shape[1] + 2)), np.empty((len(b), a.shape[1] + 2))
     for side, points, factor in ((left, a, 1), (right, b, -2)):
         moved = np.subtract(points, centre, out=side[:, :-2])
-        moved *= factor / unit
+        moved *= factor * scale
         side[:, -2:] = 1
         side[:, -2 if side is left else -1] = np.einsum("ic,ic->i", moved, moved) / factor**2
     squares = left @ right.T
@@ -58,5 +67,6 @@ def squares_by_products(a: Floats, b: Floats, unit: float) -> Floats:
     cancelled = np.flatnonzero(squares <= 2 * _CANCELLED * left[:, -2:-1])
     for span in spans(len(cancelled), 2**18 // a.shape[1]):
         i, j = np.divmod(cancelled[span], len(b))
-        squares[i, j] = paired(a[i], b[j], "euclidean", unit) ** 2
+        squares[i, j] = paired(a[i], b[j], "euclidean", 1 / scale) ** 2
+    squares /= (scale * unit) ** 2
     return squares

@@ -33,12 +33,20 @@ def _fill(
     left: Points, us: Ints, right: Points, vs: Ints, scale: float, manhattan: bool, out: Floats
 ) -> None:
     a, b = by_reference(left), by_reference(right)
-    dimensions = b.singles.shape[1]
     for i in range(us.size):
-        ahead = np.int64(vs[min(i + 2, us.size - 1)]) * dimensions
-        for c in range(0, dimensions if b.singles.size else 0, _LINE):
-            lanes.prefetch(b.singles, ahead + c)
+        fetch(b, vs[min(i + 2, us.size - 1)])
         out[i] = distance(a, us[i], b, vs[i], scale, manhattan)
+
+
+@inner
+def fetch(points: Points, row: int) -> None:
+    """Asks for a row that will soon be read, and may lie anywhere in memory."""
+    size = points.singles.shape[1]
+    for at in range(row * size, (row + 1) * size, _LINE if points.singles.size else _LINE // 2):
+        if points.singles.size:
+            lanes.prefetch(points.singles, at)
+        else:
+            lanes.prefetch(points.doubles, at)
 
 
 @inner

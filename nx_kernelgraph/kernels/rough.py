@@ -41,7 +41,7 @@ def rough_block(matrix: KernelMatrix, rows: Ints, columns: Ints) -> Floats:
             values[unit] = matrix.block(down, across)
             return
         with open_tile(matrix) as tile:
-            tile.origin[:], tile.queries[: len(down)] = origin, offsets
+            tile.origin[:], tile.queries[: len(down), : len(origin)] = origin, offsets
             tile.state["query_scales"][:, : len(scales)] = scales.T
             ends = down.astype(np.int32), across.astype(np.int32)
             _fill(tile, points, *ends, values[unit[0]], unit[1].start)

@@ -140,11 +140,11 @@ def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
             failures.append(failure)
 
     state["callback"] = ctypes.cast(evaluate, ctypes.c_void_p).value
-    queries = np.empty((SIDE, dimensions), np.float32)
+    queries = np.empty((SIDE, padded(dimensions)), np.float32)
     # Spare columns are computed too, and then masked. So they must hold numbers.
     depth = -(-dimensions // SQUARE) * SQUARE
     panel = on_a_cache_line(SIDE * depth, np.dtype(np.float32)).reshape(-1, depth, LANES)
-    origin = np.zeros(depth)[:dimensions]  # it is read SQUARE values at a time
+    origin = np.zeros(padded(dimensions))[:dimensions]  # it is read a vector at a time
     try:
         yield Tile(state, origin, queries, panel, np.zeros((SQUARE, depth), np.float32))
     except _Unanswered:

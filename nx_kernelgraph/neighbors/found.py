@@ -21,16 +21,14 @@ class Table(NamedTuple):
 
 
 class Judge(NamedTuple):
-    """A search widens until the mean of `misses` over a pilot is at most `share`."""
+    """A search widens until a pilot shows that the mean of `misses` is below `share`."""
 
     #: From the places of the pilot's queries, what was found for them, and the truth.
     misses: Callable[[Ints, Table, Table], Any]
-    share: float
+    share: float = FAILURE_RATE
 
 
-#: A pilot is itself a sample, so it must do better than what is promised.
-STRICT_SHARE = FAILURE_RATE / 2
 #: 99% of the queries get their nearest point.
-NEAREST = Judge(lambda _, found, true: found.distances[:, 0] > true.distances[:, 0], STRICT_SHARE)
+NEAREST = Judge(lambda _, found, true: found.distances[:, 0] > true.distances[:, 0])
 #: 95% of all the neighbours are found.
-RECALL = Judge(lambda _, found, true: (found.distances > true.distances[:, -1:]).mean(axis=1), 0.04)
+RECALL = Judge(lambda _, found, true: (found.distances > true.distances[:, -1:]).mean(axis=1), 0.05)

@@ -7,7 +7,7 @@ from ..core.threads import run
 from ..kernels.pairs import distances_between
 from .found import Judge, Table
 from .sample import NO_ENTRY, Sample
-from .search import PILOT_ROWS, Search
+from .search import Search
 
 #: The distances of this many entries take some milliseconds.
 _ENTRIES_A_STRIP = 2**16
@@ -23,7 +23,7 @@ def search_nearest(search: Search, places: Ints, count: int, judge: Judge, seed:
         tables = (_measured(search.only(asked), found.columns, places, count) for found in samples)
         return judge.misses(asked, *tables)
 
-    probes = search.probes_needed(misses, judge.share * PILOT_ROWS, seed)
+    probes = search.probes_needed(misses, seed, judge.share)
     found = search.run(probes).columns
     short = np.flatnonzero((found != NO_ENTRY).sum(axis=1) < count)
     found[short] = search.only(short).run(len(search.cells)).columns

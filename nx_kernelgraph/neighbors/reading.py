@@ -17,8 +17,8 @@ from ..compiled.lanes import LANES
 from ..compiled.reference import by_reference
 from ..compiled.streams import uniform
 from ..core.arrays import Floats, Ints
-from ..kernels.pairs import distance
-from ..kernels.products import CANCELLED, Factors, fill_by_product, pack_columns, pack_query, shift
+from ..kernels.pairs import distance, fetch
+from ..kernels.products import CANCELLED, Packed, fill_by_product, pack, shift
 from ..kernels.tiles import (
     SIDE,
     Points,
@@ -37,6 +37,9 @@ KNOWN = -1
 _BLURRED = 3e-3
 #: Below 2 to this power, a float64 is 0.
 _LEAST_LOG = -1074
+#: An entry that is 2 to this power below a row's threshold is never kept, and a million of them add
+#: less than 0.1% to its sum.
+_UNSEEN = 24
 #: The queries of a tile. With so few, its values and the queries themselves stay in the cache.
 _HEIGHT = 48
 
@@ -55,6 +58,9 @@ class Columns(NamedTuple):
     bounds: Ints
     #: -log2 of uniform numbers. With none, a row keeps its heaviest entries and is not summed.
     noise: Floats
+    #: The same points for products, and the first block of each cell. Or both are empty.
+    packed: Packed
+    blocks: Ints
 
 
 class Rows(NamedTuple):
@@ -89,24 +95,21 @@ class Visits(NamedTuple):
     cells: Ints
     queries: Ints
     chances: Floats
-    #: Where each starts to read `Columns.noise`.
-    phases: Ints
 
 
 @jit
 def read_cells(
     memory: Tile,
-    packed: Factors,
+    spare: Packed,
     source: Columns,
     found: Rows,
     pairs: Visits,
     shell: int,
-    by_product: bool,
 ) -> None:
     """Reads each pair, in tiles about the centre of its cell."""
-    tile, factors, columns = by_reference(memory), by_reference(packed), by_reference(source)
+    tile, packed, columns = by_reference(memory), by_reference(spare), by_reference(source)
     rows, visits = by_reference(found), by_reference(pairs)
-    state, first = tile.state, 0
+    state, first, block = tile.state, 0, 0
     while first < visits.cells.size:
         cell, last = visits.cells[first], first + 1
         while last < visits.cells.size and visits.cells[last] == cell:
@@ -116,30 +119,55 @@ def read_cells(
         for start in range(columns.starts[cell], columns.starts[cell + 1], SIDE):
             stop = min(start + SIDE, columns.starts[cell + 1])
             _set_columns(state, columns, start, stop)
-            if by_product:
-                pack_columns(tile, factors, columns.points, columns.points.rows[start:stop])
+            if columns.blocks.size:
+                block = columns.blocks[cell] + (start - columns.starts[cell]) // LANES
             else:
                 gather(tile, columns.points)
             for top in range(first, last, _HEIGHT):
                 queries = visits.queries[top : min(top + _HEIGHT, last)]
-                _fill(tile, factors, columns, rows, queries, by_product)
+                _fill(tile, packed, columns, rows, queries, block)
                 for r in range(queries.size):
+                    ahead = visits.queries[min(top + r + queries.size, visits.cells.size - 1)]
+                    fetch(rows.points, rows.points.rows[ahead])
+                    lanes.prefetch(rows.known, ahead * LANES)
+                    lanes.prefetch(rows.known, ahead * LANES + LANES // 2)
                     _mask_known(state, r, rows.known, queries[r])
-                    _offer(state, r, columns, rows, visits, top + r, shell)
+                    _offer(state, r, columns, rows, queries[r], visits.chances[top + r], shell)
         first = last
 
 
 @jit
-def offer_known(memory: Tile, source: Columns, found: Rows, pairs: Visits, logs: Floats) -> None:
+def choose_visits(
+    ranked: Ints, wanted: Floats, starts: Floats, is_sampled: bool, places: Ints, visits: Visits
+) -> None:
+    """Each query takes about `wanted` of its `ranked` cells: evenly spaced, or else the first.
+
+    `starts` are uniform numbers. It is a counting sort by cell, for which `places` come as zeros.
+    """
+    size = ranked.shape[1]
+    for is_counted in (False, True):
+        for q in range(wanted.size):
+            chance = wanted[q] / size if is_sampled else 1.0
+            for step in range(math.ceil(wanted[q] - starts[q])):
+                cell = ranked[q, min(int((step + starts[q]) / chance), size - 1)]
+                at = places[cell + 1 - is_counted]
+                places[cell + 1 - is_counted] += 1
+                if is_counted:
+                    visits.cells[at], visits.queries[at], visits.chances[at] = cell, q, chance
+        for cell in range(0 if is_counted else places.size - 1):
+            places[cell + 1] += places[cell]
+
+
+@jit
+def offer_known(memory: Tile, source: Columns, found: Rows, logs: Floats) -> None:
     """Starts each row with its known entries, which have these logarithms."""
-    state, columns = memory.state, by_reference(source)
-    rows, visits = by_reference(found), by_reference(pairs)
+    state, columns, rows = memory.state, by_reference(source), by_reference(found)
     state.width = LANES
     for q in range(len(logs)):
         for j in range(LANES):
             state.columns[j], state.values[j] = rows.known[q, j], logs[q, j]
             state.log_weights[j], state.parts[j] = 0, -2
-        _offer(state, variable(0), columns, rows, visits, q, variable(KNOWN))
+        _offer(state, variable(0), columns, rows, q, 1.0, variable(KNOWN))
 
 
 @inner
@@ -154,19 +182,17 @@ def _set_columns(state: Any, columns: Columns, start: int, stop: int) -> None:
 
 @inner
 def _fill(
-    tile: Tile, factors: Factors, columns: Columns, rows: Rows, queries: Ints, by_product: bool
+    tile: Tile, packed: Packed, columns: Columns, rows: Rows, queries: Ints, block: int
 ) -> None:
-    """Fills the tile with log2 of the kernel, for the columns that are in its panel."""
-    state, points = tile.state, rows.points
+    """Fills the tile with log2 of the kernel, for its panel or the packed `block` onwards."""
+    state, points, by_product = tile.state, rows.points, columns.blocks.size > 0
     state.height = queries.size
     for r in range(queries.size):
-        row, ahead = points.rows[queries[r]], points.rows[queries[min(r + 2, queries.size - 1)]]
-        square = shift(
-            points, row, ahead, tile, factors.queries[r] if by_product else tile.queries[r]
-        )
+        out = packed.items[r] if by_product else tile.queries[r]
+        square = shift(points, points.rows[queries[r]], tile, out)
         # `sums` holds the least distance from the query that keeps its digits.
         if by_product:
-            pack_query(factors, r, square)
+            pack(packed, r, square)
             state.sums[r] = CANCELLED * square
         else:
             state.sums[r] = (
@@ -175,7 +201,7 @@ def _fill(
         state.rows[r] = r
         set_query_scales(state, r, points.scales, queries[r])
     if by_product:
-        fill_by_product(tile, factors)
+        fill_by_product(tile, packed, columns.packed, block)
     else:
         fill_from_panel(tile)
     for r in range(queries.size):
@@ -200,20 +226,18 @@ def _measure_again(state: Any, r: int, queries: Points, row: int, points: Points
 
 @inner
 def _mask_known(state: Any, r: int, known: Ints, q: int) -> None:
-    start, width, hits = state.columns[0], np.uint32(state.width), 0
-    for i in range(LANES if known.size else 0):
-        hits += int(np.uint32(known[q, i] - start) < width)
-    for i in range(LANES if hits else 0):
-        if np.uint32(known[q, i] - start) < width:
-            state.values[r * padded(state.width) + known[q, i] - start] = -np.inf
+    start = state.columns[0]
+    if known.size and lanes.any_within(known, q * LANES, start, state.width):
+        for i in range(LANES):
+            if 0 <= known[q, i] - start < state.width:
+                state.values[r * padded(state.width) + known[q, i] - start] = -np.inf
 
 
 @inner
 def _offer(
-    state: Any, r: int, columns: Columns, rows: Rows, visits: Visits, visit: int, shell: int
+    state: Any, r: int, columns: Columns, rows: Rows, q: int, chance: float, shell: int
 ) -> None:
     """Adds row r of the tile, which holds logarithms, to its query's sum and sample."""
-    q, chance, phase = visits.queries[visit], visits.chances[visit], visits.phases[visit]
     values, stride, tops = state.values, padded(state.width), lanes.full(-np.inf)
     first, noise = r * stride, columns.noise
     for j in range(0, stride, LANES):
@@ -222,6 +246,9 @@ def _offer(
         lanes.store(values, first + j, logs)
         tops = lanes.maximum(logs, tops)
     top, gain = lanes.largest(tops), 0.0
+    if top + (_UNSEEN - math.log2(chance) if noise.size else 0) < rows.thresholds[q]:
+        return
+    phase = int(uniform(rows.streams[q : q + 1]) * (noise.size - SIDE))
     if noise.size and top > _LEAST_LOG:
         terms = lanes.full(0)
         for at in range(first, first + stride, LANES):

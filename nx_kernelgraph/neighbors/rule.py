@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.tolerances import FEW_DIMENSIONS
 from ..kernels.scales import Scales
-from .found import STRICT_SHARE, Judge, Table
+from .found import Judge, Table
 from .table import Neighborhoods
 
 #: A hub is counted by more than this many times the neighbours that a point counts. In a small set
@@ -68,9 +68,7 @@ def scales_of(
         return ~is_near | (ours.offsets > true.offsets)
 
     width = neighbors + 1 + min(_SPARE, is_hub.sum())
-    return by_rule(
-        slice(None), neighborhoods.around(queries, width, judge=Judge(misses, STRICT_SHARE))
-    )
+    return by_rule(slice(None), neighborhoods.around(queries, width, judge=Judge(misses)))
 
 
 def _in_degrees_of_hubs(neighborhoods: Neighborhoods, neighbors: int) -> Ints:

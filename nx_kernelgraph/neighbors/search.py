@@ -10,34 +10,36 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiled.lanes import LANES
 from ..core.arrays import Bools, Floats, Ints, runs_of, spans
 from ..core.dask.spread import spread_into, threads_for
-from ..core.threads import built_once, checkpoint
-from ..core.tolerances import SMALLEST
+from ..core.threads import Memo, built_once, checkpoint
+from ..core.tolerances import FAILURE_RATE, SMALLEST
 from ..kernels.distances import uses_products
 from ..kernels.kernel import formula_of
 from ..kernels.matrix import KernelMatrix
 from ..kernels.pairs import distances_between
-from ..kernels.products import Factors
+from ..kernels.products import Packed, first_blocks, packed_cells
 from ..kernels.tiles import SIDE, Points, Tile, open_tile, scale_of
 from .cells import RANKED_TOGETHER, Cells
-from .copies import Copies
-from .reading import KNOWN, Columns, Rows, Visits, offer_known, read_cells
+from .reading import KNOWN, Columns, Rows, Visits, choose_visits, offer_known, read_cells
 from .sample import NO_ENTRY, Sample
 
-#: The rows that are compared with exact ones.
-PILOT_ROWS = 512
 #: A row whose sum equals its floor gets a sample of about this many entries.
 ENTRIES_A_FLOOR = 16
 
+#: A pilot compares this share of the queries with exact rows, within these limits on their number.
+_PILOT_SHARE, _PILOT_ROWS = 1 / 64, (512, 2048)
+#: A pilot passes if it is this many standard errors better than it must be: by luck one time in 28.
+_MARGIN = 1.8
 #: A pilot tries these probes first, and then this many times the last.
 _FEWEST_PROBES, _GROWTH = 2, 1.5
 #: A shell ends at this multiple of the rank at which it starts.
-_SHELL_GROWTH = 1.5
+_SHELL_GROWTH = 2
 #: A shell gets this many times the probes, times the share that the shell before it had. So the
 #: search reads in full until a shell has about 4% of the row, and then fades out.
 _GAIN = 24
@@ -47,14 +49,24 @@ MOST_PROBES = 1 / 6
 _COORDINATES_A_CALL = 2**31
 #: A job of a few such calls is too short for a pilot to pay, and reads everything.
 _SMALL_JOB = 4 * _COORDINATES_A_CALL
-#: Gathering a cell costs as much as reading it for dozens of queries, so many are served together.
-_QUERIES_A_UNIT, _SLOTS_A_UNIT = 2**15, 2**21
+#: Many queries share the fetching of a cell, but their own state should stay in the cache.
+_QUERIES_A_UNIT, _SLOTS_A_UNIT = 2**13, 2**21
 #: Copies can give a cell this many times the mean size. It counts from afar, so all read it.
 _CROWDED = 6
 #: Centres are multiples of this, in a tile's unit. Whole-numbered data then keeps its ties.
 _CENTRE_STEP = 2.0**-10
 #: A chance below one in this many is taken as 0. The table of noise stays in the cache.
 _NOISE = 2**16
+
+
+class Known(NamedTuple):
+    """By position: some heavy entries of the row, which are not searched for."""
+
+    #: [position, LANES]: their positions, and log2 of their terms. The last lane is free.
+    columns: Ints
+    logs: Floats
+    #: How widely the rest of the row must be searched, where a typical one has 1.
+    reaches: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +88,8 @@ class Search:
     key: int | None = None
     #: The share of a sum for which one sampled cell may stand.
     cap: float = 0.0
-    #: The copies, and the neighbours of each distinct point with their distances. They are not
-    #: searched for again, and so no sample can miss them.
-    table: tuple[Copies, Ints, Floats] | None = None
+    #: Only for a search of the points' own degrees.
+    known: Known | None = None
 
     def only(self, places: Ints) -> "Search":
         floors = None if self.floors is None else self.floors[places]
@@ -87,7 +98,7 @@ class Search:
     @property
     def is_small(self) -> bool:
         work = len(self.rows) * len(self.cells.order) * self._cost
-        return work <= _SMALL_JOB or len(self.rows) <= 2 * PILOT_ROWS
+        return work <= _SMALL_JOB or len(self.rows) <= 2 * _PILOT_ROWS[0]
 
     @property
     def _cost(self) -> int:
@@ -96,17 +107,18 @@ class Search:
 
     def pilot(self, seed: int) -> tuple[Ints, Sample]:
         """The places of some random queries, and their exact rows."""
-        places = np.random.default_rng([seed, 4]).permutation(len(self.rows))[:PILOT_ROWS]
+        count = int(np.clip(_PILOT_SHARE * len(self.rows), *_PILOT_ROWS))
+        places = np.random.default_rng([seed, 4]).permutation(len(self.rows))[:count]
         return places, self.only(places).run(len(self.cells))
 
     def probes_needed(
         self,
         misses: Callable[[Ints, Sample, Sample], Bools | Floats],
-        allowed: float,
         seed: int,
+        share: float = FAILURE_RATE,
         least: int = 0,
     ) -> int:
-        """The fewest probes with which at most `allowed` of a pilot's queries are off.
+        """The fewest probes with which a pilot shows that less than `share` is missed.
 
         `misses` takes the places of those queries, what was found for them, and the truth.
         """
@@ -116,7 +128,7 @@ class Search:
         places, truth = self.pilot(seed)
         pilot, probes = self.only(places), max(least, _FEWEST_PROBES)
         while probes < MOST_PROBES * everything:
-            if misses(places, pilot.run(probes), truth).sum() <= allowed:
+            if is_rare(misses(places, pilot.run(probes), truth), share):
                 return probes
             probes = math.ceil(_GROWTH * probes)
         return everything
@@ -139,25 +151,22 @@ class Search:
             with open_tile(self.matrix) as tile:
                 rows = self._new_rows(tile, places, slots, streams[places])
                 if probes < len(self.cells):
-                    self._read_shells(tile, rows, streams[places], probes, floors[places])
+                    self._read_shells(tile, rows, probes, floors[places])
                 else:
-                    self._read_everything(tile, rows, streams[places])
+                    self._read(tile, rows, _all_of(np.arange(len(self.cells)), rows), 0)
             return places, self._finished(rows)
 
-        size, seconds = RANKED_TOGETHER, self._seconds(probes)
-        if probes < len(self.cells):
-            threads = threads_for(seconds)
-            units = (
-                math.ceil(count / min(_SLOTS_A_UNIT / slots, _QUERIES_A_UNIT) / threads) * threads
-            )
-            size *= math.ceil(count / max(units, 1) / size)
-        _ = self._in_full_tiles, self._contents  # a worker must find them built
+        seconds = self._seconds(probes)
+        threads, most = threads_for(seconds), min(_SLOTS_A_UNIT / slots, _QUERIES_A_UNIT)
+        units = math.ceil(count / (most if probes < len(self.cells) else RANKED_TOGETHER) / threads)
+        size = RANKED_TOGETHER * math.ceil(count / max(units * threads, 1) / RANKED_TOGETHER)
+        _ = self._columns, self._contents  # a worker must find them built
         spread_into(
             lambda found: sample.replace_rows(*found),
             work,
             spans(count, size),
             "searching",
-            lasting=(self.matrix, self.cells, self.table),
+            lasting=(self.matrix, self.cells, self.known),
             seconds=seconds,
             blas=True,
         )
@@ -192,19 +201,16 @@ class Search:
         with np.errstate(divide="ignore"):
             logs = np.log2(self._weights).astype(np.float32)
         parts = np.arange(len(rows)) if self.parts is None else self.parts[rows]
-        starts = np.searchsorted(self.cells.position[rows], self.cells.starts)
+        starts: Ints = np.searchsorted(self.cells.position[rows], self.cells.starts)
         step = _CENTRE_STEP / scale_of(self.matrix)
         centres = np.round(self.cells.centres / step) * step
         terms = logs, parts.astype(np.int32), members, bounds, noise
-        return Columns(Points.of(self.matrix, rows), starts, centres, *terms)
-
-    @built_once
-    def _in_full_tiles(self) -> Columns:
-        """The same points, in cells that each fill a tile."""
-        columns, count = self._columns, len(self._weights)
-        starts = np.arange(0, count, SIDE)
-        centres = columns.centres[np.searchsorted(columns.starts, starts, side="right") - 1]
-        return columns._replace(starts=np.append(starts, count), centres=centres)
+        points, packed, blocks = Points.of(self.matrix, rows), Packed.empty(0, 0, 0, 0), starts[:0]
+        if self._by_product:
+            memo = self.matrix.memo if len(rows) == len(self.cells.order) else Memo()
+            packed = memo.get("packed", lambda: packed_cells(self.matrix, points, starts, centres))
+            blocks = first_blocks(starts)
+        return Columns(points, starts, centres, *terms, packed, blocks)
 
     @built_once
     def _crowded(self) -> Ints:
@@ -221,34 +227,34 @@ class Search:
         contents[self._crowded] = -1
         return contents
 
-    def _read_everything(self, tile: Tile, rows: Rows, streams: Ints) -> None:
-        columns = self._in_full_tiles
-        self._read(tile, columns, rows, _all_of(np.arange(len(columns.centres)), streams), 0)
-
-    def _read_shells(
-        self, tile: Tile, rows: Rows, streams: Ints, probes: int, floors: Floats
-    ) -> None:
-        ignored = rows.parts[: 0 if self.parts is None else None]
+    def _read_shells(self, tile: Tile, rows: Rows, probes: int, floors: Floats) -> None:
+        ignored, streams = rows.parts[: 0 if self.parts is None else None], rows.streams.copy()
         ranked = self.cells.ranked(self.queries.points, rows.points.rows, self._contents, ignored)
-        self._read(tile, self._columns, rows, _all_of(self._crowded, streams), 0)
-        readable = int(np.count_nonzero(self._contents >= 0))
-        wanted, low, shell = np.full(len(streams), float(probes)), 0, 0
-        while low < readable and wanted.any():
-            high = min(max(low + probes, math.ceil(_SHELL_GROWTH * low)), readable)
-            starts = _mixed(streams, np.array([-1 - shell])) / 2**32
-            queries, ranks, chances = _systematic(wanted, high - low, starts, self.key is None)
-            cells, before = ranked[queries, low + ranks], rows.totals.copy()
-            order = np.argsort(cells, kind="stable")
-            cells, queries = cells[order].astype(np.int64), queries[order]
-            visits = Visits(
-                cells, queries, chances[order], _mixed(streams[queries], cells) % _NOISE
-            )
+        self._read(tile, rows, _all_of(self._crowded, rows), 0)
+        readable, low, shell = int(np.count_nonzero(self._contents >= 0)), 0, 0
+        # A row with known entries needs no first shell in full. It has its own reach instead.
+        least = probes
+        reaches: Floats = np.zeros(len(streams))
+        wanted = reaches + probes
+        if self.known is not None:
+            least, wanted = _FEWEST_PROBES, reaches
+            reaches = probes * self.known.reaches[self._column_of[rows.points.rows]]
+        while low < readable and (wanted.any() or reaches.any()):
+            high, before = min(max(low + least, _SHELL_GROWTH * low), readable), rows.totals.copy()
+            # Beyond a reach, a cell's chance falls with the square of its rank.
+            by_reach = np.minimum(reaches, high) ** 2 / (max(low, 1) * high) * (high - low)
+            wanted = np.minimum(np.maximum(wanted, by_reach), high - low)
+            starts = _mixed(streams, shell)
+            count = int(np.ceil(wanted - starts).sum())
+            visits = Visits(np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count))
+            places = np.zeros(len(self.cells) + 1, np.int64)
+            choose_visits(ranked[:, low:high], wanted, starts, self.key is not None, places, visits)
             rows.caps[:] = self.cap * before
-            self._read(tile, self._columns, rows, visits, shell)
-            of_sample = (rows.shells == shell).mean(axis=1)
-            of_sum = (rows.totals - before) / np.maximum(rows.totals, floors)
-            wanted = _GAIN * probes * np.maximum(of_sample, of_sum)
-            low, shell = high, shell + 1
+            self._read(tile, rows, visits, shell)
+            share = (rows.totals - before) / np.maximum(rows.totals, floors)
+            if self.known is None:
+                share = np.maximum(share, (rows.shells == shell).mean(axis=1))
+            wanted, low, shell = _GAIN * probes * share, high, shell + 1
 
     @property
     def queries(self) -> KernelMatrix:
@@ -281,34 +287,21 @@ class Search:
             np.full((count, slots), KNOWN, np.int8),
         )
         if known.size:
-            offer_known(
-                tile, self._columns, state, _all_of(np.array([len(self.matrix)]), streams), logs
-            )
+            offer_known(tile, self._columns, state, logs)
         return state
 
     def _known(self, rows: Ints) -> tuple[Ints, Floats]:
-        """The columns and the logarithms of a row's own copies, and of its table's neighbours."""
-        has_any = self.table is not None or len(self.cells.order) < len(self.matrix)
-        count = len(rows) if has_any and self.outside is None and self.key is not None else 0
-        known, terms = np.full((count, LANES), -1, np.int32), np.zeros((count, LANES))
-        if count and self.parts is None:
-            known[:, -1] = own = self._column_of[rows]
-            terms[:, -1] = self._weights[own] - (1 if self.weights is None else self.weights[rows])
-        if count and self.table is not None:
-            (firsts, places, _), neighbors, apart = self.table
-            others, distances = firsts[neighbors[places[rows]]], apart[places[rows]]
-            columns, used = self._column_of[others], slice(others.shape[1])
-            weights = self._weigh(rows[:, None], others, distances) * self._weights[columns]
-            if self.parts is not None:
-                weights[self.parts[others] == self.parts[rows, None]] = 0
-            known[:, used], terms[:, used] = columns, weights
+        """The columns of each row's known entries, with its own copies, and their logarithms."""
+        has_any = self.known is not None or len(self._weights) < len(self.matrix)
+        if not has_any or self.outside is not None or self.key is None or self.parts is not None:
+            return np.empty((0, LANES), np.int32), np.empty((0, LANES), np.float32)
+        own, shape = self._column_of[rows], (len(rows), LANES)
+        columns = self.known.columns[own] if self.known else np.full(shape, -1, np.int32)
+        logs = self.known.logs[own] if self.known else np.full(shape, -np.inf, np.float32)
+        others = self._weights[own] - (1 if self.weights is None else self.weights[rows])
         with np.errstate(divide="ignore"):
-            return known, np.log2(np.maximum(terms, 0)).astype(np.float32)
-
-    def _weigh(self, queries: Ints, rows: Ints, distances: Floats) -> Floats:
-        own, other = self.queries.scales, self.matrix.scales
-        ends = own and own[queries], other and other[rows]
-        return self.matrix.at(distances / self.matrix.bandwidth, *ends)
+            columns[:, -1], logs[:, -1] = own, np.log2(np.maximum(others, 0))
+        return columns, logs
 
     @property
     def _by_product(self) -> bool:
@@ -316,12 +309,12 @@ class Search:
         kernel, dimensions = self.matrix.kernel, self.matrix.points.shape[1]
         return uses_products(kernel.metric, dimensions) and formula_of(kernel) is not None
 
-    def _read(self, tile: Tile, columns: Columns, rows: Rows, visits: Visits, shell: int) -> None:
-        factors = Factors.of(self.matrix.points.shape[1])
+    def _read(self, tile: Tile, rows: Rows, visits: Visits, shell: int) -> None:
+        columns, queries = self._columns, Packed.for_queries(self.matrix.points.shape[1])
         effort = np.cumsum(np.diff(columns.starts)[visits.cells]) * self._cost
         for span in runs_of(effort // _COORDINATES_A_CALL):
             some = Visits._make(field[span] for field in visits)
-            read_cells(tile, factors, columns, rows, some, shell, self._by_product)
+            read_cells(tile, queries, columns, rows, some, shell)
             checkpoint()
 
     def _weigh_again(self, rows: Rows) -> None:
@@ -331,7 +324,13 @@ class Search:
         distances = distances_between(self.queries, queries, self.matrix, others)
         columns = self._column_of[others]
         sizes = self._columns.bounds[columns + 1] - self._columns.bounds[columns]
-        exact = self._weigh(queries, others, distances) * self._weights[columns] / sizes
+        own, other = self.queries.scales, self.matrix.scales
+        ends = own and own[queries], other and other[others]
+        exact = (
+            self.matrix.at(distances / self.matrix.bandwidth, *ends)
+            * self._weights[columns]
+            / sizes
+        )
         changes = (exact - np.exp2(rows.logs[at], dtype=float)) / rows.chances[at]
         rows.totals[:] = np.maximum(rows.totals + np.bincount(at[0], changes, len(rows.totals)), 0)
         with np.errstate(divide="ignore"):
@@ -352,29 +351,23 @@ class Search:
         return Sample(rows.totals, rows.thresholds, rows.columns, rows.logs, chances)
 
 
-def _all_of(cells: Ints, streams: Ints) -> Visits:
+def is_rare(misses: Bools | Floats, share: float = FAILURE_RATE) -> bool:
+    """Whether a pilot's numbers in [0, 1] show that their mean over all rows is below `share`."""
+    total, limit = float(misses.sum()), share * len(misses)
+    size = float((misses * misses).sum()) / total if total else 0
+    return total <= limit - _MARGIN * math.sqrt(limit * size)
+
+
+def _all_of(cells: Ints, rows: Rows) -> Visits:
     """Each query visits each of `cells`."""
-    places, queries = np.indices((len(cells), len(streams))).reshape(2, -1)
-    phases = _mixed(streams[queries], cells[places]) % _NOISE
-    return Visits(cells[places], queries, np.ones(len(queries)), phases)
+    places, queries = np.indices((len(cells), len(rows.totals))).reshape(2, -1)
+    return Visits(cells[places], queries, np.ones(len(queries)))
 
 
-def _systematic(
-    wanted: Floats, size: int, starts: Floats, nearest_first: bool
-) -> tuple[Ints, Ints, Floats]:
-    """For each query about `wanted` of `size` cells: the queries, the ranks, and their chances."""
-    wanted = np.minimum(wanted, size)
-    counts = np.ceil(wanted - starts).astype(np.int64)
-    queries = np.repeat(np.arange(len(wanted)), counts)
-    steps = np.arange(len(queries)) - (np.cumsum(counts) - counts)[queries]
-    chances = np.ones(len(queries)) if nearest_first else wanted[queries] / size
-    return queries, np.minimum((steps + starts[queries]) / chances, size - 1).astype(int), chances
-
-
-def _mixed(streams: Ints, numbers: Ints) -> Ints:
-    """32 random bits for each stream and number: the top of their product."""
-    odd = np.uint64(0x9E3779B97F4A7C15) * (2 * numbers + 1).astype(np.uint64)
-    return (streams * odd >> np.uint64(32)).astype(np.int64)
+def _mixed(streams: Ints, shell: int) -> Floats:
+    """A uniform number for each stream: the top of its product with an odd number."""
+    odd = np.uint64(0x9E3779B97F4A7C15 * (2 * shell + 1) % 2**64)
+    return (streams * odd >> np.uint64(32)) / 2**32
 
 
 @cache

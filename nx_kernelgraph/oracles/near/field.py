@@ -14,13 +14,12 @@ from ...neighbors.cells import RANKED_TOGETHER, Cells
 from ...neighbors.copies import Copies
 from ...neighbors.sample import Sample
 from ...neighbors.search import Search
-from ...neighbors.table import WIDTH, Neighborhoods
+from ...neighbors.table import Neighborhoods
+from .known import known_edges
 
 #: With more slots the search slows, and 64 hold all but about 0.1% of a typical adaptive degree.
 #: A search that reads every weight is too dear to repeat, and keeps more.
 _SLOTS, _SLOTS_IF_EXHAUSTIVE = 64, 128
-#: If 1% of all rows were off, no more than this many of a pilot's would be one time in 28.
-MISSES_ALLOWED = 1
 #: One sampled cell stands for at most this share of the error that is allowed.
 _CAP_SHARE = 0.25
 #: A row that is proved to lack this share of the allowed error is searched again, this many times
@@ -50,18 +49,18 @@ class Field:
             neighborhoods.seed,
             len(matrix),
         )
-        key, table = new_key(np.random.default_rng([seed, 1])), None
+        key, known = new_key(np.random.default_rng([seed, 1])), None
         if not _has_equal_weights_at_copies(matrix, neighborhoods):
             cells = Cells(matrix.points, Copies.of(np.arange(n)), seed)
         else:
             cells = neighborhoods.cells
             # The adaptive rule has made the table. For one bandwidth it would be a second search.
             if matrix.scales is not None:
-                table = neighborhoods.copies, *neighborhoods.table(WIDTH)
+                known = known_edges(matrix, neighborhoods)
         cap = _CAP_SHARE * epsilon
-        search = Search(matrix, cells, _SLOTS, np.arange(n), key=key, cap=cap, table=table)
+        search = Search(matrix, cells, _SLOTS, np.arange(n), key=key, cap=cap, known=known)
         self.probes = search.probes_needed(
-            lambda _, found, truth: self.is_off(found.totals, truth.totals), MISSES_ALLOWED, seed
+            lambda _, found, truth: self.is_off(found.totals, truth.totals), seed
         )
         self.is_exhaustive = self.probes == len(cells)
         self.search = replace(search, slots=_SLOTS_IF_EXHAUSTIVE if self.is_exhaustive else _SLOTS)

@@ -15,14 +15,14 @@ from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import kernel_product
 from ...kernels.tiles import has_extreme_scale
 from ...neighbors.sample import NO_ENTRY, Sample
-from ...neighbors.search import ENTRIES_A_FLOOR, MOST_PROBES, Search
+from ...neighbors.search import ENTRIES_A_FLOOR, MOST_PROBES, Search, is_rare
 from ...neighbors.table import Neighborhoods
 from ..edge_sampler import RowSample, keep_chance
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
 from ..shares import sampled_shares
 from .draws import draw
-from .field import MISSES_ALLOWED, STRIP_ROWS, Field
+from .field import STRIP_ROWS, Field
 
 #: A search for edges offers this many for each one that is kept. Thinning them systematically
 #: then removes most of the noise in their number.
@@ -147,7 +147,7 @@ class NearSampler(Sampler):
         return probes if search.is_small else min(probes, round(MOST_PROBES * len(search.cells)))
 
     def _search(self, rows: Ints, slots: int = LANES, **question: object) -> Search:
-        return replace(self._field.search, rows=rows, slots=slots, **question)  # type: ignore[arg-type]
+        return replace(self._field.search, rows=rows, slots=slots, known=None, **question)  # type: ignore[arg-type]
 
     def _searched(self, search: Search) -> Floats:
         found = search.run(self._probes_for_edges) if self._only_steers else self._sampled(search)
@@ -161,9 +161,7 @@ class NearSampler(Sampler):
             return self._field.is_off(found.totals, truth.totals, floors)
 
         # Few of a pilot's rows may have much to sum. So it cannot show that fewer probes would do.
-        probes = search.probes_needed(
-            misses, MISSES_ALLOWED, self._field.seed, least=self._field.probes
-        )
+        probes = search.probes_needed(misses, self._field.seed, least=self._field.probes)
         return search.run(probes)
 
     def _completed(self, search: Search, sums: Floats, variances: Floats, steps: Floats) -> Floats:
@@ -189,7 +187,7 @@ class NearSampler(Sampler):
             return True
         places, truth = search.pilot(self._field.seed)
         misses = self._field.is_off(sums[places], truth.totals, search.floors[places])
-        return bool(misses.sum() <= MISSES_ALLOWED)
+        return is_rare(misses)
 
 
 def _thinned(sample: Sample, rows: Ints, rates: Floats, parts: Ints, key: list[int]) -> RowSample:

@@ -78,7 +78,9 @@ class Layout(NamedTuple):
         layouts = [
             cls(*box, factor) for factor, (_, most) in _UPSAMPLINGS.items() if digits <= most
         ]
-        fitting = [layout for layout in layouts if layout.cells <= _MOST_CELLS]
+        # FINUFFT refuses digits that the rounding of its coordinates would spoil.
+        finest = 10.0**-digits / _ROUNDING
+        fitting = [at for at in layouts if at.cells <= _MOST_CELLS and max(at.modes) <= finest]
         # Threads share the stencils, but each waits for a whole FFT.
         n = len(matrix)
         return min(
