@@ -239,6 +239,8 @@ def _require_solution(
 def _read(b: Any, labels: Labels) -> Floats:
     """The user's right-hand side in node order. Its precision tells how nearly it can balance."""
     n, (values, _, index, _) = len(labels), read_table(b, "b")
+    if (values == np.round(values.clip(-(2**16), 2**16))).all():  # small whole numbers are exact
+        values = values.astype(np.float64)
     if index is not None and getattr(b, "ndim", 1) == 1:  # a frame goes by position
         given, values = values, np.zeros((n, *values.shape[1:]), values.dtype)
         np.add.at(values, labels.rows(index), given)

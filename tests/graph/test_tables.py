@@ -1,3 +1,4 @@
+import tracemalloc
 from decimal import Decimal
 
 import networkx as nx
@@ -43,7 +44,8 @@ CONTAINERS = {
 @pytest.mark.parametrize("name", CONTAINERS)
 def test_every_container_gives_the_clean_array(name):
     G = kg.KernelGraph(CONTAINERS[name](), bandwidth=30)
-    assert type(G.points) is np.ndarray and G.points.dtype == np.float64
+    is_compact = name in ("dtype i1", "dtype u1", "dtype f2", "dtype >i2")
+    assert type(G.points) is np.ndarray and G.points.dtype == ("f4" if is_compact else "f8")
     assert G.points.flags.c_contiguous and not G.points.flags.writeable
     assert np.array_equal(G.points, X) and list(G) == list(range(len(X)))
     assert np.array_equal(G.kde(CONTAINERS[name]()), G.kde(X))
@@ -126,3 +128,14 @@ def test_bad_values_are_located(data, message):
 def test_a_sparse_matrix_that_cannot_be_made_dense_is_refused_with_its_size():
     with pytest.raises(nx.NetworkXError, match=r"\(1000000, 1000000\).* 7.3 TiB"):
         kg.KernelGraph(sp.coo_array((10**6, 10**6)))
+
+
+@pytest.mark.parametrize("metric", [None, "cosine"])
+def test_a_compact_memory_map_is_read_into_one_float32_copy(tmp_path, metric):
+    np.save(tmp_path / "x.npy", np.random.default_rng(0).integers(-99, 99, (40_000, 128), np.int8))
+    points = np.load(tmp_path / "x.npy", mmap_mode="r")
+    tracemalloc.start()
+    G = kg.KernelGraph(points, bandwidth=1, metric=metric)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert G.points.nbytes == 4 * points.nbytes and peak < 1.3 * G.points.nbytes

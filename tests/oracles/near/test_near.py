@@ -163,6 +163,65 @@ def test_equal_rows_and_far_outliers():
     assert np.isfinite(kg.sparsify(G, seed=0).to_scipy().data).all()
 
 
+def with_copies():
+    """A third of the rows are one row, a sixth are in groups of ten, and some differ by rounding."""
+    points = embeddings()
+    points[:2000], points[2000:3000] = points[0], np.repeat(points[2000:2100], 10, axis=0)
+    points[:500] *= 1 + 1e-8 * np.random.default_rng(0).normal(size=(500, 40))
+    return np.random.default_rng(0).permutation(points)
+
+
+@pytest.mark.parametrize("bandwidth", ["adaptive", 0.8])
+def test_copies_are_one_column_of_every_sum(bandwidth):
+    G, plain = (kg.KernelGraph(X, bandwidth=bandwidth) for X in (with_copies(), embeddings()))
+    for graph in (plain, G):
+        H = kg.sparsify(graph, seed=0).to_scipy()
+    assert type(G._oracle.plan.sampler) is NearSampler
+    assert G.kernel_evaluations < plain.kernel_evaluations
+    oracle, rows, rng = G._oracle, rows_of(G, ROWS), np.random.default_rng(0)
+    assert share_within(G.weighted_degrees()[ROWS], rows.sum(axis=1)) >= 0.98
+    weights, parts = rng.random(N) ** 8, rng.integers(3, size=N)  # both differ among copies
+    assert share_within(oracle.sums(weights)[ROWS], rows @ weights) >= 0.98
+    leaving = (rows * (parts != parts[ROWS, None])).sum(axis=1)
+    assert share_within(oracle.cut_sums(parts)[ROWS], leaving) >= 0.98
+    assert not H.diagonal().any()
+    assert share_within(H[ROWS].sum(axis=1), rows.sum(axis=1), 0.5) >= 0.99
+
+
+def test_copies_are_drawn_evenly_and_never_as_their_own_neighbour():
+    G = kg.KernelGraph(with_copies(), bandwidth="adaptive")
+    copies = G._oracle.neighborhoods.copies
+    group = np.flatnonzero(copies.places == copies.counts.argmax())
+    drawn = G.sample_neighbors(group, 20, seed=0)
+    assert len(group) == 2000 and (drawn != group[:, None]).all()
+    # Each count is about Poisson with a mean of 20, a little wider as a row keeps 64 entries.
+    counts = np.bincount(drawn.ravel(), minlength=N)[group]
+    assert counts.mean() > 19.5 and counts.var() < 32
+
+
+def test_the_sparsifier_of_copies_keeps_every_quadratic_form():
+    points = embeddings(3000, classes=10)
+    points[2100:] = points[0]
+    G = kg.KernelGraph(points, bandwidth="adaptive")
+    assert type(G._oracle.plan.sampler) is NearSampler
+    true, kept = laplacian(rows_of(G)), laplacian(kg.sparsify(G, seed=0).to_scipy().toarray())
+    assert np.abs(eigh(kept[1:, 1:], true[1:, 1:], eigvals_only=True) - 1).max() <= 0.5
+
+
+def test_equal_rows_with_unequal_bandwidths_keep_their_own_weights():
+    G = kg.KernelGraph(with_copies(), bandwidth=np.random.default_rng(0).uniform(0.5, 1, N))
+    assert share_within(G.weighted_degrees()[ROWS], rows_of(G, ROWS).sum(axis=1)) >= 0.98
+
+
+@pytest.mark.parametrize("offset", [0, 1e7])
+def test_products_of_16_bits_serve_a_steep_kernel_and_tight_groups(offset):
+    points = embeddings() + offset
+    points[:600] = np.repeat(points[:30], 20, axis=0) + 0.01 * embeddings(600, seed=1)
+    G = kg.KernelGraph(points, bandwidth=0.12)
+    truth = rows_of(G, rows := np.r_[ROWS, :100]).sum(axis=1)
+    assert share_within(G.weighted_degrees()[rows][truth > 1e-280], truth[truth > 1e-280]) >= 0.98
+
+
 def test_classes_are_found():
     G = kg.KernelGraph(embeddings(classes=6), bandwidth="adaptive", metric="cosine")
     for cluster in kg.spectral_clustering(G, 6, seed=0):
