@@ -290,18 +290,21 @@ def _keep(
     """
     first, is_own = columns.bounds[column], columns.parts[column] == rows.parts[q]
     count = columns.bounds[column + 1] - first - is_own
-    stream, base, least, start = rows.streams[q : q + 1], 0.0, 0.0, 0
+    stream, base, least, start, step = rows.streams[q : q + 1], 0.0, 0.0, 0, 0
     if count > 1:
         fresh = math.exp((log - priority) * math.log(2)) / chance
         log -= math.log2(count)
         base, start = log - math.log2(chance), int(uniform(stream) * count)
+        # With one step for all rows, the edges among copies would make a poor expander.
+        while math.gcd(step, count) != 1:
+            step = int(uniform(stream) * count)
     for kept in range(count):
         if count > 1:
             least += (1 - least) * -math.expm1(math.log1p(-min(fresh, 1.0)) / (count - kept))
             priority, fresh = base - math.log2(least), uniform(stream)
             if not priority > rows.thresholds[q]:
                 break
-        row = columns.members[first + (start + kept) % count]
+        row = columns.members[first + (start + kept * step) % count]
         if is_own and row == rows.points.rows[q]:
             row = columns.members[first + count]
         slot = _take_slot(rows, q, priority)

@@ -164,7 +164,7 @@ def test_equal_rows_and_far_outliers():
 
 
 def with_copies():
-    """A third of the rows are one row, a sixth are in groups of ten, and some differ by rounding."""
+    """A third of the rows are one row, a sixth are in tens, and some differ by rounding."""
     points = embeddings()
     points[:2000], points[2000:3000] = points[0], np.repeat(points[2000:2100], 10, axis=0)
     points[:500] *= 1 + 1e-8 * np.random.default_rng(0).normal(size=(500, 40))
@@ -200,12 +200,12 @@ def test_copies_are_drawn_evenly_and_never_as_their_own_neighbour():
 
 
 def test_the_sparsifier_of_copies_keeps_every_quadratic_form():
-    points = embeddings(3000, classes=10)
+    points = embeddings(2500, classes=10)
     points[2100:] = points[0]
     G = kg.KernelGraph(points, bandwidth="adaptive")
     assert type(G._oracle.plan.sampler) is NearSampler
     true, kept = laplacian(rows_of(G)), laplacian(kg.sparsify(G, seed=0).to_scipy().toarray())
-    assert np.abs(eigh(kept[1:, 1:], true[1:, 1:], eigvals_only=True) - 1).max() <= 0.5
+    assert np.abs(eigh(kept[1:, 1:], true[1:, 1:], eigvals_only=True) - 1).max() <= 0.3
 
 
 def test_equal_rows_with_unequal_bandwidths_keep_their_own_weights():
