@@ -1,7 +1,7 @@
-"""`min` and `max` of two numbers, for compiled code.
+"""The lesser or greater of two numbers, and an inner product, for compiled code.
 
-numba compiles the built-in ones as functions of their own, anew for each pair of types, and links
-them into every caller. These are two instructions in place, with the same results.
+numba compiles `min` and `max` as functions of their own, anew for each pair of types, and links
+them into every caller. `smaller` and `larger` are two instructions in place, with the same results.
 """
 
 from operator import gt, lt
@@ -9,7 +9,8 @@ from typing import Any
 
 from numba import types
 
-from .jit import intrinsic
+from ..core.arrays import Floats
+from .jit import intrinsic, reduction
 
 
 def _second_if(beats: Any, typing: Any, a: Any, b: Any) -> Any:
@@ -30,3 +31,12 @@ def smaller(typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def larger(typing: Any, a: Any, b: Any) -> Any:
     return _second_if(gt, typing, a, b)
+
+
+@reduction
+def dot(short: Floats, long: Floats) -> float:
+    """The inner product of a vector with the start of another."""
+    total = 0.0
+    for i in range(len(short)):
+        total += short[i] * long[i]
+    return total

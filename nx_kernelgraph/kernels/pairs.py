@@ -53,14 +53,15 @@ def fetch(points: Points, row: int) -> None:
 def distance(a: Points, u: int, b: Points, v: int, scale: float, manhattan: bool) -> float:
     """Between two rows, times `scale`. A Euclidean one is squared, as in a tile."""
     if a.singles.size:  # queries are at least as precise as the points
-        return _distance(a.singles[u], b.singles[v], scale, manhattan)
+        return between(a.singles[u], b.singles[v], scale, manhattan)
     if b.singles.size:
-        return _distance(a.doubles[u], b.singles[v], scale, manhattan)
-    return _distance(a.doubles[u], b.doubles[v], scale, manhattan)
+        return between(a.doubles[u], b.singles[v], scale, manhattan)
+    return between(a.doubles[u], b.doubles[v], scale, manhattan)
 
 
 @reduction
-def _distance(x: Floats, y: Floats, scale: float, manhattan: bool) -> float:
+def between(x: Floats, y: Floats, scale: float, manhattan: bool) -> float:
+    """`distance`, from the coordinates."""
     total = 0.0
     for c in range(x.size):
         gap = (np.float64(x[c]) - np.float64(y[c])) * scale

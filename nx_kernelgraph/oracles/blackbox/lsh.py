@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from ...compiled.jit import inner, jit, reduction
+from ...compiled.jit import inner, jit
+from ...compiled.scalars import dot
 from ...core.arrays import Floats, Ints
 
 
@@ -87,9 +88,9 @@ def find_buckets(
     """Finds the cell of query i in the sorted row `tables[i, j]` of `names`, for each j."""
     for i in range(tables.shape[0]):
         for j in range(tables.shape[1]):
-            name = _cell(grids, tables[i, j], queries[i])
-            starts[i, j] = _count_below(names[tables[i, j]], name)
-            sizes[i, j] = _count_below(names[tables[i, j]], name + 1) - starts[i, j]
+            name, row = _cell(grids, tables[i, j], queries[i]), names[tables[i, j]]
+            starts[i, j] = np.searchsorted(row, name)
+            sizes[i, j] = np.searchsorted(row, name + 1) - starts[i, j]
 
 
 @inner
@@ -97,28 +98,8 @@ def _cell(grids: Grids, grid: int, point: Floats) -> int:
     """A name of 31 bits for the point's cell."""
     mixed = np.uint64(0)
     for axis in range(grids.bounds[grid], grids.bounds[grid + 1]):
-        along = _dot(grids.directions[axis], point[grids.columns[axis] :]) + grids.shifts[axis]
+        along = dot(grids.directions[axis], point[grids.columns[axis] :]) + grids.shifts[axis]
         cell = np.uint64(np.int64(np.floor(along)))
         mixed = ((mixed ^ (mixed >> np.uint64(29))) + cell) * np.uint64(0x9E3779B97F4A7C15)
         mixed += np.uint64(0x632BE59BD9B4E019)
     return int(np.int64(mixed >> np.uint64(33)))
-
-
-@reduction
-def _dot(direction: Floats, point: Floats) -> float:
-    total = 0.0
-    for c in range(len(direction)):
-        total += direction[c] * point[c]
-    return total
-
-
-@inner
-def _count_below(ascending: Ints, value: int) -> int:
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) // 2
-        if ascending[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low

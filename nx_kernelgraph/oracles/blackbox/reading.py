@@ -6,10 +6,11 @@ or in bulk.
 
 import numpy as np
 
-from ...compiled.jit import jit, reduction
+from ...compiled.jit import jit
 from ...core.arrays import Floats, Ints, spans
 from ...core.threads import run
 from ...kernels.matrix import KernelMatrix
+from ...kernels.pairs import between
 
 # Always the same, so that the terms of a sum are always added in the same groups.
 _TILE_COLUMNS = 2**12
@@ -66,16 +67,5 @@ def _fill_distances(
             if chosen[row, j] < 0:
                 out[i, j] = np.inf
             else:
-                out[i, j] = _distance(queries[i], points[chosen[row, j]], scale, manhattan)
-
-
-@reduction
-def _distance(a: Floats, b: Floats, scale: float, manhattan: bool) -> float:
-    total = 0.0
-    if manhattan:
-        for c in range(len(a)):
-            total += abs(a[c] - b[c])
-        return total * scale
-    for c in range(len(a)):
-        total += ((a[c] - b[c]) * scale) ** 2
-    return np.sqrt(total)
+                total = between(queries[i], points[chosen[row, j]], scale, manhattan)
+                out[i, j] = total if manhattan else np.sqrt(total)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled.jit import jit, reduction
+from ...compiled.jit import jit
+from ...compiled.scalars import dot
 from ...core.arrays import Floats, Ints
 from ...kernels.doubles import Profile, Side, fill_row
 from ..tree.partition import CHILD, HIGH, LOW, START, STOP
@@ -87,12 +88,4 @@ def add_runs(
             for j in range(len(row)):
                 row[j] = row[j] if row[j] >= min(cutoff, cutoffs[j]) else 0.0
             for column in range(len(points.values)):
-                queries.values[query, column] += _dot(row, points.values[column, start:])
-
-
-@reduction
-def _dot(row: Floats, values: Floats) -> float:
-    total = 0.0
-    for j in range(len(row)):
-        total += row[j] * values[j]
-    return total
+                queries.values[query, column] += dot(row, points.values[column, start:])
