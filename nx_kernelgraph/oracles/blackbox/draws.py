@@ -16,51 +16,38 @@ _TRIAL_SHARE = 0.25
 _FIRST_TRIALS = 4
 
 
-def descend(part: Part, rows: Ints, masses: Floats, rng: np.random.Generator) -> Ints:
+def descend(
+    part: Part, rows: Ints, masses: Floats, choice: np.random.Generator | Ints, to_leaves: bool
+) -> tuple[Ints, Floats]:
     """A neighbour in `part` for each row, by choosing between halves by their estimated weight.
 
-    `masses` is the weight from each row to the part, and 0 if that is not known. The descent ends
-    where exact draws cost less than a query. A row that finds no weight gets NO_NEIGHBOR.
+    `masses` is the weight from each row to the part, and 0 if that is not known. `choice` is a
+    generator to draw with, or a neighbour for each row. One that finds no weight gets NO_NEIGHBOR.
+
+    The descent ends where exact draws cost less than a query. With `to_leaves` it goes through
+    every level, and so also gives the chance of each draw.
     """
-    drawn = np.full(len(rows), NO_NEIGHBOR)
+    drawn, chances = np.full(len(rows), NO_NEIGHBOR), np.zeros(len(rows))
     if not len(rows):
-        return drawn
-    _, first, node, repeats = np.unique(
+        return drawn, chances
+    nodes, first, node, repeats = np.unique(
         rows, return_index=True, return_inverse=True, return_counts=True
     )
-    nodes, masses = rows[first], masses[first]
-    ends = part.is_small | (repeats * len(part) <= SMALL * masses)
-    drawn[ends[node]] = draw_exactly(part, rows[ends[node]], rng)
+    is_cheap = repeats * len(part) <= SMALL * masses[first]
+    ends = part.is_small | (is_cheap & (not to_leaves))
+    here = ends[node]
+    if isinstance(choice, np.ndarray):
+        drawn[here] = choice[here]
+    else:
+        drawn[here] = draw_exactly(part, rows[here], choice)
+    if to_leaves and part.is_small:  # its masses are exact
+        found = (drawn != NO_NEIGHBOR) & (masses > 0)
+        chances[found] = part.plan.matrix.pairs(rows[found], drawn[found]) / masses[found]
     if ends.all():
-        return drawn
+        return drawn, chances
     weights = np.zeros((2, len(nodes)))
-    weights[:, ~ends] = _weights_of_halves(part, nodes[~ends], masses[~ends] / 2)
-    totals = weights.sum(axis=0)
-    second = rng.random(len(rows)) < (weights[1] / np.where(totals > 0, totals, 1))[node]
-    for side, half in enumerate(part.halves):
-        going = (second == side) & (totals > 0)[node]
-        drawn[going] = descend(half, rows[going], weights[side, node[going]], rng)
-    return drawn
-
-
-def descend_to_leaves(
-    part: Part, rows: Ints, masses: Floats, choice: np.random.Generator | Ints
-) -> tuple[Ints, Floats]:
-    """Like `descend`, but through every level, so that it also knows the chance of each draw.
-
-    `choice` is a generator to draw with, or a neighbour for each row, whose chance is wanted.
-    """
-    ends, chances = np.full(len(rows), NO_NEIGHBOR), np.zeros(len(rows))
-    if not len(rows):
-        return ends, chances
-    if part.is_small:  # its masses are exact
-        ends = choice if isinstance(choice, np.ndarray) else draw_exactly(part, rows, choice)
-        found = (ends != NO_NEIGHBOR) & (masses > 0)
-        chances[found] = part.plan.matrix.pairs(rows[found], ends[found]) / masses[found]
-        return ends, chances
-    nodes, first, node = np.unique(rows, return_index=True, return_inverse=True)
-    weights = _weights_of_halves(part, nodes, masses[first] / 2)[:, node]
-    shares = weights / np.where(weights.any(axis=0), weights.sum(axis=0), 1)
+    weights[:, ~ends] = _weights_of_halves(part, nodes[~ends], masses[first[~ends]] / 2)
+    shares = (weights / np.where(weights.any(axis=0), weights.sum(axis=0), 1))[:, node]
     if isinstance(choice, np.ndarray):
         second = part.halves[1].holds(choice)
     else:
@@ -68,9 +55,11 @@ def descend_to_leaves(
     for side, half in enumerate(part.halves):
         going = (second == side) & (shares[side] > 0)
         onward = choice[going] if isinstance(choice, np.ndarray) else choice
-        ends[going], below = descend_to_leaves(half, rows[going], weights[side, going], onward)
+        drawn[going], below = descend(
+            half, rows[going], weights[side, node[going]], onward, to_leaves
+        )
         chances[going] = shares[side, going] * below
-    return ends, chances
+    return drawn, chances
 
 
 def _weights_of_halves(part: Part, rows: Ints, floor: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ...core.threads import Memo, built_once
 from ...kernels.matrix import KernelMatrix
 from ..engine import Engine
 from ..protocol import NO_NEIGHBOR, Oracle, PointOracle
-from .draws import descend, descend_to_leaves, draw_exactly
+from .draws import descend, draw_exactly
 from .estimator import SIGNATURE, Builder, UserBuilder
 from .hashing import Hashing
 from .levels import ESTIMATOR_SHARE, SMALL, Part, Plan, spatial_order
@@ -119,7 +119,7 @@ class BlackBoxOracle(PointOracle):
         if exact:
             drawn = draw_exactly(root, places[rows], rng)
         else:
-            drawn = descend(root, places[rows], np.zeros(len(rows)), rng)
+            drawn, _ = descend(root, places[rows], np.zeros(len(rows)), rng, to_leaves=False)
             # An estimate can lead to a part whose true weight is 0.
             lost = np.flatnonzero(drawn == NO_NEIGHBOR)
             lost = lost[self.degrees(rows[lost]) > 0]
@@ -140,7 +140,7 @@ class BlackBoxOracle(PointOracle):
             masses: Floats = np.zeros(self.n)
             if root.is_small:
                 masses = root.sums_apart(np.arange(self.n), masses)
-            return descend_to_leaves(root, starts, masses[starts], choice)
+            return descend(root, starts, masses[starts], choice, to_leaves=True)
 
         drawn, forth = from_root(places[rows], rng)
         found, back = forth > 0, np.zeros(len(rows))
