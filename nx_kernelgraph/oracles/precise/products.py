@@ -1,6 +1,6 @@
 """Symmetric matrices near A whose products are quick, for `Oracle.products`."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,24 +14,25 @@ from .grid import Grid
 _ROUGH = 0.1
 
 
+_Multiply = Callable[[Floats], Floats]
+
+
 def products_for(oracle: PointOracle, epsilon: float, by_degree: bool) -> Products:
-    layout, truncates, _ = plan_products(oracle.matrix, epsilon)
+    (layout, truncates, _), n = plan_products(oracle.matrix, epsilon), oracle.n
     if layout is None:
-        return _Truncated(oracle, epsilon, by_degree) if truncates else oracle
-    grid = Grid(layout, oracle.n)
+        return _Approximation(n, _truncated(oracle, epsilon, by_degree)) if truncates else oracle
+    grid = Grid(layout, n)
     if by_degree:
         # Half of the error is the grid's, and half that of the weights which are cut off.
-        degrees = grid.sums(np.ones(oracle.n), epsilon / 2)
+        degrees = grid.sums(np.ones(n), epsilon / 2)
         if np.isnan(degrees).any():
-            return _Split(oracle, grid, degrees, epsilon / 2)
-    return _OnGrid(oracle.n, grid)
+            return _Approximation(n, _split(oracle, grid, degrees, epsilon / 2))
+    return _Approximation(n, lambda block: grid.product(block) - block)
 
 
-class _Approximation(ABC):
-    n: int
-
-    @abstractmethod
-    def _multiply(self, block: Floats) -> Floats: ...
+class _Approximation:
+    def __init__(self, n: int, multiply: _Multiply) -> None:
+        self.n, self._multiply = n, multiply
 
     def product(self, vectors: Floats) -> Floats:
         return self._multiply(vectors.reshape(self.n, -1)).reshape(vectors.shape)
@@ -44,52 +45,38 @@ class _Approximation(ABC):
         return self.product(np.ones(self.n))
 
 
-class _OnGrid(_Approximation):
-    def __init__(self, n: int, grid: Grid) -> None:
-        self.n, self._grid = n, grid
-
-    def _multiply(self, block: Floats) -> Floats:
-        return self._grid.product(block) - block
-
-
-class _Truncated(_Approximation):
+def _truncated(oracle: PointOracle, epsilon: float, by_degree: bool) -> _Multiply:
     """The weights that reach the cutoff of either end."""
+    from .truncation import Truncation  # exact products do not wait for numba to load
 
-    def __init__(self, oracle: PointOracle, epsilon: float, by_degree: bool) -> None:
-        from .truncation import Truncation  # exact products do not wait for numba to load
-
-        self.n, self._matrix, self._rows = oracle.n, oracle.matrix, np.arange(oracle.n)
-        self._tree = Truncation(oracle.matrix, oracle.seed, oracle.indexes)
-        ones = np.ones(self.n)
-        degrees = self._tree.sums(self._matrix, self._rows, ones, _ROUGH) if by_degree else ones
-        self._cutoffs = epsilon / self.n * degrees
-
-    def _multiply(self, block: Floats) -> Floats:
-        return self._tree.product(self._matrix, self._rows, block, self._cutoffs, self._cutoffs)
+    matrix, rows, ones = oracle.matrix, np.arange(oracle.n), np.ones(oracle.n)
+    tree = Truncation(matrix, oracle.seed, oracle.indexes)
+    cutoffs = epsilon / oracle.n * (tree.sums(matrix, rows, ones, _ROUGH) if by_degree else ones)
+    return lambda block: tree.product(matrix, rows, block, cutoffs, cutoffs)
 
 
-class _Split(_Approximation):
-    """A grid would swamp the degrees of weak nodes. So their edges are truncated in its place."""
+def _split(oracle: PointOracle, grid: Grid, degrees: Floats, epsilon: float) -> _Multiply:
+    """A grid would swamp the degrees of weak nodes. So their edges are truncated in its place.
 
-    def __init__(self, oracle: PointOracle, grid: Grid, degrees: Floats, epsilon: float) -> None:
-        """`degrees` are the grid's, with NaN at the weak nodes."""
-        from .truncation import Truncation
+    `degrees` are the grid's, with NaN at the weak nodes.
+    """
+    from .truncation import Truncation
 
-        self.n, self._grid, matrix, is_weak = oracle.n, grid, oracle.matrix, np.isnan(degrees)
-        self._weak, self._strong = np.flatnonzero(is_weak), np.flatnonzero(~is_weak)
-        self._weak_points, self._strong_points = matrix.take(self._weak), matrix.take(self._strong)
-        self._all = Truncation(matrix, oracle.seed, oracle.indexes)
-        self._few = Truncation(self._weak_points, oracle.seed, Memo())
-        degrees = degrees / (1 + epsilon)
-        degrees[is_weak] = self._all.sums(self._weak_points, self._weak, np.ones(self.n), _ROUGH)
-        self._cutoffs = epsilon / self.n * degrees
+    matrix, is_weak = oracle.matrix, np.isnan(degrees)
+    weak, strong = np.flatnonzero(is_weak), np.flatnonzero(~is_weak)
+    weak_points, strong_points = matrix.take(weak), matrix.take(strong)
+    to_all = Truncation(matrix, oracle.seed, oracle.indexes)
+    to_weak = Truncation(weak_points, oracle.seed, Memo())
+    degrees = degrees / (1 + epsilon)
+    degrees[weak] = to_all.sums(weak_points, weak, np.ones(oracle.n), _ROUGH)
+    cutoffs = epsilon / oracle.n * degrees
 
-    def _multiply(self, block: Floats) -> Floats:
-        weak, strong, cutoffs = self._weak, self._strong, self._cutoffs
-        inner = block.copy()
-        inner[weak] = 0
-        result = self._grid.product(inner) - inner
-        result[weak] = self._all.product(self._weak_points, weak, block, cutoffs[weak], cutoffs)
+    def multiply(block: Floats) -> Floats:
+        inner = np.where(is_weak[:, None], 0, block)
+        result = grid.product(inner) - inner
+        result[weak] = to_all.product(weak_points, weak, block, cutoffs[weak], cutoffs)
         ends = cutoffs[strong], cutoffs[weak]
-        result[strong] += self._few.product(self._strong_points, None, block[weak], *ends)
+        result[strong] += to_weak.product(strong_points, None, block[weak], *ends)
         return result
+
+    return multiply
