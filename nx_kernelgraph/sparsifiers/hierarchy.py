@@ -66,7 +66,7 @@ class Boundaries(NamedTuple):
 
     def add(self, pieces: list[Edges], parts: Ints) -> None:
         for piece in pieces:
-            _add_edges(*piece, parts, *self)
+            _add_edges(piece, parts, self)
 
 
 def merged(partners: Ints, root: int) -> tuple[int, Ints]:
@@ -81,18 +81,9 @@ def merged(partners: Ints, root: int) -> tuple[int, Ints]:
 
 
 @jit
-def _add_edges(
-    us: Ints,
-    vs: Ints,
-    weights: Floats,
-    log_weights: Floats,
-    expected: Floats,
-    parts: Ints,
-    cuts: Floats,
-    uncertain: Floats,
-    heaviest: Floats,
-    partners: Ints,
-) -> None:
+def _add_edges(edges: Edges, parts: Ints, boundaries: Boundaries) -> None:
+    us, vs, weights, log_weights, expected = edges
+    cuts, uncertain, heaviest, partners = boundaries
     for i in range(us.size):
         a, b = np.uint32(parts[np.uint32(us[i])]), np.uint32(parts[np.uint32(vs[i])])
         if a != b:
