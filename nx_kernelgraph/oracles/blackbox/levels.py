@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ...core.arrays import Bools, Floats, Ints, spans
-from ...core.threads import built_once, run
+from ...core.arrays import Bools, Floats, Ints
+from ...core.threads import built_once
 from ...kernels.matrix import KernelMatrix
 from .estimator import Builder, Query
 from .reading import exact_sums
@@ -17,8 +18,6 @@ SMALL = 512
 ESTIMATOR_SHARE = 0.8
 # From a sum this large, subtracting 1 magnifies the error by at most 9/8.
 _SURVIVES_SUBTRACTION = 9
-# Enough points of a part to find a direction in which it is long.
-_AXIS_SAMPLE = 64
 
 
 class Plan(NamedTuple):
@@ -120,24 +119,4 @@ def spatial_order(points: Floats) -> Ints:
 
     Any order gives right answers. With this one, a node's weight lies in few parts.
     """
-    order = np.arange(len(points))
-
-    def halve(part: slice) -> list[slice]:
-        rows, half = order[part], (part.stop - part.start) // 2
-        rows[:] = rows[np.argpartition(_along_long_axis(points, rows), half)]
-        return [slice(part.start, part.start + half), slice(part.start + half, part.stop)]
-
-    parts = [slice(0, len(points))]
-    while parts := [part for part in parts if part.stop - part.start > SMALL]:
-        parts = [half for halves in run(halve, parts, "partition") for half in halves]
-    return order
-
-
-def _along_long_axis(points: Floats, rows: Ints) -> Floats:
-    """Positions along the line through two points of a sample that lie far apart."""
-    sample = points[rows[:: len(rows) // _AXIS_SAMPLE]].astype(np.float64)
-    origin = sample[np.abs(sample - sample[0]).sum(axis=1).argmax()]
-    axis = sample[np.abs(sample - origin).sum(axis=1).argmax()] - origin
-    axis /= np.abs(axis).max() or 1
-    batches = spans(len(rows), 2**18 // points.shape[1])
-    return np.concatenate([np.einsum("ic,c->i", points[rows[batch]], axis) for batch in batches])
+    return KDTree(points, leafsize=SMALL).indices

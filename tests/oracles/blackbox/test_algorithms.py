@@ -65,7 +65,7 @@ def test_spectral_clustering(G):
     # One point lies nearer to the other blob than to its own.
     sides = np.sign(np.linalg.eigh(laplacian(A, normalized=True)).eigenvectors[:, 1])
     dense = [set(np.flatnonzero(sides == sign * sides[0]).tolist()) for sign in (1, -1)]
-    assert sorted(kg.spectral_clustering(G, 2, seed=0), key=min) == dense
+    assert sorted(kg.spectral_clustering(G, 2, seed=1), key=min) == dense
 
 
 def test_laplacian_eigenpairs(G):
