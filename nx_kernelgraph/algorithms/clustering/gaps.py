@@ -24,8 +24,8 @@ _SMALL_SHARE, _LARGE_SHARE = 0.1, 0.25
 # Light nodes form a cluster if its way out is this many times as long as their own edges, by the
 # log of the weight. For a Gaussian that is thrice the distance, which uniform noise seldom leaves.
 _APART = 9
-# Above this many nodes a tree takes longer than the sparsifier, so its leaves are whole cells.
-_MOST_LEAVES = 2**17
+#: Above this many nodes a tree takes longer than the sparsifier, so its leaves are whole cells.
+MOST_LEAVES = 2**17
 # A cell of this many nodes is a few hops wide, and leaves steps that one filter smooths away.
 _NODES_A_CELL = 100
 
@@ -46,7 +46,7 @@ class Outline:
     ) -> None:
         n, degrees = graph.shape[0], graph @ np.ones(graph.shape[0])
         self._k, self._leaves = k, np.arange(n, dtype=np.int32)
-        if n > _MOST_LEAVES and not is_even:
+        if n > MOST_LEAVES and not is_even:
             self._leaves = cells_of(graph, degrees, _cells_for(k), rng)
             graph = cuts_between(graph, self._leaves)
         degrees /= (median := np.median(degrees[degrees > 0]))

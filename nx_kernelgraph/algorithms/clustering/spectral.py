@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ints, put_back, spans
 from ...core.errors import check_count, warn
 from ...core.random import Seed, generator
 from ...core.threads import run
-from ...core.tolerances import ROUNDING
+from ...core.tolerances import FEW_DIMENSIONS, ROUNDING
 from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
 from ...kernels.kernel import NAMED
 from ...linalg.embedding import require_room_to_embed, rough_eigenpairs
@@ -20,7 +20,7 @@ from ...oracles.sampling import sampled_shares
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
 from ..eigenpairs import eigenpairs_of
 from ..registry import algorithm
-from .gaps import LIGHT, Outline, sizeable
+from .gaps import LIGHT, MOST_LEAVES, Outline, sizeable
 from .kmeans import kmeans, reassigned
 from .landmarks import landmark_embedding
 from .merging import OUTLIER, cuts_between
@@ -89,11 +89,13 @@ def spectral_clustering(
     of n/k, takes no eigenvector, and joins the cluster to which it is tied. k-means starts from the
     tree's clusters, and for a small k from random centres too.
 
-    On an adaptive Gaussian graph only the edges to each point's 3·`n_neighbors` nearest are read,
-    and equal rows are one node. Otherwise, as in section 6.2 of [2]_, the eigenvectors come from a
-    sparsifier. It has 6 edges a node. A node on a border is then placed by 64 of its edges. If the
-    clusters prove to overlap, the sparsifier gives way to one with 32 edges a node, or for a wide
-    kernel to 1,500 columns of the kernel matrix. Memory is about linear in n·k, and time in n·k².
+    On an adaptive graph equal rows are one node. With the Gaussian, only the edges to each point's
+    3·`n_neighbors` nearest are read, unless the points are very many and have few dimensions.
+
+    Otherwise, as in section 6.2 of [2]_, the eigenvectors come from a sparsifier. It has 6 edges a
+    node. A node on a border is then placed by 64 of its edges. If the clusters prove to overlap,
+    the sparsifier gives way to one with 32 edges a node, or for a wide kernel to 1,500 columns of
+    the kernel matrix. Memory is about linear in n·k, and time in n·k².
 
     References
     ----------
@@ -156,7 +158,10 @@ def _of_distinct_points(
         parts, spare = places.copy(), np.delete(np.arange(oracle.n), firsts)
         parts[spare[: k - len(firsts)]] = np.arange(len(firsts), k)
         return parts
-    if oracle.matrix.kernel != NAMED["gaussian"]:  # a heavier tail reaches beyond the neighbours
+    # A heavier tail than the Gaussian's reaches beyond the neighbours. In a few dimensions the far
+    # field is cheap, and a large sparsifier takes half the memory of their edges.
+    is_thin = oracle.matrix.points.shape[1] <= FEW_DIMENSIONS
+    if oracle.matrix.kernel != NAMED["gaussian"] or (is_thin and len(firsts) > MOST_LEAVES):
         return _on_sparsifier(distinct_of(oracle), k, exact, rng)[places]
     graph = _to_nearest(oracle, _REACH * neighbors)
     return _clusters_of(distinct_of(oracle), graph, k, exact, rng, is_even=True)[places]

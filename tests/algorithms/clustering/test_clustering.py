@@ -164,7 +164,7 @@ def test_outliers_take_no_cluster_however_many_they_are():
 @pytest.mark.parametrize("most_leaves", [10_000, 1000])
 def test_heavy_tails_take_no_cluster(most_leaves, monkeypatch):
     """Loose pairs in the tails merge with each other, and so lie deep in the tree."""
-    monkeypatch.setattr(gaps, "_MOST_LEAVES", most_leaves)
+    monkeypatch.setattr(gaps, "MOST_LEAVES", most_leaves)
     truth = np.arange(9000) % 3
     points = np.random.default_rng(0).standard_t(2, (9000, 3)) + 10 * np.eye(3)[truth]
     assert adjusted_rand_score(truth, cluster(kg.KernelGraph(points, bandwidth=0.7), 3)) > 0.93
