@@ -141,3 +141,19 @@ def test_the_copies_of_a_row_follow_most_of_their_labels():
     G = kg.KernelGraph([0, 0, 0, 0, 3, 3, 4], bandwidth="adaptive")
     found = kg.propagate_labels(G, {0: "b", 1: "a", 2: "a", 5: "c"})
     assert "".join(found.values()) == "baaaccc"
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "exponential"])
+@pytest.mark.parametrize("distance", [8, 1000])
+def test_many_copies_of_a_far_row_are_a_cluster(distance, kernel):
+    X = np.vstack([groups(*SETS[0]), np.full((100, 24), distance)])
+    found = SpectralClustering(GROUPS + 1, kernel=kernel, random_state=0).fit_predict(X)
+    assert adjusted_rand_score(np.append(np.arange(450) % GROUPS, [GROUPS] * 100), found) > 0.9
+
+
+def test_many_copies_of_a_far_row_keep_their_place_in_a_map():
+    with pytest.warns(kg.AccuracyWarning, match="disconnected"):
+        places = DiffusionMap(1).fit_transform(
+            np.vstack([groups(*SETS[0]), np.full((100, 24), 1e3)])
+        )
+    assert np.ptp(places[:450]) < 1e-6 * np.ptp(places)

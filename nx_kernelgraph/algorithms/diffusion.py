@@ -147,13 +147,14 @@ def fitted_map(
         H: Any = G if len(rows) == len(G) else G.subgraph(rows.tolist())
         pairs = _map_of(H._oracle, k, alpha, G.epsilon, rng)
         kept = ~_outliers(G, H._oracle, pairs.vectors, rng)
+        kept |= counts[places[rows]] > max(1, _FEW_NODES * len(G))  # so many copies are a cluster
         if kept.all() or kept.sum() <= k or not rounds_left:
             break
         rows = rows[kept]
     if len(outliers := np.setdiff1d(firsts, rows)) > 2 * _FEW_NODES * len(firsts):
         warn(
             f"{len(outliers):,} rows have hardly an edge to the rest, and were placed as outliers. "
-            'Use a larger bandwidth, bandwidth="adaptive", or more n_neighbors'
+            'Use a larger bandwidth, or bandwidth="adaptive" with more n_neighbors'
         )
     pairs = _finished(H._oracle, pairs, alpha, t, G.epsilon, rng)
     own = degree_factors(H._oracle, alpha) if alpha else np.ones(len(rows))
@@ -191,8 +192,8 @@ def _outliers(G: GraphLike, oracle: Oracle, vectors: Floats, rng: np.random.Gene
     if (np.partition(spreads, -few, axis=0)[-few:].sum(axis=0) > halves).any():
         graph = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
         if graph.nnz:
-            is_even = adaptive_neighbors(G) is not None
-            outliers = Outline(graph, vectors.shape[1] + 1, rng, is_even).outliers()
+            counts = np.ones(oracle.n, int) if adaptive_neighbors(G) else None
+            outliers = Outline(graph, vectors.shape[1] + 1, rng, counts).outliers()
             # With alpha, even a lone light node can hold a coordinate.
             degrees = graph.sum(axis=1)
             outliers |= degrees < LIGHT * np.median(degrees)

@@ -38,24 +38,33 @@ def sizeable(n: int) -> float:
 class Outline:
     """The merge tree of a graph in which k clusters are sought.
 
-    With `is_even` each node has its own bandwidth, so that only outliers have low degrees.
+    An adaptive graph comes with `counts`, the rows at each node. Its degrees are about equal, so a
+    light node is an outlier, unless it has copies. With `by_cells` a large graph is contracted.
     """
 
     def __init__(
-        self, graph: csr_array, k: int, rng: np.random.Generator, is_even: bool = False
+        self,
+        graph: csr_array,
+        k: int,
+        rng: np.random.Generator,
+        counts: Ints | None = None,
+        by_cells: bool = True,
     ) -> None:
         n, degrees = graph.shape[0], graph @ np.ones(graph.shape[0])
-        self._k, self._leaves = k, np.arange(n, dtype=np.int32)
-        if n > MOST_LEAVES and not is_even:
+        self.k, self._leaves = k, np.arange(n, dtype=np.int32)
+        if n > MOST_LEAVES and by_cells:
             self._leaves = cells_of(graph, degrees, _cells_for(k), rng)
             graph = cuts_between(graph, self._leaves)
         degrees /= (median := np.median(degrees[degrees > 0]))
+        self._is_light = counts is not None and degrees < LIGHT
+        if counts is not None:
+            degrees += LIGHT * (counts > 1)  # as a loop, which sets far copies behind a gap
         self._tree = tree = merge_tree(graph, self._by_leaf(degrees) * median)
         self._masses = self._by_leaf(np.minimum(degrees, 1))
         cuts, volumes = _cuts(tree, graph) / median, np.maximum(self._totals(degrees), SMALLEST)
         signed = np.append(graph @ np.ones(tree.n) / median, -2 * cuts)
         self._conductances = tree.gathered(np.add, signed) / volumes
-        self._charges = self._charges_for(degrees, cuts, is_even)
+        self._charges = self._charges_for(degrees, cuts, counts)
 
         normalized = (cuts[:, None] / volumes[tree.children]).sum(axis=1)
         # The lighter side may have edges to other sets too. Below ROUNDING their sum is noise.
@@ -97,41 +106,41 @@ class Outline:
         is_loose = (self._charges > self._price) & (self._conductances <= self._price + ROUNDING)
         is_loose[-1] = False
         tops = roots(np.where(is_loose, np.arange(len(parents)), parents))
-        return is_loose[tops[: self._tree.n]][self._leaves]
+        return is_loose[tops[: self._tree.n]][self._leaves] | self._is_light
 
     def cells(self, kept: Bools) -> Ints:
         """Enough cells to outline k eigenvectors, numbered from 1, and 0 for nodes not `kept`."""
-        tree, count = self._tree, _cells_for(self._k) + len(kept) // _NODES_A_CELL
+        tree, count = self._tree, _cells_for(self.k) + len(kept) // _NODES_A_CELL
         is_filled = self._totals(kept) > 0
         splits = np.flatnonzero(is_filled[tree.children].all(axis=1))[-count:]
         cells = tree.parts(np.arange(tree.n - 1) >= splits.min(initial=tree.n))
         is_used = np.bincount(cells, is_filled[: tree.n]) > 0
         return np.cumsum(is_used, dtype=np.int32)[cells][self._leaves] * kept
 
-    def _charges_for(self, degrees: Floats, cuts: Floats, is_even: bool) -> Floats:
+    def _charges_for(self, degrees: Floats, cuts: Floats, counts: Ints | None) -> Floats:
         """What each set pays for being small. A few nodes, or a scatter of light ones, cannot."""
         n, tree, sizes = (
             len(degrees),
             self._tree,
-            self._totals(degrees > LIGHT if is_even else None),
+            self._totals(None if counts is None else counts * (degrees >= LIGHT)),
         )
-        least, large = min(sizeable(n), _SMALL_SHARE * n / self._k), _LARGE_SHARE * n / self._k
+        least, large = min(sizeable(n), _SMALL_SHARE * n / self.k), _LARGE_SHARE * n / self.k
         # A path of this size is cut at about this eigenvalue.
         charges = np.maximum(1 / np.maximum(sizes, 1) - 1 / large, 0) ** 2
         charges[sizes < least] = np.inf
-        if not is_even:
+        if counts is None:
             longest = _lengths(cuts)[tree.parents - tree.n] / _APART - np.log(LIGHT)
             charges[(self._totals(_lengths(degrees)) > sizes * longest) & (sizes < large)] = np.inf
         return tree.gathered(np.minimum, charges)
 
-    def _totals(self, values: Floats | Bools | None) -> Floats:
+    def _totals(self, values: Floats | Ints | Bools | None) -> Floats:
         return self._tree.totals(self._by_leaf(values))
 
-    def _by_leaf(self, values: Floats | Bools | None) -> Floats:
+    def _by_leaf(self, values: Floats | Ints | Bools | None) -> Floats:
         return np.bincount(self._leaves, values).astype(float)
 
     def _cut(self, scores: Floats) -> Ints:
-        return cut(self._tree, scores, min(self._k, self._tree.n))[self._leaves]
+        return cut(self._tree, scores, min(self.k, self._tree.n))[self._leaves]
 
 
 def _cuts(tree: Tree, graph: csr_array) -> Floats:

@@ -1,7 +1,7 @@
 """Spectral clustering."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -36,6 +36,9 @@ _REACH = 3
 _BORDER_DRAWS = 64
 # The relative error of exact eigenvalues at which their vectors no longer move a border.
 _EXACT_ENOUGH = 0.01
+
+#: How the eigenvectors of a sample are brought nearer to those of the whole graph, if they are.
+_Way = Literal["exactly", "by samples"] | None
 
 
 @algorithm
@@ -153,7 +156,7 @@ def _of_distinct_points(
     oracle: PointOracle, neighbors: int, k: int, exact: bool, rng: np.random.Generator
 ) -> Ints:
     """For the adaptive rule. Copies stay together, unless there are more clusters than points."""
-    firsts, places, _ = oracle.neighborhoods.copies
+    firsts, places, counts = oracle.neighborhoods.copies
     if k >= len(firsts):
         parts, spare = places.copy(), np.delete(np.arange(oracle.n), firsts)
         parts[spare[: k - len(firsts)]] = np.arange(len(firsts), k)
@@ -162,9 +165,10 @@ def _of_distinct_points(
     # field is cheap, and a large sparsifier takes half the memory of their edges.
     is_thin = oracle.matrix.points.shape[1] <= FEW_DIMENSIONS
     if oracle.matrix.kernel != NAMED["gaussian"] or (is_thin and len(firsts) > MOST_LEAVES):
-        return _on_sparsifier(distinct_of(oracle), k, exact, rng)[places]
+        return _on_sparsifier(distinct_of(oracle), k, exact, rng, counts)[places]
     graph = _to_nearest(oracle, _REACH * neighbors)
-    return _clusters_of(distinct_of(oracle), graph, k, exact, rng, is_even=True)[places]
+    outline = Outline(graph, k, rng, counts, by_cells=False)
+    return _clusters_of(distinct_of(oracle), graph, outline, None, rng)[places]
 
 
 def _to_nearest(oracle: PointOracle, count: int) -> csr_array:
@@ -183,43 +187,39 @@ def _to_nearest(oracle: PointOracle, count: int) -> csr_array:
     return out.maximum(out.T)
 
 
-def _on_sparsifier(oracle: Oracle, k: int, exact: bool, rng: np.random.Generator) -> Ints:
+def _on_sparsifier(
+    oracle: Oracle, k: int, exact: bool, rng: np.random.Generator, counts: Ints | None = None
+) -> Ints:
     oracle, rows = oracle.renumbered()
     graph = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
-    return put_back(_clusters_of(oracle, graph, k, exact, rng), rows)
+    if not graph.nnz:
+        raise ValueError(
+            f"there is no edge to cluster by: for each node, {oracle.isolation_advice}"
+        )
+    outline = Outline(graph, k, rng, None if counts is None else counts[rows])
+    sharpen: _Way = None if oracle.is_stored else "exactly" if exact else "by samples"
+    return put_back(_clusters_of(oracle, graph, outline, sharpen, rng), rows)
 
 
 def _clusters_of(
-    oracle: Oracle,
-    graph: csr_array,
-    k: int,
-    exact: bool,
-    rng: np.random.Generator,
-    is_even: bool = False,
+    oracle: Oracle, graph: csr_array, outline: Outline, sharpen: _Way, rng: np.random.Generator
 ) -> Ints:
-    """`graph` has the oracle's edges, a sample of them, or with `is_even` those to the nearest."""
-    _check_weights(oracle, graph, rng)
-    outline = Outline(graph, k, rng, is_even)
+    """`graph` has some of the oracle's edges, or all."""
+    _check_weights(oracle, rng)
     if outline.is_clear:
         parts = outline.clusters()
     else:
-        whole = None if is_even or oracle.is_stored else oracle
-        parts = _by_eigenvectors(whole, graph, outline, k, exact, rng)
-    parts = merge_nearest(oracle, attach_outliers(oracle, graph, parts, rng), k, rng)
+        parts = _by_eigenvectors(oracle, graph, outline, sharpen, rng)
+    parts = merge_nearest(oracle, attach_outliers(oracle, graph, parts, rng), outline.k, rng)
     _check_merges(graph, outline.pieces() + 1, parts)
     return parts
 
 
 def _by_eigenvectors(
-    whole: Oracle | None,
-    graph: csr_array,
-    outline: Outline,
-    k: int,
-    exact: bool,
-    rng: np.random.Generator,
+    oracle: Oracle, graph: csr_array, outline: Outline, sharpen: _Way, rng: np.random.Generator
 ) -> Ints:
-    """k-means on the eigenvectors, less the outliers. `graph` may be a sample of the `whole`."""
-    kept = ~outline.outliers()
+    """k-means on the eigenvectors of `graph` without its outliers, which stay OUTLIER."""
+    k, kept = outline.k, ~outline.outliers()
     if not outline.is_whole and kept.mean() < 0.5:
         warn(
             f"the graph falls into small pieces, so {k} clusters mean little. "
@@ -234,12 +234,12 @@ def _by_eigenvectors(
     kept &= graph @ kept > 0
     cells = outline.cells(kept if kept.sum() >= k else is_free)
     values, vectors = rough_eigenpairs(graph, cells, k, rng)
-    if whole and exact:
-        subgraph = whole.subset(np.flatnonzero(cells))
+    if sharpen == "exactly":
+        subgraph = oracle.subset(np.flatnonzero(cells))
         vectors[cells > 0] = eigenpairs_of(subgraph, k, True, _EXACT_ENOUGH, rng).vectors
-    elif whole and values[-1] > _OVERLAPPING:
-        if (sharper := landmark_embedding(whole, vectors, rng)) is None:
-            graph = stored_or_sampled(whole, _MANY_EDGES_A_NODE, rng)
+    elif sharpen and values[-1] > _OVERLAPPING:
+        if (sharper := landmark_embedding(oracle, vectors, rng)) is None:
+            graph = stored_or_sampled(oracle, _MANY_EDGES_A_NODE, rng)
         vectors = rough_eigenpairs(graph, cells, k, rng).vectors if sharper is None else sharper
     lengths = np.linalg.norm(vectors, axis=1)
     placed = (lengths > ROUNDING) & is_free
@@ -247,8 +247,8 @@ def _by_eigenvectors(
     del lengths, cells
     labels = np.full(len(parts), OUTLIER, np.int32)
     labels[placed] = kmeans(vectors[placed], k, outline.guess()[placed], rng)
-    if whole and not exact and values[-1] <= _OVERLAPPING:
-        _average_borders(whole, graph, labels, vectors, rng)
+    if sharpen == "by samples" and values[-1] <= _OVERLAPPING:
+        _average_borders(oracle, graph, labels, vectors, rng)
         labels[placed] = reassigned(vectors[placed], labels[placed])
     return np.where(is_free, labels, k + parts)
 
@@ -287,11 +287,7 @@ def _conductances(graph: csr_array, parts: Ints) -> Floats:
     return cuts_between(graph, parts).sum(axis=1) / np.where(volumes > 0, volumes, 1)
 
 
-def _check_weights(oracle: Oracle, graph: csr_array, rng: np.random.Generator) -> None:
-    if not graph.nnz:
-        raise ValueError(
-            f"there is no edge to cluster by: for each node, {oracle.isolation_advice}"
-        )
+def _check_weights(oracle: Oracle, rng: np.random.Generator) -> None:
     # So many pairs meet any group that holds over a thousandth of the nodes, nearly always.
     us = rng.integers(oracle.n, size=2000)
     weights = oracle.weights(us, (us + rng.integers(1, oracle.n, size=len(us))) % oracle.n)
