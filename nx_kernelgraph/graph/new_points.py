@@ -48,10 +48,6 @@ class NewPoints:
         """The share of each point's weight that goes to each of those classes."""
         return np.vstack(list(self._class_shares(classes)))
 
-    def averages(self, vectors: Floats, error: float, weights: Floats | None = None) -> Floats:
-        """The mean of the rows of `vectors` around each point, over its `steps`."""
-        return np.vstack([shares @ vectors for shares in self.steps(error, weights)])
-
     def steps(
         self, error: float, weights: Floats | None = None, width: int = 1
     ) -> Iterator[csr_array]:

@@ -69,19 +69,17 @@ def edges_where(adjacency: csr_array, kept: Bools) -> csr_array:
 
 
 def links_where(
-    adjacency: csr_array, is_kept: Callable[[csr_array], Bools], sources: Ints | None = None
+    adjacency: csr_array, is_kept: Callable[[csr_array], Bools], sources: Ints
 ) -> csr_array:
     """The entries that `is_kept` selects in each strip, as a graph to search, with no weights.
 
-    It takes a third of the memory of a copy. The other entries become loops. With `sources` there
-    is one more node, which links to those.
+    It takes a third of the memory of a copy. The other entries become loops. There is one more
+    node, which links to the `sources`.
     """
-    n, bounds = adjacency.shape[0], adjacency.indptr
-    if sources is not None:
-        n, bounds = n + 1, np.append(bounds, bounds[-1:] + len(sources))
+    n, bounds = adjacency.shape[0] + 1, adjacency.indptr
+    bounds = np.append(bounds, bounds[-1:] + len(sources))
     ends = np.empty(bounds[-1], adjacency.indices.dtype)
-    if sources is not None:
-        ends[adjacency.nnz :] = sources
+    ends[adjacency.nnz :] = sources
 
     def work(strip: Strip) -> None:
         span, rows = strip
@@ -99,6 +97,32 @@ def border_nodes(adjacency: csr_array, parts: Ints) -> Ints:
     for span, rows in strips_of(adjacency):
         on_border[rows.indices[at_rows(rows, parts[span]) != parts.take(rows.indices)]] = True
     return np.flatnonzero(on_border)
+
+
+def strongest(graph: csr_array, factors: Floats) -> tuple[Ints, Floats]:
+    """In each row, the column of the greatest weight times its factor, and that product.
+
+    An empty row gets its own number, and 0.
+    """
+    best, strengths = np.arange(graph.shape[0]), np.zeros(graph.shape[0])
+
+    def work(strip: Strip) -> None:
+        span, rows = strip
+        filled = np.flatnonzero(np.diff(rows.indptr))
+        products, starts = factors.take(rows.indices), rows.indptr[filled]
+        products *= rows.data
+        strengths[span][filled] = np.maximum.reduceat(products, starts)
+        tops = np.flatnonzero(products == at_rows(rows, strengths[span]))
+        best[span][filled] = rows.indices[tops[np.searchsorted(tops, starts)]]
+
+    run(work, strips_of(graph), "choosing edges")
+    return best, strengths
+
+
+def arrows(links: Ints) -> csr_array:
+    """The directed graph with one edge from each node, to its link."""
+    m = len(links)
+    return csr_array((np.ones(m), links.astype(np.int32), np.arange(m + 1, dtype=np.int32)), (m, m))
 
 
 def at_rows(adjacency: csr_array, values: np.ndarray) -> np.ndarray:

@@ -9,11 +9,12 @@ coarsened, as in aggregation multigrid, and a Jacobi step deals with what varies
 import approx_chol
 import numpy as np
 from scipy.sparse import csr_array, diags_array
+from scipy.sparse.csgraph import connected_components
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
-from .laplacian import BlockMap, at_rows, contracted, edges_where
+from .laplacian import BlockMap, arrows, at_rows, contracted, edges_where, strongest
 
 # A graph within either limit is factored as it is: it is small, or contraction would save little.
 _FACTORED_ENTRIES, _FACTORED_DEGREE = 500_000, 10
@@ -29,9 +30,7 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
     diagonal[diagonal == 0] = 1
     if weights.nnz <= max(_FACTORED_ENTRIES, _FACTORED_DEGREE * len(diagonal)):
         return _factored(csr_array(diags_array(diagonal) - weights))
-    from .stars import stars  # a small graph does not wait for numba to load
-
-    cells = stars(weights)
+    cells = _aggregates(weights)
     gather = csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))))
     coarse = contracted(weights, cells)
     coarse = edges_where(coarse, at_rows(coarse, np.arange(coarse.shape[0])) != coarse.indices)
@@ -39,6 +38,15 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
     # The two halves were added up in different orders.
     inner = approximate_inverse((coarse + coarse.T) / 2, gather @ surplus)
     return lambda block: block / diagonal[:, None] + inner(gather @ block)[cells]
+
+
+def _aggregates(weights: csr_array) -> Ints:
+    """Each node joins about its heaviest neighbour, as in a round of Borůvka's algorithm.
+
+    Fixed random factors break ties, which would otherwise chain the nodes into one large cell.
+    """
+    factors = np.random.default_rng(0).uniform(0.5, 1, weights.shape[0])
+    return connected_components(arrows(strongest(weights, factors)[0]), directed=False)[1]
 
 
 def _factored(matrix: csr_array) -> BlockMap:

@@ -7,6 +7,10 @@ from nx_kernelgraph.graph.new_points import NewPoints
 from nx_kernelgraph.oracles.near.sampler import NearSampler
 
 
+def averages(G, queries, values, weights=None):
+    return np.vstack([shares @ values for shares in NewPoints(G, queries).steps(0.1, weights)])
+
+
 def halves(points):
     """Values of 0 and 1: one column follows the points, and the other is noise."""
     return np.column_stack([points[:, 1] > 0, np.arange(len(points)) % 2]).astype(float)
@@ -22,7 +26,7 @@ def test_averages(n, dimensions, bandwidth, is_weighted):
     G, values = kg.KernelGraph(points, bandwidth=bandwidth), halves(points)
     weights = np.exp(-2 * points[:, 1]) * (1 + 9 * values[:, 1]) if is_weighted else None
     rows = kernel_between(queries, points, bandwidth=bandwidth) * (weights if is_weighted else 1)
-    found = NewPoints(G, queries).averages(values, 0.1, weights)
+    found = averages(G, queries, values, weights)
     errors = np.abs(found - rows @ values / rows.sum(axis=1, keepdims=True))
     assert np.mean(errors <= 0.1) >= 0.97
     assert (errors.max() < 1e-12) == (n == 300)
@@ -32,7 +36,7 @@ def test_averages(n, dimensions, bandwidth, is_weighted):
 def test_a_point_costs_far_less_than_a_row():
     points = blobs(30_000)
     G, queries = kg.KernelGraph(points, bandwidth="adaptive"), blobs(3000, seed=1)
-    found = NewPoints(G, queries).averages(halves(points), 0.1)
+    found = averages(G, queries, halves(points))
     assert G.kernel_evaluations < 3000 * len(queries)
     scales = adaptive_scales(points, queries[:50]), (G.bandwidth, G.offsets)
     rows = scaled_kernel(queries[:50], points, *scales)
@@ -43,7 +47,7 @@ def test_a_point_costs_far_less_than_a_row():
 @pytest.mark.parametrize("n", [100, 3000])
 def test_a_point_with_no_weight_takes_the_nearest_value(n):
     points = blobs(n)
-    found = NewPoints(kg.KernelGraph(points, bandwidth=0.3), [[1e6, 0]]).averages(points, 0.1)
+    found = averages(kg.KernelGraph(points, bandwidth=0.3), [[1e6, 0]], points)
     assert found.tolist() == [points[points[:, 0].argmax()].tolist()]
 
 

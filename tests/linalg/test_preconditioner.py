@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 from nx_kernelgraph.linalg import preconditioner
 from nx_kernelgraph.linalg.eigen import Eigenproblem
 from nx_kernelgraph.linalg.solve import LaplacianSolver
-from nx_kernelgraph.linalg.stars import stars
 
 
 def bridged(spread):
@@ -61,5 +60,5 @@ def test_eigenvalues_on_a_contracted_graph(name):
 def test_an_outlier_does_not_join_two_clusters_in_one_cell():
     weights = block_diag(0, np.ones((20, 20)) - np.eye(20), np.ones((20, 20)) - np.eye(20), 0)
     weights[0, [1, 21]] = weights[[1, 21], 0] = 1e-3
-    cells = stars(csr_array(weights))
+    cells = preconditioner._aggregates(csr_array(weights))
     assert sorted(np.bincount(cells)) == [1, 20, 21] and cells[1] != cells[21]

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ...core.arrays import Bools, Floats, Ints, put_back, runs_of
 from ...core.threads import progress, run
 from ...core.tolerances import SMALLEST
-from ...linalg.laplacian import Strip, at_rows, strips_of
+from ...linalg.laplacian import arrows, at_rows, strongest
 
 #: The part of a node that has no cluster yet.
 OUTLIER = -1
@@ -164,32 +164,12 @@ def attached(graph: csr_array, parts: Ints) -> Ints:
     graph = cuts_between(graph, np.arange(shape[0]))
     while graph.nnz:
         best, _ = strongest(graph, np.ones(graph.shape[0]))
-        merged = connected_components(_arrows(best), directed=False)[1]
+        merged = connected_components(arrows(best), directed=False)[1]
         graph, cells = cuts_between(graph, merged), merged[cells]
         is_free = at_rows(graph, np.arange(graph.shape[0]) >= k)
         graph.data *= is_free
         graph.eliminate_zeros()
     return np.where(cells < k, cells, OUTLIER)
-
-
-def strongest(graph: csr_array, factors: Floats) -> tuple[Ints, Floats]:
-    """In each row, the column of the greatest weight times its factor, and that product.
-
-    An empty row gets its own number, and 0.
-    """
-    best, strengths = np.arange(graph.shape[0]), np.zeros(graph.shape[0])
-
-    def work(strip: Strip) -> None:
-        span, rows = strip
-        filled = np.flatnonzero(np.diff(rows.indptr))
-        products, starts = factors.take(rows.indices), rows.indptr[filled]
-        products *= rows.data
-        strengths[span][filled] = np.maximum.reduceat(products, starts)
-        tops = np.flatnonzero(products == at_rows(rows, strengths[span]))
-        best[span][filled] = rows.indices[tops[np.searchsorted(tops, starts)]]
-
-    run(work, strips_of(graph), "merging clusters")
-    return best, strengths
 
 
 def cuts_between(graph: csr_array, cells: Ints) -> csr_array:
@@ -230,7 +210,7 @@ def _guests(best: Ints, strengths: Floats, volumes: Floats) -> Ints:
     """
     own = np.arange(len(best))
     links = np.where(strengths * _SLACK >= strengths[best], best, own)
-    count, cycles = connected_components(_arrows(links), connection="strong")
+    count, cycles = connected_components(arrows(links), connection="strong")
     heaviest, heads = np.zeros(count), np.zeros(count, np.intp)
     np.maximum.at(heaviest, cycles, volumes)
     np.maximum.at(heads, cycles, np.where(volumes == heaviest[cycles], own, 0))
@@ -254,8 +234,3 @@ def _falling(values: Floats, runs: Ints) -> Floats:
         values[step:][is_same] = np.minimum(values[step:], values[:-step])[is_same]
         step *= 2
     return values
-
-
-def _arrows(links: Ints) -> csr_array:
-    m = len(links)
-    return csr_array((np.ones(m), links.astype(np.int32), np.arange(m + 1, dtype=np.int32)), (m, m))
