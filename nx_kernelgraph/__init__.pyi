@@ -1,5 +1,7 @@
 # The public names. `__init__.py` reads this file, and so do type checkers and editors.
 
+from .algorithms.clustering.hierarchy import Hierarchy as Hierarchy
+from .algorithms.clustering.hierarchy import hierarchy as hierarchy
 from .algorithms.clustering.spectral import community_labels as community_labels
 from .algorithms.clustering.spectral import spectral_clustering as spectral_clustering
 from .algorithms.densest.subgraph import arboricity as arboricity

@@ -35,7 +35,7 @@ def public_callables():
         if not inspect.isclass(value):
             yield pytest.param(getattr(value, "orig_func", value), id=name)
         elif not issubclass(value, Warning | tuple):
-            if value is not kg.Sparsifier:  # which only `sparsify` makes
+            if value not in (kg.Sparsifier, kg.Hierarchy):  # which only a function makes
                 yield pytest.param(value, id=name)
             for key, member in inspect.getmembers(value, inspect.isfunction):
                 is_ours = member.__module__.startswith(kg.__name__)

@@ -13,10 +13,12 @@ from ._clustering import SpectralClustering
 from ._density import KernelDensity
 from ._diffusion import DiffusionMap
 from ._embedding import NeighborEmbedding
+from ._hierarchy import HierarchicalClustering
 from ._propagation import LabelPropagation
 
 __all__ = [
     "DiffusionMap",
+    "HierarchicalClustering",
     "KernelDensity",
     "LabelPropagation",
     "NeighborEmbedding",

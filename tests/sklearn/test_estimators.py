@@ -19,6 +19,7 @@ import nx_kernelgraph as kg
 from nx_kernelgraph.core.settings import thread_count
 from nx_kernelgraph.sklearn import (
     DiffusionMap,
+    HierarchicalClustering,
     KernelDensity,
     LabelPropagation,
     NeighborEmbedding,
@@ -26,6 +27,7 @@ from nx_kernelgraph.sklearn import (
 )
 
 ESTIMATORS = [DiffusionMap, KernelDensity, LabelPropagation, NeighborEmbedding, SpectralClustering]
+ESTIMATORS += [HierarchicalClustering]
 OLD, NEW = circles(3000, noise=0.1), circles(300, noise=0.1, seed=1)
 FEW_LABELS = np.where(np.arange(3000) < 10, np.arange(3000) % 2, -1)
 

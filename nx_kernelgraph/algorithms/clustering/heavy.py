@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ...core.arrays import Floats, Ints, spans
+from ...core.arrays import Bools, Floats, Ints, spans
 from ...core.threads import run
-from ...linalg.laplacian import rows_of, scaled
+from ...kernels.scales import Scales
+from ...linalg.laplacian import Strip, at_rows, rows_of, strips_of
+from ...neighbors.found import Table
 from ...neighbors.rule import counted_distances, hubs
 from ...neighbors.table import Neighborhoods
 from ...oracles.protocol import Oracle, PointOracle
@@ -15,14 +17,15 @@ from ...oracles.protocol import Oracle, PointOracle
 #: The neighbours that set a point's scale, as by default under the adaptive rule.
 NEIGHBORS = 10
 #: A point has edges to this many times those. More would add little weight.
-_REACH = 3
-#: At the last of those a weight has fallen by up to this exponent, to 2%, as under that rule.
-_DECAY = 4
+REACH = 3
+#: A point's bandwidth is at most this share of the distance to the last of its `neighbors`. The
+#: Gaussian has then fallen to 2% there, as under the adaptive rule.
+_WIDEST = 8**-0.5
 #: No weight falls further, so that an outlier keeps its edges, and float32 holds their products.
 _MOST_DECAY = 30
 #: The factor on a hub's edges. They still place it, but join no clusters.
-_HUB_WEIGHT = 1e-4
-#: In a stored graph, a degree above this many medians is that of a hub.
+_HUB_WEIGHT = 1e-5
+#: A degree above this many medians is scaled down, as that of a lesser hub.
 _MOST_MEDIANS = 3
 #: The table is weighed in strips that stay in the cache.
 _ROWS_A_UNIT = 2**13
@@ -44,40 +47,53 @@ def heavy_graph(oracle: Oracle, neighbors: int = NEIGHBORS) -> Heavy:
     their own ends, since no one bandwidth shows the clusters of every level and density.
     """
     if not isinstance(oracle, PointOracle):
-        return Heavy(_tamed(oracle.adjacency()), np.arange(oracle.n), np.ones(oracle.n, int))
+        return Heavy(_tamed(oracle.adjacency().copy()), np.arange(oracle.n), np.ones(oracle.n, int))
     neighborhoods = oracle.neighborhoods
     out = _to_nearest(neighborhoods, neighbors)
     sides = [out, out.T.tocsr()]
     strips = spans(out.shape[0], _ROWS_A_UNIT)
     parts = run(lambda at: rows_of(sides[0], at).maximum(rows_of(sides[1], at)), strips, "edges")
     del out, sides[:]
+    graph = vstack(parts, format="csr")
+    del parts
     _, places, counts = neighborhoods.copies
     counts = np.where(hubs(neighborhoods, neighbors), 1, counts)
-    return Heavy(vstack(parts, format="csr"), places, counts)
+    return Heavy(_tamed(graph), places, counts)
 
 
-def decays(distances: Floats, nearest: Floats, last: Floats) -> Floats:
-    """The exponents of a Gaussian that starts to fall at a point's nearest neighbour.
+def scales_in(table: Table, is_hub: Bools, neighbors: int) -> Scales:
+    """The adaptive rule over all of a table, where a hub counts as nobody's neighbour.
 
-    The adaptive rule narrows it where the neighbours are about equally far. That would leave a
-    point in many dimensions a few edges, and break clusters into crumbs.
+    Over `neighbors` alone it would leave a point in many dimensions a few heavy edges, and break
+    clusters into crumbs. In a few dimensions it is then too wide, so those neighbours bound it.
     """
+
+    def work(span: slice) -> Floats:
+        rows = Table(table.columns[span], table.distances[span])
+        is_skipped = is_hub.take(rows.columns)
+        wide = Scales.adaptive(*counted_distances(rows, is_skipped, REACH * neighbors))
+        last = counted_distances(rows, is_skipped, neighbors)[1]
+        return np.array([np.minimum(wide.bandwidths, _WIDEST * last), wide.offsets])
+
+    return Scales(*np.hstack(run(work, spans(len(table.columns), _ROWS_A_UNIT), "bandwidths")))
+
+
+def decays(distances: Floats, scales: Scales) -> Floats:
+    """The exponents of the Gaussian."""
     with np.errstate(over="ignore"):
-        return _DECAY * np.maximum((distances / last) ** 2 - (nearest / last) ** 2, 0)
+        squares = (distances / scales.bandwidths) ** 2 - (scales.offsets / scales.bandwidths) ** 2
+    return np.maximum(squares, 0) / 2
 
 
 def _to_nearest(neighborhoods: Neighborhoods, neighbors: int) -> csr_array:
     """Each edge has the geometric mean of what its two ends give it."""
-    table = neighborhoods.table(_REACH * neighbors)
-    (m, count), is_hub = table.columns.shape, hubs(neighborhoods, neighbors)
-    near = table.first(neighbors + is_hub.sum())
-    nearest, last = counted_distances(near, is_hub[near.columns], neighbors)
+    table, is_hub = neighborhoods.table(REACH * neighbors), hubs(neighborhoods, neighbors)
+    (m, count), scales = table.columns.shape, scales_in(table, is_hub, neighbors)
     weights = np.empty((m, count), np.float32)
 
     def weigh(span: slice) -> None:
         ends, lengths = table.columns[span].astype(np.intp), table.distances[span]
-        both = decays(lengths, nearest[span, None], last[span, None])
-        both += decays(lengths, nearest.take(ends), last.take(ends))
+        both = decays(lengths, scales[span, None]) + decays(lengths, scales[ends])
         weights[span] = np.exp(-np.minimum(both / 2, _MOST_DECAY).astype(np.float32))
         weights[span][is_hub.take(ends) | is_hub[span, None]] *= _HUB_WEIGHT
 
@@ -87,10 +103,17 @@ def _to_nearest(neighborhoods: Neighborhoods, neighbors: int) -> csr_array:
 
 
 def _tamed(graph: csr_array) -> csr_array:
+    """Scales down the rows and columns of high degree, in place."""
     if not graph.nnz:
         return graph
-    # With weights of any size, a degree might overflow.
-    graph = csr_array((graph.data / graph.data.max(), graph.indices, graph.indptr), graph.shape)
+    graph.data /= graph.data.max()  # or a degree might overflow
     degrees = graph.sum(axis=1)
     most = _MOST_MEDIANS * np.median(degrees[degrees > 0])
-    return scaled(graph, np.sqrt(most / np.maximum(degrees, most)))
+    factors = np.sqrt(most / np.maximum(degrees, most))
+
+    def scale(strip: Strip) -> None:
+        span, rows = strip
+        rows.data *= at_rows(rows, factors[span]) * factors.take(rows.indices)
+
+    run(scale, strips_of(graph), "taming hubs")
+    return graph

@@ -20,7 +20,7 @@ from ...linalg.laplacian import arrows, at_rows, strongest
 OUTLIER = -1
 #: A merge may be this many times weaker than the best that either side has. Exact Paris, with 1,
 #: takes a round for each node of a star or a path.
-_SLACK = 2
+_SLACK = 1.25
 #: A linkage below this share of chance is a gap, and a wider gap makes a cluster no more real.
 _GAP = 0.002
 #: Rows are contracted in strips of this many entries, whose temporary arrays stay in the cache.

@@ -16,14 +16,17 @@ def heavy_of(G):
 
 @pytest.mark.parametrize("bandwidth", ["adaptive", "median", 1e-3])
 def test_it_joins_the_nearest_at_their_own_scales(bandwidth):
-    X = np.random.default_rng(0).normal(size=(200, 5))
+    X = np.random.default_rng(0).normal(size=(200, 8))
     squares = cdist(X, X, "sqeuclidean") + np.diag(np.full(200, np.inf))
     ranked = np.sort(squares, axis=1)
-    seen = np.exp(-4 * (squares - ranked[:, [0]]) / ranked[:, [9]])
+    widths = np.minimum(ranked[:, [9]], ranked[:, [29]] - ranked[:, [0]])
+    seen = np.exp(-4 * (squares - ranked[:, [0]]) / widths)
     is_edge = squares <= ranked[:, [29]]
+    dense = np.sqrt(seen * seen.T) * (is_edge | is_edge.T)
+    factors = np.sqrt(np.minimum(1, 3 * np.median(dense.sum(axis=1)) / dense.sum(axis=1)))
     heavy = heavy_of(kg.KernelGraph(np.vstack([X, X[:3]]), bandwidth=bandwidth))
     found = heavy.graph.toarray()[np.ix_(heavy.places[:200], heavy.places[:200])]
-    assert found == pytest.approx(np.sqrt(seen * seen.T) * (is_edge | is_edge.T), abs=1e-6)
+    assert found == pytest.approx(dense * np.outer(factors, factors), abs=1e-6)
     assert heavy.counts[heavy.places].tolist() == [2] * 3 + [1] * 197 + [2] * 3
 
 
