@@ -188,7 +188,7 @@ class KernelGraph(FrozenGraph):
 
     @property
     def kernel_evaluations(self) -> int:
-        """The number of kernel values computed so far. A graph shares it with its subgraphs."""
+        """The kernel values and searched distances so far. A graph shares it with its subgraphs."""
         return self._oracle.matrix.evaluations.total
 
     @np.errstate(under="ignore")
