@@ -78,16 +78,16 @@ class Cells:
     def ranked(self, points: Floats, rows: Ints, contents: Ints, ignored: Ints) -> Ints:
         """For each of `rows` all the cells, nearest first.
 
-        Those whose `contents` are negative, or equal the point's entry in `ignored`, come last.
+        Last come those whose `contents` equal the point's entry in `ignored`, then the negative.
         """
         ranks = np.empty((len(rows), len(self)), np.min_scalar_type(len(self)))
         number_bits = np.int32(2 ** len(self).bit_length() - 1)
         for span in spans(len(rows), RANKED_TOGETHER):
             scores = _scores(self._framed(points[rows[span]]), self._centres)
             scores -= scores.min(axis=1, keepdims=True)
-            scores[:, contents < 0] = np.inf
             if ignored.size:
-                scores[contents == ignored[span, None]] = np.inf
+                scores[contents == ignored[span, None]] = np.finfo(np.float32).max
+            scores[:, contents < 0] = np.inf
             # Positive floats sort as their bits do. With the cell's number in the lowest bits, a
             # plain sort serves, which is several times as quick as `argsort`.
             keys = scores.astype(np.float32, copy=False).view(np.int32)

@@ -8,8 +8,7 @@ the number of probes, which is the size of the first shell, and exact rows show 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +18,14 @@ from ..core.arrays import Bools, Floats, Ints, runs_of, spans
 from ..core.dask.spread import spread_into, threads_for
 from ..core.threads import Memo, built_once, checkpoint
 from ..core.tolerances import FAILURE_RATE, SMALLEST
-from ..kernels.distances import uses_products
-from ..kernels.kernel import formula_of
 from ..kernels.matrix import KernelMatrix
 from ..kernels.pairs import distances_between
-from ..kernels.products import Packed, first_blocks, packed_cells
-from ..kernels.tiles import SIDE, Points, Tile, open_tile, scale_of
+from ..kernels.products import Packed
+from ..kernels.tiles import Points, Tile, open_tile
 from .cells import RANKED_TOGETHER, Cells
-from .reading import KNOWN, Columns, Rows, Visits, choose_visits, offer_known, read_cells
+from .reading import KNOWN, Rows, Visits, choose_visits, offer_known, read_cells
 from .sample import NO_ENTRY, Sample
+from .terms import Terms
 
 #: A row whose sum equals its floor gets a sample of about this many entries.
 ENTRIES_A_FLOOR = 16
@@ -51,12 +49,6 @@ _COORDINATES_A_CALL = 2**31
 _SMALL_JOB = 4 * _COORDINATES_A_CALL
 #: Many queries share the fetching of a cell, but their own state should stay in the cache.
 _QUERIES_A_UNIT, _SLOTS_A_UNIT = 2**13, 2**21
-#: Copies can give a cell this many times the mean size. It counts from afar, so all read it.
-_CROWDED = 6
-#: Centres are multiples of this, in a tile's unit. Whole-numbered data then keeps its ties.
-_CENTRE_STEP = 2.0**-10
-#: A chance below one in this many is taken as 0. The table of noise stays in the cache.
-_NOISE = 2**16
 
 
 class Known(NamedTuple):
@@ -90,6 +82,8 @@ class Search:
     cap: float = 0.0
     #: Only for a search of the points' own degrees.
     known: Known | None = None
+    #: The packed points, which all the searches that derive from this one share.
+    memo: Memo = field(default_factory=Memo)
 
     def only(self, places: Ints) -> "Search":
         floors = None if self.floors is None else self.floors[places]
@@ -160,13 +154,13 @@ class Search:
         threads, most = threads_for(seconds), min(_SLOTS_A_UNIT / slots, _QUERIES_A_UNIT)
         units = math.ceil(count / (most if probes < len(self.cells) else RANKED_TOGETHER) / threads)
         size = RANKED_TOGETHER * math.ceil(count / max(units * threads, 1) / RANKED_TOGETHER)
-        _ = self._columns, self._contents  # a worker must find them built
+        terms = self._terms  # a worker must find them built
         spread_into(
             lambda found: sample.replace_rows(*found),
             work,
             spans(count, size),
             "searching",
-            lasting=(self.matrix, self.cells, self.known),
+            lasting=(self.matrix, self.cells, self.known, terms.columns.packed),
             seconds=seconds,
             blas=True,
         )
@@ -178,67 +172,25 @@ class Search:
         return 0.1 * share * len(self.rows) * len(self.matrix) * self._cost / _COORDINATES_A_CALL
 
     @built_once
-    def _column_of(self) -> Ints:
-        """By row. Copies share a column, unless they are in different parts."""
-        if self.parts is None:
-            return self.cells.position
-        keys = self.cells.position * (np.int64(self.parts.max()) + 1) + self.parts
-        return np.unique(keys, return_inverse=True)[1].astype(np.int32)
-
-    @built_once
-    def _weights(self) -> Floats:
-        """By column. For the heaviest terms, copies count once."""
-        totals = np.bincount(self._column_of, self.weights).astype(np.float64)
-        return np.ones_like(totals) if self.key is None else totals
-
-    @built_once
-    def _columns(self) -> Columns:
-        members = np.argsort(self._column_of, kind="stable").astype(np.int32)
-        bounds = np.append(0, np.cumsum(np.bincount(self._column_of)))
-        rows, noise = members[bounds[:-1]], _noise()
-        if self.key is None:
-            members, bounds, noise = rows, np.arange(len(rows) + 1), np.empty(0, np.float32)
-        with np.errstate(divide="ignore"):
-            logs = np.log2(self._weights).astype(np.float32)
-        parts = np.arange(len(rows)) if self.parts is None else self.parts[rows]
-        starts: Ints = np.searchsorted(self.cells.position[rows], self.cells.starts)
-        step = _CENTRE_STEP / scale_of(self.matrix)
-        centres = np.round(self.cells.centres / step) * step
-        terms = logs, parts.astype(np.int32), members, bounds, noise
-        points, packed, blocks = Points.of(self.matrix, rows), Packed.empty(0, 0, 0, 0), starts[:0]
-        if self._by_product:
-            memo = self.matrix.memo if len(rows) == len(self.cells.order) else Memo()
-            packed = memo.get("packed", lambda: packed_cells(self.matrix, points, starts, centres))
-            blocks = first_blocks(starts)
-        return Columns(points, starts, centres, *terms, packed, blocks)
-
-    @built_once
-    def _crowded(self) -> Ints:
-        sizes = np.diff(self._columns.bounds[self._columns.starts])
-        return np.flatnonzero(sizes > _CROWDED * sizes.mean())
-
-    @built_once
-    def _contents(self) -> Ints:
-        """By cell: -1 if no shell need read it, the part of all its points, or a part of none."""
-        columns, starts = self._columns, self._columns.starts[:-1]
-        least, most = (end.reduceat(columns.parts, starts) for end in (np.minimum, np.maximum))
-        contents = np.where(least == most, least, most.max() + 1)
-        contents[np.maximum.reduceat(columns.log_weights, starts) == -np.inf] = -1
-        contents[self._crowded] = -1
-        return contents
+    def _terms(self) -> Terms:
+        return Terms(
+            self.matrix, self.cells, self.weights, self.parts, self.key is not None, self.memo
+        )
 
     def _read_shells(self, tile: Tile, rows: Rows, probes: int, floors: Floats) -> None:
         ignored, streams = rows.parts[: 0 if self.parts is None else None], rows.streams.copy()
-        ranked = self.cells.ranked(self.queries.points, rows.points.rows, self._contents, ignored)
-        self._read(tile, rows, _all_of(self._crowded, rows), 0)
-        readable, low, shell = int(np.count_nonzero(self._contents >= 0)), 0, 0
+        ranked = self.cells.ranked(
+            self.queries.points, rows.points.rows, self._terms.contents, ignored
+        )
+        self._read(tile, rows, _all_of(self._terms.crowded, rows), 0)
+        readable, low, shell = int(np.count_nonzero(self._terms.contents >= 0)), 0, 0
         # A row with known entries needs no first shell in full. It has its own reach instead.
         least = probes
         reaches: Floats = np.zeros(len(streams))
         wanted = reaches + probes
         if self.known is not None:
             least, wanted = _FEWEST_PROBES, reaches
-            reaches = probes * self.known.reaches[self._column_of[rows.points.rows]]
+            reaches = probes * self.known.reaches[self._terms.column_of[rows.points.rows]]
         while low < readable and (wanted.any() or reaches.any()):
             high, before = min(max(low + least, _SHELL_GROWTH * low), readable), rows.totals.copy()
             # Beyond a reach, a cell's chance falls with the square of its rank.
@@ -263,7 +215,11 @@ class Search:
     def _new_rows(self, tile: Tile, places: Ints, slots: int, streams: Ints) -> Rows:
         """The state of some queries, with the entries that are known."""
         rows, count = self.rows[places], len(places)
-        parts = np.full(count, -1) if self.outside else self._columns.parts[self._column_of[rows]]
+        parts = (
+            np.full(count, -1)
+            if self.outside
+            else self._terms.columns.parts[self._terms.column_of[rows]]
+        )
         known, logs = self._known(rows)
         # The lowest float32, and not -inf, so that a masked term never reaches it.
         thresholds = np.full(count, np.finfo(np.float32).min)
@@ -287,50 +243,39 @@ class Search:
             np.full((count, slots), KNOWN, np.int8),
         )
         if known.size:
-            offer_known(tile, self._columns, state, logs)
+            offer_known(tile, self._terms.columns, state, logs)
         return state
 
     def _known(self, rows: Ints) -> tuple[Ints, Floats]:
         """The columns of each row's known entries, with its own copies, and their logarithms."""
-        has_any = self.known is not None or len(self._weights) < len(self.matrix)
+        has_any = self.known is not None or len(self._terms.weights) < len(self.matrix)
         if not has_any or self.outside is not None or self.key is None or self.parts is not None:
             return np.empty((0, LANES), np.int32), np.empty((0, LANES), np.float32)
-        own, shape = self._column_of[rows], (len(rows), LANES)
+        own, shape = self._terms.column_of[rows], (len(rows), LANES)
         columns = self.known.columns[own] if self.known else np.full(shape, -1, np.int32)
         logs = self.known.logs[own] if self.known else np.full(shape, -np.inf, np.float32)
-        others = self._weights[own] - (1 if self.weights is None else self.weights[rows])
+        others = self._terms.weights[own] - (1 if self.weights is None else self.weights[rows])
         with np.errstate(divide="ignore"):
             columns[:, -1], logs[:, -1] = own, np.log2(np.maximum(others, 0))
         return columns, logs
 
-    @property
-    def _by_product(self) -> bool:
-        """Not for a custom profile, which may jump at a distance that many pairs share."""
-        kernel, dimensions = self.matrix.kernel, self.matrix.points.shape[1]
-        return uses_products(kernel.metric, dimensions) and formula_of(kernel) is not None
-
     def _read(self, tile: Tile, rows: Rows, visits: Visits, shell: int) -> None:
-        columns, queries = self._columns, Packed.for_queries(self.matrix.points.shape[1])
+        columns, queries = self._terms.columns, Packed.for_queries(self.matrix.points.shape[1])
         effort = np.cumsum(np.diff(columns.starts)[visits.cells]) * self._cost
         for span in runs_of(effort // _COORDINATES_A_CALL):
-            some = Visits._make(field[span] for field in visits)
+            some = Visits._make(part[span] for part in visits)
             read_cells(tile, queries, columns, rows, some, shell)
             checkpoint()
 
     def _weigh_again(self, rows: Rows) -> None:
         """Replaces the heavy entries that a product gave by exact ones, in the sums too."""
+        terms, own, other = self._terms, self.queries.scales, self.matrix.scales
         at = np.nonzero((rows.logs > rows.thresholds[:, None]) & (rows.shells != KNOWN))
-        queries, others = rows.points.rows[at[0]], rows.columns[at]
-        distances = distances_between(self.queries, queries, self.matrix, others)
-        columns = self._column_of[others]
-        sizes = self._columns.bounds[columns + 1] - self._columns.bounds[columns]
-        own, other = self.queries.scales, self.matrix.scales
-        ends = own and own[queries], other and other[others]
-        exact = (
-            self.matrix.at(distances / self.matrix.bandwidth, *ends)
-            * self._weights[columns]
-            / sizes
-        )
+        us, vs = rows.points.rows[at[0]], rows.columns[at]
+        distances = distances_between(self.queries, us, self.matrix, vs) / self.matrix.bandwidth
+        columns, bounds = terms.column_of[vs], terms.columns.bounds
+        exact = self.matrix.at(distances, own and own[us], other and other[vs])
+        exact *= terms.weights[columns] / (bounds[columns + 1] - bounds[columns])
         changes = (exact - np.exp2(rows.logs[at], dtype=float)) / rows.chances[at]
         rows.totals[:] = np.maximum(rows.totals + np.bincount(at[0], changes, len(rows.totals)), 0)
         with np.errstate(divide="ignore"):
@@ -346,7 +291,7 @@ class Search:
             rows.chances, np.exp2(np.minimum(rows.logs - rows.thresholds[:, None], 0))
         )
         chances[empty] = 1
-        if self.key is not None and self._by_product:
+        if self.key is not None and self._terms.columns.blocks.size:
             self._weigh_again(rows)
         return Sample(rows.totals, rows.thresholds, rows.columns, rows.logs, chances)
 
@@ -368,9 +313,3 @@ def _mixed(streams: Ints, shell: int) -> Floats:
     """A uniform number for each stream: the top of its product with an odd number."""
     odd = np.uint64(0x9E3779B97F4A7C15 * (2 * shell + 1) % 2**64)
     return (streams * odd >> np.uint64(32)) / 2**32
-
-
-@cache
-def _noise() -> Floats:
-    uniforms = (np.random.default_rng(0).permutation(_NOISE) + 0.5) / _NOISE
-    return np.resize(-np.log2(uniforms), _NOISE + SIDE).astype(np.float32)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, spans
-from ..core.memory import require_memory
+from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import Memo, Tally
 from ..core.tolerances import DENSE_NODES, FEW_DIMENSIONS
 from ..kernels.bandwidth import median_bandwidth, safe_unit
@@ -157,6 +157,7 @@ class Neighborhoods:
             table = Table(columns[:, 1:], distances[:, 1:])
         else:
             table = self._searched(firsts, width, RECALL, None)
+        release_freed_memory()
         kept[:] = [table] if self.is_exact else [*kept, table]
         return table.first(count)
 
