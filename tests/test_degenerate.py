@@ -285,6 +285,12 @@ def test_diffusion_map(G, dense):
     assert np.isfinite(vectors).all()
 
 
+def test_hierarchy(G):
+    tree = strictly(kg.hierarchy, G, seed=1)
+    assert nx.community.is_partition(G, tree.clusters())
+    assert np.isfinite(tree.linkage).all()
+
+
 def test_layout(G):
     places = np.array(list(strictly(kg.layout, G, seed=1).values()))
     assert places.shape == (len(G), 2)

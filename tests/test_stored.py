@@ -38,6 +38,8 @@ def examples():
     yield "bandwidths", kg.KernelGraph(POINTS, kg.rational_quadratic(2), np.linspace(1, 2, 24))
     yield "black box", kg.KernelGraph(POINTS, "exponential", estimator="uniform")
     yield "clustering", estimators.SpectralClustering(2, random_state=0).fit(POINTS)
+    yield "hierarchy", kg.hierarchy(named, seed=0)
+    yield "levels", estimators.HierarchicalClustering(contamination=0.1, random_state=0).fit(POINTS)
     yield "map", estimators.DiffusionMap(random_state=0).fit(POINTS)
     yield "later map", estimators.DiffusionMap(alpha=1, t=2, bandwidth=1.0).fit(POINTS)
     yield "picture", estimators.NeighborEmbedding(random_state=0).fit(POINTS)
@@ -50,9 +52,15 @@ def examples():
 
 def answers(value):
     """What the public members give, as arrays and plain values."""
+    if isinstance(value, kg.Hierarchy):
+        clusters = [value.clusters(k) for k in (None, 3, 9)]
+        return {"clusters": clusters, "levels": value.levels, "linkage": value.linkage}
     if not isinstance(value, nx.Graph):
         fitted = {name: part for name, part in vars(value).items() if name.endswith("_")}
         found = {name: getattr(value, name)(QUERIES) for name in METHODS if hasattr(value, name)}
+        if "exemplars_" in fitted:
+            fitted["exemplars_"] = [rows.tolist() for rows in value.exemplars_]
+            fitted |= {"levels_": np.array(value.levels_), "linkage_": value.linkage_}
         if "graph_" in fitted:
             fitted["graph_"] = answers(fitted["graph_"])
         return fitted | found | {"parameters": value.get_params()}
