@@ -122,7 +122,13 @@ def strongest(graph: csr_array, factors: Floats) -> tuple[Ints, Floats]:
 def arrows(links: Ints) -> csr_array:
     """The directed graph with one edge from each node, to its link."""
     m = len(links)
-    return csr_array((np.ones(m), links.astype(np.int32), np.arange(m + 1, dtype=np.int32)), (m, m))
+    columns, starts = links.astype(np.int32, copy=False), np.arange(m + 1, dtype=np.int32)
+    return csr_array((np.broadcast_to(1.0, m), columns, starts), (m, m))
+
+
+def followed(links: Ints) -> tuple[int, Ints]:
+    """The number of groups, and that of each node, if every node joins its link."""
+    return connected_components(arrows(links), directed=False)
 
 
 def at_rows(adjacency: csr_array, values: np.ndarray) -> np.ndarray:

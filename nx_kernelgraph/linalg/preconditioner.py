@@ -9,15 +9,16 @@ coarsened, as in aggregation multigrid, and a Jacobi step deals with what varies
 import approx_chol
 import numpy as np
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
-from .laplacian import BlockMap, arrows, at_rows, contracted, edges_where, strongest
+from .laplacian import BlockMap, at_rows, contracted, edges_where, followed, strongest
 
 # A graph within either limit is factored as it is: it is small, or contraction would save little.
 _FACTORED_ENTRIES, _FACTORED_DEGREE = 500_000, 10
+# An edge is heavy if it has this share of its node's heaviest weight, as is customary in multigrid.
+_HEAVY = 0.25
 
 
 def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
@@ -43,10 +44,11 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
 def _aggregates(weights: csr_array) -> Ints:
     """Each node joins about its heaviest neighbour, as in a round of Borůvka's algorithm.
 
-    Fixed random factors break ties, which would otherwise chain the nodes into one large cell.
+    By fixed random factors, a few nodes attract far more than most. That makes large stars, where
+    the very heaviest edges would make small cells, or chain the nodes into a single one.
     """
-    factors = np.random.default_rng(0).uniform(0.5, 1, weights.shape[0])
-    return connected_components(arrows(strongest(weights, factors)[0]), directed=False)[1]
+    ranks = np.random.default_rng(0).random(weights.shape[0])
+    return followed(strongest(weights, _HEAVY + (1 - _HEAVY) * ranks**4)[0])[1]
 
 
 def _factored(matrix: csr_array) -> BlockMap:

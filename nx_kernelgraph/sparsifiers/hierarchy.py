@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from ..compiled.jit import jit
 from ..core.arrays import Floats, Ints
@@ -67,17 +66,6 @@ class Boundaries(NamedTuple):
     def add(self, pieces: list[Edges], parts: Ints) -> None:
         for piece in pieces:
             _add_edges(piece, parts, self)
-
-
-def merged(partners: Ints, root: int) -> tuple[int, Ints]:
-    """The number of clusters at the next level, and the one that each of these joins.
-
-    The `root` cluster is made its own partner, though others may join it. So its cut is always
-    made up of other clusters' cuts, and need not be measured.
-    """
-    count, partners[root] = len(partners), root
-    links = np.broadcast_to(1.0, count), partners, np.arange(count + 1, dtype=np.int32)
-    return connected_components(csr_array(links, (count, count)), directed=False)
 
 
 @jit

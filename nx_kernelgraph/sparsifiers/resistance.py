@@ -14,9 +14,10 @@ from scipy.sparse import csr_array
 from ..core.arrays import Bools, Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import SMALLEST, SURE_MEETINGS
+from ..linalg.laplacian import followed
 from ..oracles.edge_sampler import HEAVY, EdgeSampler, RowSample, keep_chance
 from .edges import Edges, thin, to_matrix
-from .hierarchy import Boundaries, discount_bridges, merged, smoothed_coordinates
+from .hierarchy import Boundaries, discount_bridges, smoothed_coordinates
 
 #: The share of the budget that goes to the nodes. The rest is for weak cuts.
 _NODE_SHARE = 0.96
@@ -96,7 +97,10 @@ def _cover_weak_cuts(
         discount_bridges(pieces, coordinates)
     partners, root = Boundaries.of(pieces, parts, count).partners, int(np.argmax(degrees))
     while True:
-        fewer, joined = merged(partners, root)
+        # Others may join the root, but it joins none. So its cut is always made up of other
+        # clusters' cuts, and need not be measured.
+        partners[root] = root
+        fewer, joined = followed(partners)
         if fewer in (1, count):
             return
         count, parts = fewer, joined[parts]

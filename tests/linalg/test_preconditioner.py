@@ -62,3 +62,8 @@ def test_an_outlier_does_not_join_two_clusters_in_one_cell():
     weights[0, [1, 21]] = weights[[1, 21], 0] = 1e-3
     cells = preconditioner._aggregates(csr_array(weights))
     assert sorted(np.bincount(cells)) == [1, 20, 21] and cells[1] != cells[21]
+
+
+def test_cells_stay_small_where_the_heaviest_edges_form_one_chain():
+    weights = adjacency(np.arange(1000.0, 2000)[:, None] ** 2, bandwidth=10_000)
+    assert np.bincount(preconditioner._aggregates(csr_array(weights))).max() < 50

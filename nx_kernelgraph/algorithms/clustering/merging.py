@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ...core.arrays import Bools, Floats, Ints, put_back, runs_of
 from ...core.threads import progress, run
 from ...core.tolerances import SMALLEST
-from ...linalg.laplacian import arrows, at_rows, strongest
+from ...linalg.laplacian import arrows, at_rows, followed, strongest
 
 #: The part of a node that has no cluster yet.
 OUTLIER = -1
@@ -164,7 +164,7 @@ def attached(graph: csr_array, parts: Ints) -> Ints:
     graph = cuts_between(graph, np.arange(shape[0]))
     while graph.nnz:
         best, _ = strongest(graph, np.ones(graph.shape[0]))
-        merged = connected_components(arrows(best), directed=False)[1]
+        merged = followed(best)[1]
         graph, cells = cuts_between(graph, merged), merged[cells]
         is_free = at_rows(graph, np.arange(graph.shape[0]) >= k)
         graph.data *= is_free
