@@ -80,10 +80,8 @@ class Index:
         self.points = Points.of(self.ordered) if self.ordered else Points.of(matrix, self.order)
         self.position = np.empty_like(self.order)
         self.position[self.order] = np.arange(len(points), dtype=np.int32)
-        children = self.tree.links[:, CHILD]
-        leaves = np.flatnonzero(children == 0)
+        leaves = np.flatnonzero(self.tree.links[:, CHILD] == 0)
         self.leaves = leaves[np.argsort(self.tree.links[leaves, START])]
-        self._parents_upwards = _inner_nodes_by_depth(children)[::-1]
         #: By node: the largest bandwidth and the largest offset of its points.
         self.node_scales = matrix.scales and Scales(
             self.by_node(np.maximum, matrix.scales.bandwidths[self.order]),
@@ -136,7 +134,7 @@ class Index:
     def _upwards(self, combine: np.ufunc, at_leaves: np.ndarray) -> np.ndarray:
         values = np.empty(len(self.tree.links), at_leaves.dtype)
         values[self.leaves] = at_leaves
-        for parents in self._parents_upwards:
+        for parents in reversed(self.partition.parents):
             left = self.tree.links[parents, CHILD]
             values[parents] = combine(values[left], values[left + 1])
         return values
@@ -158,15 +156,6 @@ def reach_of(matrix: KernelMatrix, index: Index) -> Reach:
         reach *= scale_of(matrix) * matrix.bandwidth
     is_squared = matrix.scales is not None or matrix.kernel.metric != "manhattan"
     return Reach(reach**2 if is_squared else reach, tile_scales(matrix, index.node_scales))
-
-
-def _inner_nodes_by_depth(children: Ints) -> list[Ints]:
-    levels: list[Ints] = []
-    nodes = np.zeros(1, np.int32)
-    while (nodes := nodes[children[nodes] > 0]).size:
-        levels.append(nodes)
-        nodes = np.concatenate([children[nodes], children[nodes] + 1])
-    return levels
 
 
 def _is_thin(tree: Tree) -> bool:

@@ -42,6 +42,8 @@ class Partition(NamedTuple):
     points: Floats
     #: [node]: the direction of its split, then the value at which it was cut.
     planes: Floats
+    #: For each depth from the root, the nodes that have children.
+    parents: list[Ints]
 
     def locate(self, queries: Floats) -> Ints:
         """The leaf into which each query falls."""
@@ -59,6 +61,7 @@ def partition(points: Floats, leaf_size: int, scale: float, key: int) -> Partiti
     (n, dimensions), rng = points.shape, np.random.default_rng(key)
     order = np.arange(n, dtype=np.int32)
     levels, planes, count = [np.array([[0, n, 0]], np.int64)], [], 1
+    inner_nodes: list[Ints] = []
     while len(level := levels[-1]):
         parents = np.flatnonzero(level[:, STOP] - level[:, START] > leaf_size)
         planes.append(np.zeros((len(level), dimensions + 1)))
@@ -69,11 +72,12 @@ def partition(points: Floats, leaf_size: int, scale: float, key: int) -> Partiti
         children[:, 0, START], children[:, 1, STOP] = level[parents, START], level[parents, STOP]
         children[:, 0, STOP] = children[:, 1, START] = middles
         levels.append(children.reshape(-1, 3))
+        inner_nodes.append(count - len(level) + parents)
         count += 2 * len(parents)
     boxes = np.empty((count, 3, dimensions))
     tree = Tree(np.concatenate(levels), boxes, np.empty(count), np.empty(n, np.int32))
     _measure(tree, points, scale)
-    return Partition(tree, order, points, np.concatenate(planes))
+    return Partition(tree, order, points, np.concatenate(planes), inner_nodes)
 
 
 def _choose_planes(points: Floats, links: Ints, rng: np.random.Generator) -> Floats:
