@@ -2,7 +2,7 @@
 
 import weakref
 from abc import abstractmethod
-from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from collections.abc import ItemsView, Iterator, Mapping
 from typing import Any, NoReturn
 
 import networkx as nx
@@ -151,9 +151,6 @@ class Neighbors(Mapping[Any, EdgeData]):
     def items(self) -> ItemsView[Any, EdgeData]:
         return _NeighborItems(self)
 
-    def values(self) -> ValuesView[EdgeData]:
-        return _NeighborValues(self)
-
     def copy(self) -> dict[Any, dict[str, float]]:
         return {node: dict(data) for node, data in self.items()}
 
@@ -169,10 +166,3 @@ class _NeighborItems(ItemsView[Any, EdgeData]):
     def __iter__(self) -> Iterator[tuple[Any, EdgeData]]:
         nodes = iter(self._mapping)  # it may refuse, before any weight is computed
         return zip(nodes, self._mapping._adjacency.edges(self._mapping._row), strict=True)
-
-
-class _NeighborValues(ValuesView[EdgeData]):
-    _mapping: Neighbors
-
-    def __iter__(self) -> Iterator[EdgeData]:
-        return (data for _, data in self._mapping.items())
