@@ -73,8 +73,8 @@ def links_where(
 ) -> csr_array:
     """The entries that `is_kept` selects in each strip, as a graph to search, with no weights.
 
-    It takes a third of the memory of a copy. The other entries become loops. There is one more
-    node, which links to the `sources`.
+    It takes a third of the memory of a copy. The other entries become loops. One more node links
+    to the `sources`.
     """
     n, bounds = adjacency.shape[0] + 1, adjacency.indptr
     bounds = np.append(bounds, bounds[-1:] + len(sources))

@@ -31,30 +31,22 @@ def draw_edges(oracle: Oracle, count: int, rng: np.random.Generator) -> tuple[In
     return us, oracle.neighbors(us, rng)
 
 
-def sampled_transitions(oracle: Oracle, draws: int, rng: np.random.Generator) -> csr_array:
-    """An unbiased sample of the random walk's matrix D⁻¹·A, from `draws` neighbours of each node.
+def sampled_transitions(
+    oracle: Oracle, count: int, rng: np.random.Generator, rows: Ints | None = None
+) -> csr_array:
+    """Ascending `rows` of the walk's matrix D⁻¹·A, from about `count` edges each.
 
-    Unlike a sample of edges by weight, it serves a node of low degree as well as any other.
+    A row sums to 1, or is empty. Unlike a sample of edges by weight, this serves a node of low
+    degree as well as any other.
     """
-    n, strips = oracle.n, []
-    require_memory(
-        _BYTES_A_DRAW * n * draws, f"A graph of {n * draws:,} edges", "Use a larger epsilon."
-    )
-    for span in spans(n, _DRAWS_A_CALL // draws):
-        us = np.repeat(np.arange(span.start, span.stop), draws)
-        vs = oracle.neighbors(us, rng)
-        ends = np.array([us - span.start, vs], np.int32)[:, vs != NO_NEIGHBOR]
-        shares = np.full(ends.shape[1], 1 / draws)
-        strips.append(csr_array((shares, tuple(ends)), shape=(span.stop - span.start, n)))
-    return vstack(strips, format="csr")
+    draws = len(rows := oracle.every(rows)) * count
+    require_memory(_BYTES_A_DRAW * draws, f"A graph of {draws:,} edges", "Use a larger epsilon.")
+    strips = spans(len(rows), _DRAWS_A_CALL // count)
+    return vstack([_strip(oracle, rows[span], count, rng) for span in strips], format="csr")
 
 
-def sampled_shares(oracle: Oracle, rows: Ints, count: int, rng: np.random.Generator) -> csr_array:
-    """Those ascending `rows` of D⁻¹·A, from about `count` edges each. A row sums to 1, or is empty.
-
-    A sample with known chances has less noise than as many draws, where the oracle can give one.
-    """
-    if isinstance(oracle, EdgeSampler):
+def _strip(oracle: Oracle, rows: Ints, count: int, rng: np.random.Generator) -> csr_array:
+    if isinstance(oracle, EdgeSampler):  # known chances give less noise than as many draws
         rates = count / np.maximum(oracle.degrees(rows), NEGLIGIBLE)
         pieces = oracle.sample_rows(rows, rates, np.arange(oracle.n), count, rng)
         us, vs, weights, chances = map(np.concatenate, zip(*pieces, strict=True))
@@ -64,7 +56,7 @@ def sampled_shares(oracle: Oracle, rows: Ints, count: int, rng: np.random.Genera
         masses = (vs != NO_NEIGHBOR).astype(float)
     lines, kept = np.searchsorted(rows, us), masses > 0
     shares = masses[kept] / np.bincount(lines, masses)[lines[kept]]
-    return csr_array((shares, (lines[kept], vs[kept])), shape=(len(rows), oracle.n))
+    return csr_array((shares, np.array([lines, vs], np.int32)[:, kept]), (len(rows), oracle.n))
 
 
 def walk(

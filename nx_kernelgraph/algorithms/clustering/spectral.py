@@ -16,7 +16,7 @@ from ...kernels.kernel import NAMED
 from ...linalg.embedding import require_room_to_embed, rough_eigenpairs
 from ...linalg.laplacian import border_nodes
 from ...oracles.protocol import Oracle, PointOracle
-from ...oracles.sampling import sampled_shares
+from ...oracles.sampling import sampled_transitions
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
 from ..eigenpairs import eigenpairs_of
 from ..registry import algorithm
@@ -260,7 +260,7 @@ def _average_borders(
     border = border_nodes(graph, parts)
     border = border[parts[border] != OUTLIER]
     for span in spans(len(border), 2**22 // _BORDER_DRAWS // places.shape[1]):  # 32 MiB at a time
-        shares = sampled_shares(oracle, border[span], _BORDER_DRAWS, rng)
+        shares = sampled_transitions(oracle, _BORDER_DRAWS, rng, border[span])
         rest = 1 - shares @ (parts != OUTLIER)  # an outlier's place is 0, so its share stays put
         places[border[span]] = shares @ places + rest[:, None] * places[border[span]]
 
