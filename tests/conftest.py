@@ -1,9 +1,13 @@
 import os
+import signal
 
 import pytest
 
 #: Each worker may compile the same code, side by side, so more of them would gain little.
 WORKERS = 2
+
+# A shell's background job ignores Ctrl-C, and the tests that send it would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)
