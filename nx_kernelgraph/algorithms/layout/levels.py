@@ -112,4 +112,5 @@ def _by_levels(graph: csr_array, dim: int, rng: np.random.Generator) -> Floats:
         looped, repulsions = graph + diags_array(masses - cuts), np.full(_COARSE_STEPS, _WEAK)
         return settled(looped, start, rng.permutation(crowd), repulsions, rng)
 
-    return placed(graph, np.arange(n))
+    # A node has a few heavy edges. Pulling along those alone would break a cluster into crumbs.
+    return placed(graph.sqrt(), np.arange(n))
