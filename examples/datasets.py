@@ -4,9 +4,11 @@ A synthetic set comes with the number of each point's true cluster. A real set i
 only when it is asked for, so that no example needs them all.
 """
 
+import ast
 import gzip
 import itertools
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +79,7 @@ def mnist():
     return table[:, :-1] / 255, table[:, -1]
 
 
+@cache
 def fashion_mnist():
     """70,000 images with pixels from 0 to 1 (Zalando Research), or None if they are absent."""
     if not all(path.exists() for path in FASHION_FILES):
@@ -96,12 +99,38 @@ def fashion_classes():
     return np.frombuffer(b"".join(parts), np.uint8)
 
 
-def shifts(images):
-    """Images of 28 × 28 pixels, as they are and moved by a pixel in each of eight directions."""
-    for move in itertools.product((-1, 0, 1), repeat=2):
+def shifts(images, reach=1):
+    """Images of 28 × 28 pixels, moved by up to `reach` pixels each way, the least moved first."""
+    moves = itertools.product(range(-reach, reach + 1), repeat=2)
+    for move in sorted(moves, key=np.linalg.norm):
         yield np.roll(images.reshape(-1, 28, 28), move, (1, 2)).reshape(-1, 784)
+
+
+def moved_components(images, n, dimensions):
+    """n rows: the images and then their shifts, on the images' first principal components."""
+    few = images[:: 1 + len(images) // 10_000]
+    axes = np.linalg.eigh(np.cov(few.T)).eigenvectors[:, ::-1][:, :dimensions].astype(np.float32)
+    points, centre = np.empty((n, dimensions), np.float32), few.mean(axis=0) @ axes
+    for start, moved in zip(range(0, n, len(images)), shifts(images, reach=13), strict=False):
+        points[start : start + len(images)] = moved[: n - start] @ axes - centre
+    return points
 
 
 def shifted_mnist():
     """The 5,000 digits with their shifts: 45,000 images."""
     return np.concatenate(list(shifts(mnist()[0].astype(np.float32))))
+
+
+def docstring_summaries(packages=("networkx", "scipy", "sklearn")):
+    """The first paragraph of the docstring of each public function and class in these packages."""
+    found = set()
+    for package in packages:
+        root = Path(find_spec(package).origin).parent
+        for path in root.rglob("*.py"):
+            if "tests" in path.relative_to(root).parts:
+                continue
+            for node in ast.parse(path.read_bytes()).body:
+                if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name[0] != "_":
+                    paragraph = (ast.get_docstring(node) or "").split("\n\n")[0]
+                    found.add(" ".join(paragraph.replace("`", "").split()).rstrip("."))
+    return sorted(summary for summary in found if len(summary.split()) > 2)

@@ -25,14 +25,15 @@ def sparsifiers(settings):
     n = settings.size(POINTS)
     table(
         "The sparsifier's true error",
-        """The least ε with (1-ε)L ≼ L_H ≼ (1+ε)L, from the dense Laplacian. Each column allows
+        f"""The least ε with (1-ε)L ≼ L_H ≼ (1+ε)L, from the dense Laplacian of {n:,} points. Cuts
+        below 1e-10 of a volume are left out, as float64 cannot resolve them. Each column allows
         4n/ε² edges. At 1 or more, a cut may be lost altogether.""",
         *("data", "bandwidth", *(f"by {method}, ε = {epsilon}" for method, epsilon in RUNS)),
     )
     for (label, points), bandwidth in [
-        ((f"Rings, {n:,} × 3", rings(n)[0]), 140.0),
-        ((f"Rings, {n:,} × 3", rings(n)[0]), 20.0),
-        ((f"moons, {n:,} × 2", moons(n)[0]), 0.1),
+        (("Rings", rings(n)[0]), 140.0),
+        (("Rings", rings(n)[0]), 20.0),
+        (("moons", moons(n)[0]), 0.1),
         (settings.data("photograph", POINTS), 0.1),
         (settings.data("places", POINTS), 10.0),
         (settings.data("images", POINTS), 2.0),
@@ -42,4 +43,4 @@ def sparsifiers(settings):
         G = kg.KernelGraph(points, bandwidth=bandwidth)
         found = (kg.sparsify(G, epsilon, method=method, seed=0) for method, epsilon in RUNS)
         errors = (spectral_error(H.to_scipy().toarray(), weights) for H in found)
-        row(label, f"{bandwidth:g}", *(f"{error:,.2f}" for error in errors))
+        row(label.partition(",")[0], f"{bandwidth:g}", *(f"{error:,.2f}" for error in errors))

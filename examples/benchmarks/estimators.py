@@ -8,8 +8,8 @@ from measure import EPSILON, exact_degrees, figures, row, sample, table
 import nx_kernelgraph as kg
 
 CASES = [
-    ("photograph", [("gaussian", 0.5), ("gaussian", 0.1), ("laplacian", 0.1)]),
-    ("digits", [("laplacian", 130.0), ("exponential", 4.0), ("gaussian", 3.0)]),
+    ("photograph", [("gaussian", 0.5), ("laplacian", 0.1)]),
+    ("digits", [("laplacian", 130.0), ("gaussian", 3.0)]),
 ]
 
 
@@ -40,7 +40,7 @@ def compare(settings):
         "The three estimators",
         """Our engine ("auto") and the paper's two, one run each. The time is that to build and to
         find all degrees. Those of "uniform" and "hashing" are timed on a sample and scaled up.""",
-        *("data", "kernel", "median degree", "estimator", "evaluations a query"),
+        *("data", "kernel, bandwidth", "median degree", "estimator", "evaluations a query"),
         *(f"within {EPSILON:.0%}", "seconds"),
     )
     for name, kernels in CASES:
@@ -50,6 +50,6 @@ def compare(settings):
             exact = exact_degrees(points, bandwidth, nodes, kernel)
             for estimator in "auto", "uniform", "hashing":
                 row(
-                    *(label, f"{kernel} {bandwidth:g}", figures(np.median(exact)), estimator),
+                    *(label, f"{kernel}, {bandwidth:g}", figures(np.median(exact)), estimator),
                     *cells(points, kernel, bandwidth, estimator, nodes, exact),
                 )

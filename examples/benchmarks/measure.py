@@ -1,20 +1,27 @@
 """What the sections share: data at the chosen scale, clocks, errors and Markdown."""
 
 import os
+import sys
 import textwrap
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import datasets
 import numpy as np
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 import nx_kernelgraph as kg
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 EPSILON = 0.1
 FEWEST_POINTS = 300
+# So many points take the paths of a large set, and so compile its code.
+REHEARSED = 20_000
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,8 @@ class Settings:
     scale: float
     stag: str | None
     stag_limit: float
+    #: The user's own sets, each a name, points, and labels or None.
+    own: tuple = ()
 
     def size(self, n):
         """What stands in for n at this scale."""
@@ -32,6 +41,17 @@ class Settings:
         label, points = _load(name)
         points = points[sample(points, self.size(n or len(points)), seed=1)]
         return f"{label}, {len(points):,} × {points.shape[1]}", points
+
+    def embeddings(self, labelled=True):
+        """The label for tables, the points and the true classes of each set of many dimensions."""
+        sets = [("MNIST", *datasets.mnist())]
+        if (images := datasets.fashion_mnist()) is not None:
+            sets.append(("Fashion-MNIST", images, datasets.fashion_classes()))
+        for name, points, truth in [*sets, *self.own]:
+            if truth is not None or not labelled:
+                rows = sample(points, self.size(len(points)))
+                label = f"{name}, {len(rows):,} × {points.shape[1]}"
+                yield label, points[rows].astype(np.float32), None if truth is None else truth[rows]
 
 
 @cache
@@ -62,11 +82,70 @@ def timed(call, *arguments, least=2, most=3):
     A first run may compile. Pass `least=1` only for code that does not.
     """
     times = []
-    while len(times) < least or (len(times) < most and sum(times) < 2):
+    while len(times) < least or (len(times) < most and sum(times) < 1):
         start = time.perf_counter()
         result = call(*arguments)
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+_rehearsed = {}
+
+
+def timed_once(call, points, *arguments, rehearsal=REHEARSED):
+    """Like `timed`, for a long job. It is compiled by a run on some of the points."""
+    kind = call, points.shape[1], points.dtype
+    if _rehearsed.get(kind, 0) < (count := min(rehearsal, len(points))):
+        call(points[sample(points, count)], *arguments)
+        _rehearsed[kind] = count
+    return timed(call, points, *arguments, least=1)
+
+
+def peer(call, *arguments, **options):
+    """The seconds and the result of `timed_once`, or why the peer has none, and None."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return timed_once(call, *arguments, **options)
+    except ModuleNotFoundError as error:
+        return f"needs {error.name}", None
+    except Exception as error:  # the other rows are still worth having
+        return f"failed: {type(error).__name__}", None
+
+
+def on_all_cores(call, items):
+    # NumPy's exp runs on one thread, so the threads must be ours and not those of BLAS.
+    with threadpool_limits(1), ThreadPoolExecutor(CORES) as pool:
+        return list(pool.map(call, items))
+
+
+def in_strips(call, rows, n):
+    """`call` on a few rows at a time, whose n columns fit in memory, and the results joined."""
+    strips = np.array_split(rows, min(len(rows), 1 + len(rows) * n // 2**22))
+    return np.concatenate(on_all_cores(call, strips))
+
+
+def squared_distances(points):
+    """A function from rows to their squared distances in float64, with infinity for their own."""
+    points = np.asarray(points, float)
+    norms = np.einsum("ij,ij->i", points, points)
+
+    def squares(rows):
+        if points.shape[1] < 20:
+            found = cdist(points[rows], points, "sqeuclidean")
+        else:
+            found = np.maximum(norms[rows, None] + norms - 2 * points[rows] @ points.T, 0)
+        found[np.arange(len(rows)), rows] = np.inf
+        return found
+
+    return squares
+
+
+def peak_gib():
+    # getrusage would not do: it carries the peak of the parent process over to this one.
+    if sys.platform != "linux":
+        return float("nan")
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 2**20
 
 
 def our_degrees(points, bandwidth):
@@ -77,21 +156,34 @@ def our_degrees(points, bandwidth):
 
 def exact_degrees(points, bandwidth, rows, kernel="gaussian"):
     """The degrees of `rows` in float64, by code that shares nothing with the library."""
-    points, sums = np.asarray(points, float), []
-    for some in np.array_split(rows, min(len(rows), 1 + len(rows) * len(points) // 2**22)):
-        if kernel == "laplacian":
-            distances = cdist(points[some], points, "cityblock")
-        elif points.shape[1] < 20:
-            distances = cdist(points[some], points)
-        else:
-            from sklearn.metrics import euclidean_distances  # slow to load, in each worker
+    squares = squared_distances(points)
 
-            distances = euclidean_distances(points[some], points)
-        distances[np.arange(len(some)), some] = np.inf
-        u = distances / bandwidth
+    def sums(some):
+        if kernel == "laplacian":
+            exponents = cdist(points[some], points, "cityblock") / bandwidth
+            exponents[np.arange(len(some)), some] = np.inf
+        elif kernel == "gaussian":
+            exponents = squares(some) / (2 * bandwidth**2)
+        else:
+            exponents = np.sqrt(squares(some)) / bandwidth
         # exp is slow where it underflows, and weights so small count for nothing.
-        sums.append(np.exp(-np.minimum(u * u / 2 if kernel == "gaussian" else u, 700)).sum(axis=1))
-    return np.concatenate(sums)
+        return np.exp(-np.minimum(exponents, 700)).sum(axis=1)
+
+    return in_strips(sums, rows, len(points))
+
+
+def exact_adaptive_degrees(G, rows):
+    """In float64, from the definition in the manual."""
+    h, r = (np.broadcast_to(values, len(G)) for values in (G.bandwidth, G.offsets))
+    squares = squared_distances(G.points)
+
+    def sums(some):
+        found = squares(some)
+        near = np.maximum(found - r[some, None] ** 2, 0) / h[some, None] ** 2
+        far = np.maximum(found - r**2, 0) / h**2
+        return np.exp(-np.minimum((near + far) / 4, 700)).sum(axis=1)
+
+    return in_strips(sums, rows, len(G))
 
 
 def sum_error(estimates, exact):
@@ -105,18 +197,21 @@ def figures(value):
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def percent(error):
-    return f"{error:.2%}" if error < 10 else "over 1,000%"
+def percent(error, digits=1):
+    return f"{error:.{digits}%}" if error < 10 else "over 1,000%"
 
 
 def verdict(ours, theirs):
-    if ours <= theirs:
-        return f"{figures(theirs / ours)}× faster"
-    return f"**{figures(ours / theirs)}× slower**"
+    ratio = max(ours, theirs) / min(ours, theirs)
+    times = f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.1f}×"
+    return times if ours <= theirs else f"**{times} slower**"
 
 
 def say(text):
     print("\n" + textwrap.fill(" ".join(text.split()), 100, break_on_hyphens=False), flush=True)
+
+
+_above = []
 
 
 def table(title, text, *columns):
@@ -124,9 +219,17 @@ def table(title, text, *columns):
     print(f"\n## {title}")
     say(text)
     print()
+    _above.clear()
     row(*columns)
     row(*["---"] * len(columns))
 
 
 def row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
+    """Leaves blank the first cells that repeat the row above."""
+    shown = list(cells)
+    for place, (cell, above) in enumerate(zip(cells[:-1], _above, strict=False)):
+        if cell != above:
+            break
+        shown[place] = ""
+    _above[:] = cells
+    print("|" + "".join(f" {cell} |" if cell else " |" for cell in shown), flush=True)

@@ -82,16 +82,12 @@ def cost_of(job, client):
 
 
 def jobs(settings):
-    few, many = (datasets.moons(settings.size(n))[0] for n in (200_000, 1_000_000))
+    few, many = (datasets.moons(settings.size(n))[0] for n in (100_000, 500_000))
     yield (
         f"an exact product, moons, {len(few):,} × 2",
         lambda: kg.kernel_operator(kg.KernelGraph(few, gamma=50)) @ few[:, 0],
     )
     label, images = settings.data("images")
-    yield (
-        f"degrees at bandwidth 2, {label}",
-        lambda: kg.KernelGraph(images, bandwidth=2).weighted_degrees(),
-    )
     yield (
         f"adaptive clustering, {label}",
         lambda: kg.spectral_clustering(kg.KernelGraph(images, bandwidth="adaptive"), 10, seed=0),

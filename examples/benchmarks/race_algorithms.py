@@ -6,8 +6,19 @@ from importlib.util import find_spec
 import networkx as nx
 import numpy as np
 from datasets import moons
-from measure import CORES, figures, percent, row, sample, table, timed, verdict
-from race_sums import exponentiate, factors, on_all_cores
+from measure import (
+    CORES,
+    figures,
+    on_all_cores,
+    percent,
+    row,
+    sample,
+    table,
+    timed,
+    timed_once,
+    verdict,
+)
+from race_sums import exponentiate, factors
 from sklearn.cluster import SpectralClustering
 from sklearn.kernel_approximation import Nystroem
 from sklearn.metrics import adjusted_rand_score
@@ -16,10 +27,8 @@ from sklearn.metrics.pairwise import pairwise_kernels
 import nx_kernelgraph as kg
 
 GAMMA = 50.0
-RBF = {
-    "RBF, ARPACK": {"gamma": GAMMA},
-    "RBF, LOBPCG": {"gamma": GAMMA, "eigen_solver": "lobpcg"},
-}
+# LOBPCG is the quicker of its solvers for a dense matrix.
+RBF = {"RBF, LOBPCG": {"gamma": GAMMA, "eigen_solver": "lobpcg"}}
 NEIGHBOURS = {"10 neighbours, AMG": {"affinity": "nearest_neighbors", "eigen_solver": "amg"}}
 RANK, COLUMNS = 50, 1000
 
@@ -41,20 +50,20 @@ def clustering(settings):
         f"""Two moons, with gamma = {GAMMA:g}. RBF clusters the same graph as we do, and needs n²
         memory. The neighbour graph is another graph. ARI is the adjusted Rand index against the
         true moons: 1 is perfect.""",
-        *("points", "method", "seconds", "ARI", "ours is"),
+        *("points", "method", "seconds", "ARI", "speed-up"),
     )
     for n, peers in (10_000, RBF | NEIGHBOURS), (1_000_000, NEIGHBOURS):
         points, truth = moons(settings.size(n))
         label = f"{len(points):,}"
-        ours, found = timed(our_clusters, points)
-        row(label, "ours", figures(ours), f"{adjusted_rand_score(truth, found):.4f}", "")
+        ours, found = timed_once(our_clusters, points)
+        row(label, "ours", figures(ours), f"{adjusted_rand_score(truth, found):.3f}", "")
         for name, options in peers.items():
             if options.get("eigen_solver") == "amg" and not find_spec("pyamg"):
                 row(label, name, "needs pyamg", "", "")
                 continue
             theirs, found = timed(their_clusters, points, options, least=1)
             score = adjusted_rand_score(truth, found)
-            row(label, name, figures(theirs), f"{score:.4f}", verdict(ours, theirs))
+            row(label, name, figures(theirs), f"{score:.3f}", verdict(ours, theirs))
 
 
 def pagerank(settings, bandwidth=0.1, alpha=0.85):
@@ -65,7 +74,7 @@ def pagerank(settings, bandwidth=0.1, alpha=0.85):
         f"""Data: {label}, at bandwidth {bandwidth:g}. The matrix is float32, and is built on all
         cores. Both stop at networkx's default tolerance. The error is the L1 distance from the
         ranks to which the dense iteration converges.""",
-        *("method", "seconds", "error", "ours is"),
+        *("method", "seconds", "error", "speed-up"),
     )
 
     def dense():
@@ -91,7 +100,7 @@ def pagerank(settings, bandwidth=0.1, alpha=0.85):
         return np.fromiter(ranks.values(), float)
 
     exact = by_numpy(tolerance=1e-5)
-    (ours, found), (theirs, ranks) = timed(by_us), timed(by_numpy)
+    (ours, found), (theirs, ranks) = timed(by_us), timed(by_numpy, least=1)
     row("ours", figures(ours), percent(np.abs(found - exact).sum()), "")
     row("NumPy", figures(theirs), percent(np.abs(ranks - exact).sum()), verdict(ours, theirs))
 
@@ -115,7 +124,7 @@ def low_rank(settings):
         f"Rank {RANK}, against scikit-learn's Nystroem",
         f"""Data: {label}, at the median bandwidth. Nystroem's features are cut to their best rank
         {RANK}, within its time. The error is relative, in the Frobenius norm, on sampled rows.""",
-        *("kernel", "method", "seconds", "error", "ours is"),
+        *("kernel", "method", "seconds", "error", "speed-up"),
     )
     rows = sample(points, 300)
     for kernel in "laplacian", "rbf":
@@ -124,7 +133,9 @@ def low_rank(settings):
         exact = pairwise_kernels(points[rows], points, kernel, gamma=gamma, n_jobs=CORES)
 
         def error(factor, exact=exact):
-            return percent(np.linalg.norm(exact - factor[rows] @ factor.T) / np.linalg.norm(exact))
+            return percent(
+                np.linalg.norm(exact - factor[rows] @ factor.T) / np.linalg.norm(exact), 2
+            )
 
         ours, factor = timed(our_factor, points, kernel, gamma)
         row(kernel, "ours", figures(ours), error(factor), "")

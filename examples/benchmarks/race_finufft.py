@@ -11,7 +11,7 @@ import nx_kernelgraph as kg
 
 # The data, its first columns, and the bandwidth. The photograph's first three are its colours.
 CASES = [("places", 2, 1.0), ("photograph", 3, 0.05), ("places", 2, 0.1)]
-EPSILONS = [1e-1, 1e-2, 1e-4, 1e-6, 1e-9]
+EPSILONS = [1e-1, 1e-3, 1e-6]
 # Errors beyond these are drawn at them.
 DRAWN = 1e-16, 1e8
 
@@ -36,13 +36,20 @@ def fourier_degrees(points, bandwidth, epsilon):
     return plan.execute_adjoint(modes).real - 1
 
 
+def power(value):
+    """One digit, with an exponent only for what is far from 1."""
+    return (
+        f"{float(f'{value:.0e}'):g}" if 0.01 <= value < 1000 else f"{value:.0e}".replace("-0", "-")
+    )
+
+
 def race(settings):
     table(
         "Cost against epsilon, beside FINUFFT",
         """All degrees. FINUFFT runs on all cores with epsilon as its tolerance. Its error is
         absolute, so it can be far above epsilon in a small degree.""",
-        *("data", "bandwidth", "epsilon", "ours, s", "error"),
-        *("FINUFFT, s", "its error", "its median error", "ours is"),
+        *("data", "bandwidth", "ε", "ours, s", "error"),
+        *("FINUFFT, s", "its error", "speed-up"),
     )
     figure = Figure(figsize=(12, 7), layout="constrained")
     for (top, bottom), (name, columns, width) in zip(figure.subplots(2, 3).T, CASES, strict=True):
@@ -53,12 +60,12 @@ def race(settings):
             ours, found = timed(our_degrees, points, width, epsilon)
             theirs, peer = timed(fourier_degrees, points, width, epsilon, least=1)
             errors = sum_error(found[rows], exact), sum_error(peer[rows], exact)
-            median = np.median(np.abs(peer[rows] - exact) / np.maximum(exact, 1e-290))
             results.append([(ours, theirs), errors])
-            row(
-                *(label, f"{width:g}", f"{epsilon:.0e}", figures(ours), f"{errors[0]:.0e}"),
-                *(figures(theirs), f"{errors[1]:.0e}", f"{median:.0e}", verdict(ours, theirs)),
-            )
+            if epsilon in (EPSILONS[0], EPSILONS[-1]):  # the plot has the others
+                row(
+                    *(label, f"{width:g}", power(epsilon), figures(ours), power(errors[0])),
+                    *(figures(theirs), power(errors[1]), verdict(ours, theirs)),
+                )
         times, errors = np.swapaxes(results, 0, 1)
         top.loglog(EPSILONS, times, marker="o", label=["ours", "FINUFFT"])
         top.set(title=f"{label}, bandwidth {width:g}", ylabel="seconds for all degrees")
@@ -69,4 +76,4 @@ def race(settings):
             axes.invert_xaxis()
             axes.legend()
     figure.savefig("benchmark_epsilon.png", dpi=100)
-    say("The plot is benchmark_epsilon.png.")
+    say("![Time and error against ε, for us and for FINUFFT](benchmark_epsilon.png)")

@@ -79,7 +79,7 @@ def race(settings):
         "Spectral clustering, against STAG",
         f"""Two moons, with gamma = {GAMMA:g}. STAG builds its approximate similarity graph and
         clusters it, once. Starting its process and passing the data are not timed.""",
-        *("points", "ours, s", "ARI", "STAG, s", "its ARI", "ours is"),
+        *("points", "ours, s", "ARI", "STAG, s", "its ARI", "speed-up"),
     )
     for n in 2000, 10_000, 30_000:
         race_clusters(settings, n)
@@ -87,7 +87,7 @@ def race(settings):
         "All degrees, against STAG's CKNS estimator",
         """STAG's queries are timed on a sample and scaled up; its default eps is 1. The errors are
         those of the degree plus 1, since it cannot leave a point out of its own sum.""",
-        *("data", "bandwidth", "method", "seconds", "error", "ours is"),
+        *("data", "bandwidth", "method", "seconds", "error", "speed-up"),
     )
     race_sums(settings, "photograph", 50_000, 0.1, [1.0, 0.5])
     race_sums(settings, "images", 5000, 5.0, [1.0])

@@ -1,7 +1,6 @@
 """Degrees and walks against exact sums, and our KernelDensity against scikit-learn's."""
 
 import itertools
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from measure import (
@@ -9,6 +8,7 @@ from measure import (
     EPSILON,
     exact_degrees,
     figures,
+    on_all_cores,
     our_degrees,
     percent,
     row,
@@ -21,7 +21,6 @@ from measure import (
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from sklearn.neighbors import KernelDensity
-from threadpoolctl import threadpool_limits
 
 import nx_kernelgraph as kg
 import nx_kernelgraph.sklearn
@@ -47,12 +46,6 @@ def exponentiate(exponents):
     return np.exp(np.maximum(exponents, LEAST_EXPONENT, out=exponents), out=exponents)
 
 
-def on_all_cores(call, items):
-    # NumPy's exp runs on one thread, so the threads must be ours and not those of BLAS.
-    with threadpool_limits(1), ThreadPoolExecutor(CORES) as pool:
-        return list(pool.map(call, items))
-
-
 def blas_degrees(points, bandwidth, rows):
     """The seconds for all degrees, scaled up from `rows` with the best tile, and those degrees."""
     left, right = factors(points, bandwidth)
@@ -72,7 +65,7 @@ def blas_degrees(points, bandwidth, rows):
         bands = np.array_split(rows, CORES * max(1, len(rows) // (height * CORES)))
         return np.concatenate(on_all_cores(band, bands))
 
-    runs = [timed(by_tiles, *tile, least=1) for tile in TILES]
+    runs = [timed(by_tiles, *tile, least=1, most=2) for tile in TILES]
     seconds, sums = min(runs, key=lambda run: run[0])
     return seconds * len(points) / len(rows), sums
 
@@ -82,19 +75,19 @@ def degrees(settings):
         "All degrees, against exact sums",
         f"""The exact sums are tiles of float32 BLAS on all cores, with the best of {len(TILES)}
         tile shapes, timed on a sample of rows and scaled up. They do not use the symmetry of the
-        matrix, which could save up to half. Their error is that of float32.""",
+        matrix, which could save up to half.""",
         *("data", "bandwidth", "ours, s", "error", "evaluations a point"),
-        *("BLAS, s", "its error", "ours is"),
+        *("exact, s", "speed-up"),
     )
     for name, bandwidth in CASES:
         label, points = settings.data(name)
         rows = sample(points, 1024 * CORES)
-        exact = exact_degrees(points, bandwidth, rows)
+        exact = exact_degrees(points, bandwidth, checked := sample(points, 600))
         ours, (found, cost) = timed(our_degrees, points, bandwidth)
-        theirs, sums = blas_degrees(points, bandwidth, rows)
+        theirs, _ = blas_degrees(points, bandwidth, rows)
         row(
-            *(label, f"{bandwidth:g}", figures(ours), percent(sum_error(found[rows], exact))),
-            *(figures(cost), figures(theirs), percent(sum_error(sums, exact))),
+            *(label, f"{bandwidth:g}", figures(ours), percent(sum_error(found[checked], exact))),
+            *(figures(cost), figures(theirs)),
             verdict(ours, theirs),
         )
 
@@ -105,15 +98,16 @@ def our_log_densities(points, bandwidth):
 
 
 def kernel_density_runs(points, bandwidth, rows, exact):
-    """For each setting of KernelDensity: the seconds for all points, the error, and its rtol."""
+    """For each setting of KernelDensity: the seconds for all points, and the error."""
     for leaf_size in (40, 200):
-        build, kde = timed(KernelDensity(bandwidth=bandwidth, leaf_size=leaf_size).fit, points)
+        kde = KernelDensity(bandwidth=bandwidth, leaf_size=leaf_size)
+        build, _ = timed(kde.fit, points, least=1, most=1)
         # Its rtol is a worst case, so one far above EPSILON may still give our error.
         for rtol, breadth_first in itertools.product((0.1, 0.2, 0.4, 0.8), (True, False)):
             kde.set_params(rtol=rtol, breadth_first=breadth_first)
             seconds, logs = timed(kde.score_samples, points[rows], least=1, most=1)
             error = sum_error(np.exp(logs), exact)
-            yield build + seconds * len(points) / len(rows) / CORES, error, rtol
+            yield build + seconds * len(points) / len(rows) / CORES, error
 
 
 def kernel_density(settings):
@@ -122,8 +116,8 @@ def kernel_density(settings):
         f"""Each fits the points, and scores all of them. scikit-learn's gets the fastest of 16
         settings whose measured error is within our epsilon. It is timed on a sample of queries and
         scaled up. It uses one core, so its query time is divided by {CORES}, as if it used all.""",
-        *("data", "bandwidth", "ours, s", "error", "scikit-learn, s", "its error", "its rtol"),
-        "ours is",
+        *("data", "ours, s", "error", "`KernelDensity`, s", "its error"),
+        "speed-up",
     )
     for name, bandwidth in CASES[:2]:
         label, points = settings.data(name)
@@ -132,11 +126,11 @@ def kernel_density(settings):
         exact = sums / n / (2 * np.pi * bandwidth**2) ** (d / 2)
         ours, logs = timed(our_log_densities, points, bandwidth)
         runs = kernel_density_runs(points, bandwidth, rows, exact)
-        theirs, error, rtol = min(runs, key=lambda run: (max(run[1], EPSILON), run[0]))
+        theirs, error = min(runs, key=lambda run: (max(run[1], EPSILON), run[0]))
         row(
-            *(label, f"{bandwidth:g}", figures(ours)),
+            *(label, figures(ours)),
             percent(sum_error(np.exp(logs[rows]), exact)),
-            *(figures(theirs), percent(error), f"{rtol:g}", verdict(ours, theirs)),
+            *(figures(theirs), percent(error), verdict(ours, theirs)),
         )
 
 
@@ -191,8 +185,8 @@ def walks(settings):
         are float32, on all cores, one at a time or 64 to a matrix product; we compare with the
         faster. The error is the total variation of {count:,} steps from one node, over 20 bands of
         distance, for the worst of 3 nodes. That of exact draws is the noise of this measure.""",
-        *("data", "bandwidth", "ours, µs", "error", "exact row, µs", "in batches, µs"),
-        *("its error", "ours is"),
+        *("data", "ours, µs", "error", "exact, µs", "in batches, µs"),
+        *("its error", "speed-up"),
     )
     for name, bandwidth in CASES:
         label, points = settings.data(name)
@@ -203,7 +197,7 @@ def walks(settings):
         alone, batched = (timed(exact_steps, *sides, nodes, b)[0] / len(nodes) for b in (1, 64))
         error, noise = np.max([step_errors(G, node, count) for node in starts[:3]], axis=0)
         row(
-            *(label, f"{bandwidth:g}", figures(1e6 * ours), percent(error)),
+            *(label, figures(1e6 * ours), percent(error)),
             *(figures(1e6 * alone), figures(1e6 * batched), percent(noise)),
             verdict(ours, min(alone, batched)),
         )

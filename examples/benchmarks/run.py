@@ -2,9 +2,11 @@
 
     python examples/benchmarks/run.py                      # everything but STAG
     python examples/benchmarks/run.py degrees clustering   # only these sections
+    python examples/benchmarks/run.py --skip million dask  # all but these
     python examples/benchmarks/run.py --quick              # tiny sizes, to see that it works
 
-Plots are saved in the current directory. STAG needs NumPy 1, and so a Python of its own:
+The peers come with `pip install ".[benchmarks]"`. A section that fails is reported, and the others
+still run. Plots are saved in the current directory. STAG needs NumPy 1, and so its own Python:
 
     python -m venv stag-env && stag-env/bin/pip install stag
     python examples/benchmarks/run.py --stag stag-env/bin/python
@@ -16,41 +18,56 @@ import re
 import shutil
 import sys
 import time
-from importlib.metadata import version
+import traceback
+from contextlib import suppress
+from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # for datasets.py
 
-import accuracy
-import estimators
-import on_dask
-import race_algorithms
-import race_embeddings
-import race_finufft
-import race_stag
-import race_sums
-import scaling
+import numpy as np
 from measure import CORES, Settings, say
 
+# Each section's module and function. A module is loaded late, so that it can fail alone.
 SECTIONS = {
-    "degrees": race_sums.degrees,
-    "kernel-density": race_sums.kernel_density,
-    "epsilon": race_finufft.race,
-    "walks": race_sums.walks,
-    "clustering": race_algorithms.clustering,
-    "embeddings": race_embeddings.clustering,
-    "narrow": race_embeddings.degrees,
-    "pagerank": race_algorithms.pagerank,
-    "low-rank": race_algorithms.low_rank,
-    "stag": race_stag.race,
-    "growth": scaling.growth,
-    "bandwidth": scaling.bandwidth,
-    "first-answer": scaling.first_answer,
-    "dask": on_dask.project,
-    "accuracy": accuracy.sparsifiers,
-    "estimators": estimators.compare,
+    "hierarchy": "race_topics.hierarchy",
+    "layout": "race_topics.layout",
+    "nearest": "race_neighbors.nearest",
+    "spanning-tree": "race_neighbors.spanning_tree",
+    "embeddings": "race_embeddings.clustering",
+    "adaptive": "race_embeddings.degrees",
+    "million": "million.race",
+    "degrees": "race_sums.degrees",
+    "kernel-density": "race_sums.kernel_density",
+    "epsilon": "race_finufft.race",
+    "walks": "race_sums.walks",
+    "clustering": "race_algorithms.clustering",
+    "pagerank": "race_algorithms.pagerank",
+    "low-rank": "race_algorithms.low_rank",
+    "stag": "race_stag.race",
+    "growth": "scaling.growth",
+    "bandwidth": "scaling.bandwidth",
+    "first-answer": "scaling.first_answer",
+    "accuracy": "accuracy.sparsifiers",
+    "estimators": "estimators.compare",
+    "dask": "on_dask.project",
 }
 PACKAGES = ["nx-kernelgraph", "numpy", "scipy", "numba", "networkx", "scikit-learn", "finufft"]
+PACKAGES += ["faiss-cpu", "evoc", "umap-learn", "hdbscan"]
+
+
+def versions():
+    for name in PACKAGES:
+        with suppress(PackageNotFoundError):
+            yield f"{name} {version(name)}"
+
+
+def own_set(points, labels=None):
+    found = np.load(points).astype(np.float32), labels and np.load(labels)
+    if found[0].ndim != 2 or (labels and found[1].shape != found[0].shape[:1]):
+        raise ValueError(f"{points} must have a point in each row, and the labels one for each")
+    return Path(points).stem, *found
 
 
 def hardware():
@@ -68,37 +85,60 @@ def parse(arguments):
     )
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"any of: {', '.join(SECTIONS)}")
+    add("--skip", nargs="+", default=[], metavar="SECTION", help="leaves these out")
+    add(
+        "--vectors",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="your own embeddings as .npy, and perhaps their labels, for the races on embeddings",
+    )
     add("--scale", type=float, default=1.0, help="multiplies every number of points")
     add("--quick", dest="scale", action="store_const", const=0.003, help="--scale %(const)s")
     add("--stag", metavar="PYTHON", help="a Python that can import stag")
     add("--stag-limit", type=float, default=45.0, metavar="SECONDS", help="a run (%(default)g)")
     options = parser.parse_intermixed_args(arguments)
-    if unknown := [name for name in options.sections if name not in SECTIONS]:
+    if unknown := [name for name in options.sections + options.skip if name not in SECTIONS]:
         parser.error(f"there is no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
     if options.stag and not shutil.which(options.stag):
         parser.error(f"--stag needs the path of a Python, and {options.stag!r} is no program")
     if not (options.scale > 0 and options.stag_limit > 0):
         parser.error("--scale and --stag-limit must be positive")
-    return options.sections or SECTIONS, Settings(options.scale, options.stag, options.stag_limit)
+    try:
+        own = tuple(own_set(*files) for files in options.vectors)
+    except (OSError, TypeError, ValueError) as error:
+        parser.error(f"--vectors takes a .npy file of points, and perhaps one of labels: {error}")
+    names = [name for name in options.sections or SECTIONS if name not in options.skip]
+    return names, Settings(options.scale, options.stag, options.stag_limit, own)
 
 
 def main(arguments=None):
     names, settings = parse(arguments)
-    start = time.perf_counter()
-    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     print("# Benchmarks")
-    say(f"Hardware: {hardware()}. Python {platform.python_version()}, {versions}.")
+    say(f"Hardware: {hardware()}. Python {platform.python_version()}, {', '.join(versions())}.")
     say(
         """Unless a section says otherwise, the kernel is Gaussian, epsilon is 0.1, and a time is
-        the best of a few runs. Ours includes making the graph and its index, but not compilation.
-        The error of sums is the 99th percentile of the relative error at sampled points, against
-        exact sums. "Ours is" compares our time with the time in that row."""
+        the best of up to three runs. Ours includes making the graph and its index, but not
+        compilation. The error of sums is the 99th percentile of the relative error at sampled
+        points, against exact sums. A speed-up is that row's time over ours."""
     )
     if settings.scale != 1:
         say(f"The numbers of points are scaled by {settings.scale:g}.")
+    seconds, failed = {}, []
     for name in names:
-        SECTIONS[name](settings)
-    say(f"The run took {time.perf_counter() - start:,.0f} s.")
+        start, (module, function) = time.perf_counter(), SECTIONS[name].split(".")
+        try:
+            getattr(import_module(module), function)(settings)
+        except Exception as error:
+            traceback.print_exc()
+            say(f"**The section `{name}` failed:** {error!r}")
+            failed.append(name)
+        seconds[name] = time.perf_counter() - start
+    parts = ", ".join(f"{name} {value:,.0f}" for name, value in seconds.items())
+    say(f"The run took {sum(seconds.values()):,.0f} s: {parts}.")
+    if failed:
+        sys.exit(f"These sections failed: {' '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -26,10 +26,10 @@ from measure import (
 from race_sums import blas_degrees
 
 WORKER = Path(__file__).with_name("scaling_worker.py")
-SIZES = [10_000, 30_000, 100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
+SIZES = [10_000, 100_000, 1_000_000, 10_000_000]
 SWEEPS = [
-    ("photograph", 100_000, [0.003, 0.01, 0.03, 0.1, 0.3, 1.0]),
-    ("images", 15_000, [0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0]),
+    ("photograph", 100_000, [0.003, 0.03, 0.1, 1.0]),
+    ("images", 15_000, [0.5, 1.0, 2.0, 3.0, 10.0]),
 ]
 # Exact sums could use symmetry to halve their time, so a smaller gain than this is none.
 LEAST_GAIN = 2
@@ -53,21 +53,20 @@ def growth(settings):
         Linux only. A sparsifier has epsilon 0.5. Its error is that of the worst of three cuts
         around balls of points, and so only a lower bound on its spectral error. To measure it
         takes a copy of the matrix, and so about 9 GiB at ten million points.""",
-        *("job", "points", "seconds", "µs a point", "peak GiB", "error"),
+        *("points", "degrees, s", "GiB", "error", "sparsify, s", "its GiB", "its error"),
     )
+    jobs, sizes = {"degrees": [], "sparsify": []}, np.unique([settings.size(n) for n in SIZES])
+    for n in sizes:
+        cells = []
+        for job, runs in jobs.items():
+            run = in_new_process(job, n, warm_up=min(n, 30_000))
+            runs.append((run["end"] - run["start"], run["peak"]))
+            cells += figures(runs[-1][0]), f"{run['peak']:.2f}", percent(run["error"])
+        row(f"{n:,}", *cells)
     figure = Figure(figsize=(10, 4), layout="constrained")
     clock, memory = figure.subplots(1, 2)
-    sizes = np.unique([settings.size(n) for n in SIZES])
-    for job in "degrees", "sparsify":
-        times, peaks = [], []
-        for n in sizes:
-            run = in_new_process(job, n, warm_up=min(n, 30_000))
-            times.append(run["end"] - run["start"])
-            peaks.append(run["peak"])
-            row(
-                *(job, f"{n:,}", figures(times[-1]), figures(1e6 * times[-1] / n)),
-                *(f"{run['peak']:.2f}", percent(run["error"])),
-            )
+    for job, runs in jobs.items():
+        times, peaks = np.transpose(runs)
         clock.loglog(sizes, times, marker="o", label=job)
         guide = clock.loglog(sizes, times[-1] * sizes / sizes[-1], ":", color="gray")[0]
         memory.semilogx(sizes, peaks, marker="o", label=job)
@@ -91,7 +90,7 @@ def sweep(label, points, widths):
         costs.append(cost)
         row(
             *(label, f"{width:g}", figures(np.median(exact)), figures(cost), figures(ours)),
-            *(percent(sum_error(found[rows], exact)), figures(theirs), verdict(ours, theirs)),
+            *(percent(sum_error(found[rows], exact)), verdict(ours, theirs)),
         )
     return np.array(times), costs, theirs
 
@@ -114,7 +113,7 @@ def bandwidth(settings):
         scaled up. Symmetry could halve their time, so the plot shades the bandwidths at which we
         are less than {LEAST_GAIN}× faster.""",
         *("data", "bandwidth", "median degree", "evaluations a point", "ours, s", "error"),
-        *("BLAS, s", "ours is"),
+        "speed-up",
     )
     figure = Figure(figsize=(10, 7), layout="constrained")
     for (top, bottom), (name, n, widths) in zip(figure.subplots(2, 2).T, SWEEPS, strict=True):
