@@ -26,15 +26,18 @@ def main(every=1):
     G = kg.KernelGraph(points, bandwidth="adaptive", metric="cosine")
     print(f"{len(G):,} points, {G.number_of_edges():,} edges")
 
-    # Spectral clustering takes the number of clusters. Leiden finds it, from its resolution.
+    # Spectral clustering takes the number of clusters. The hierarchy and Leiden find one.
+    levels = kg.community_labels(G, kg.hierarchy(G, seed=0).clusters())
     spectral = kg.community_labels(G, kg.spectral_clustering(G, 10, seed=0))
     random.seed(0)  # igraph's generator
     sparse = kg.sparsify(G, seed=0).to_igraph()
     leiden = np.array(sparse.community_leiden("modularity", "weight", resolution=0.3).membership)
     k_means = KMeans(10, n_init=3, random_state=0).fit_predict(G.points)
-    for name, found in [("spectral", spectral), ("Leiden", leiden), ("k-means", k_means)]:
-        nmi, ari = normalized_mutual_info_score(digits, found), adjusted_rand_score(digits, found)
-        print(f"{name:>8}: {found.max() + 1} clusters, NMI {nmi:.2f}, ARI {ari:.2f}")
+    clusters = {"hierarchy": levels, "spectral": spectral, "Leiden": leiden, "k-means": k_means}
+    for name, found in clusters.items():
+        nmi = normalized_mutual_info_score(digits, found, average_method="max")
+        ari = adjusted_rand_score(digits, found)
+        print(f"{name:>9}: {found.max() + 1} clusters, NMI {nmi:.2f}, ARI {ari:.2f}")
 
     rng = np.random.default_rng(0)
     classes = [np.flatnonzero(digits == digit) for digit in range(10)]
@@ -43,31 +46,22 @@ def main(every=1):
     spread = np.array([labels[node] for node in G])
     print(f"from {len(known)} labels, {np.mean(spread == digits):.0%} are right")
 
-    coordinates = kg.diffusion_map(G, 4, alpha=0, seed=0).vectors
-    draw(coordinates, digits, spectral, leiden, spread, known)
+    places = np.array(list(kg.layout(G, seed=0).values()))
+    spreading = f"spread from {LABELS_A_CLASS} labels a digit (circled)"
+    draw(places, {"the true digits": digits, spreading: spread} | clusters, known)
     print("saved digits.png")
 
 
-def draw(coordinates, digits, spectral, leiden, spread, known):
-    """Two planes of the diffusion map, each in four colourings."""
-    figure, axes = plt.subplots(2, 4, figsize=(17, 8.5), layout="constrained")
-    colourings = {
-        "The true digits": digits,
-        f"Spread from {LABELS_A_CLASS} labels a digit (circled)": spread,
-        "Spectral clusters": spectral,
-        "Leiden clusters": leiden,
-    }
+def draw(places, colourings, known):
+    figure, axes = plt.subplots(2, 3, figsize=(15, 10), layout="constrained")
     palette = plt.cm.tab20.colors[::2] + plt.cm.tab20.colors[1::2]
-    for line, first in zip(axes, (0, 2), strict=True):
-        plane = coordinates[:, first : first + 2]
-        for panel, (title, groups) in zip(line, colourings.items(), strict=True):
-            for group in np.unique(groups):
-                colour = palette[group % len(palette)]
-                panel.plot(*plane[groups == group].T, ".", ms=2, color=colour, label=str(group))
-            panel.set(title=title if first == 0 else "", xticks=[], yticks=[])
-        line[0].set_ylabel(f"coordinates {first + 1} and {first + 2} of the diffusion map")
-        line[1].plot(*plane[known].T, "ko", fillstyle="none")
+    for panel, (title, groups) in zip(axes.flat, colourings.items(), strict=True):
+        for group in np.unique(groups):
+            colour = palette[group % len(palette)]
+            panel.plot(*places[groups == group].T, ".", ms=2, color=colour, label=str(group))
+        panel.set(title=title, xticks=[], yticks=[])
     axes[0, 0].legend(markerscale=6, ncols=2)
+    axes[0, 1].plot(*places[known].T, "ko", fillstyle="none")
     figure.savefig("digits.png", dpi=90)
 
 

@@ -1,6 +1,5 @@
 """Reads places from a CSV file as people save them, and refuses one that has two meanings."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,6 +9,7 @@ from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
+from text_files import BadFile, decode
 
 # For each column, its usual names, the likeliest first.
 USUAL_NAMES = {
@@ -42,10 +42,6 @@ ANGLE = re.compile(
 )
 
 
-class BadFile(Exception):
-    """The message says what is wrong with the file, and what to do."""
-
-
 class Layout(NamedTuple):
     delimiter: str
     header: list
@@ -76,26 +72,6 @@ def read_places(path, columns, encoding=None):
     if len(places) < 2:
         raise BadFile(f"at least 2 places are needed, and it has {len(places)}")
     return names, np.array(places)
-
-
-def decode(path, encoding):
-    raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise BadFile("this is a workbook or an archive; save or unpack it as a CSV file")
-    if encoding is None:
-        encoding = "utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8"
-    try:
-        text = raw.decode(encoding)
-    except LookupError:
-        raise BadFile(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise BadFile(
-            f"line {line} is not {encoding} text; name its encoding, such as --encoding cp1252"
-        ) from None
-    if "\0" in text:
-        raise BadFile(f"it is not {encoding} text; name its encoding, such as --encoding utf-16-le")
-    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def find_header(lines, chosen):

@@ -15,7 +15,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from datasets import world_towns
-from place_files import USUAL_NAMES, BadFile, read_places
+from place_files import USUAL_NAMES, read_places
+from text_files import BadFile
 
 import nx_kernelgraph as kg
 

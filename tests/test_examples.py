@@ -1,7 +1,9 @@
 """Every example runs, at a small size where it must, and prints what it should."""
 
+import csv
 import gzip
 import importlib
+import itertools
 import os
 import re
 import sys
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 from scipy.spatial.distance import cdist
+from sklearn.feature_extraction.text import CountVectorizer
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 matplotlib.use("Agg")
@@ -148,8 +151,8 @@ def test_a_bad_file_of_word_vectors_is_named(example, content, message):
 def test_digits(example, capsys):
     example("digits").main(every=3)
     out = capsys.readouterr().out
-    spectral, leiden, k_means = numbers("NMI #,", out)
-    assert min(spectral, leiden) > k_means + 0.1
+    hierarchy, spectral, leiden, k_means = numbers("NMI #,", out)
+    assert min(hierarchy, spectral, leiden) > k_means + 0.1
     assert numbers("labels, #%", out)[0] > 75
     assert is_drawn("digits.png")
 
@@ -318,12 +321,121 @@ def test_places_ends_with_a_message_for_a_missing_file(run_places):
         run_places("absent.csv")
 
 
+# topics.py. The checks in .ci/ run it with the real model.
+
+THEMES = {
+    "fruit": "apple pear plum cherry grape melon lemon peach",
+    "music": "piano violin flute cello drum harp oboe guitar",
+    "weather": "rain snow wind hail fog frost storm thunder",
+}
+TEXTS = [
+    " ".join([theme, *three])
+    for theme, words in THEMES.items()
+    for three in itertools.combinations(words.split(), 3)
+] + ["=HYPERLINK(zürich)"]
+CLEAN = "\n".join(TEXTS) + "\n"
+
+
+@pytest.fixture
+def run_topics(example, monkeypatch, capsys):
+    """Runs it on a file with this content, with counts of words in place of a model."""
+    script = example("topics")
+
+    def embed(texts, model):
+        counts = CountVectorizer().fit_transform(texts).toarray()
+        return counts + 2.0 * counts * (counts.sum(axis=0) > 50)
+
+    monkeypatch.setattr(script, "embed", embed)
+
+    def run(content, *arguments, name="texts.txt"):
+        if isinstance(content, np.ndarray):
+            np.save(name := "vectors.npy", content)
+        else:
+            Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        script.main([name, *arguments])
+        with open("topics.csv", encoding="utf-8-sig", newline="") as file:
+            return capsys.readouterr().out, list(csv.DictReader(file))
+
+    return run
+
+
+def test_topics_of_a_clean_file_and_of_an_untidy_one(run_topics):
+    out, rows = run_topics(CLEAN)
+    assert sorted(re.findall(r"^1\.\d \(5[67]\) (\w+)", out, re.MULTILINE)) == sorted(THEMES)
+    assert "The oddest:\n  > =HYPERLINK(zürich)" in out
+    assert [row["text"] for row in rows] == [*TEXTS[:-1], "'=HYPERLINK(zürich)"]
+    assert len({(row["text"].split()[0], row["level 1"]) for row in rows[:-1]}) == 3
+    assert is_drawn("topics.png")
+    untidy = "\r\n \r\n".join(TEXTS[::-1] + TEXTS[:40]).replace("ü", "u\N{COMBINING DIAERESIS}")
+    again, more = run_topics(untidy.encode("utf-16"))
+    assert again == out
+    assert [row["line"] for row in more] == [str(2 * i + 1) for i in range(len(TEXTS) + 40)]
+    assert more[0] == rows[-1] | {"line": "1"}
+
+
+@pytest.mark.parametrize(
+    "content", [CLEAN.encode("utf-8-sig"), CLEAN.replace("\n", "\x1b[0m\r").encode()]
+)
+def test_topics_reads_other_spellings(example, content):
+    Path("texts.txt").write_bytes(content)
+    assert list(example("topics").read_lines(Path("texts.txt"), None).values()) == TEXTS
+
+
+def test_topics_of_vectors(run_topics):
+    vectors = np.repeat(np.eye(20)[:2], 60, axis=0) + np.random.default_rng(0).random((120, 20)) / 9
+    out, rows = run_topics(vectors.astype(np.float16))
+    assert re.search(r"1\.0 \(60\)\n  > row \d+", out)
+    assert len({(int(row["row"]) < 60, row["level 1"]) for row in rows}) == 2
+
+
+def test_a_text_stays_text_in_a_spreadsheet(example):
+    as_text = example("topics").as_text
+    risky = ["=1+1", "+a", "-a", "@a", "007", "1/2", "$5", "TRUE", "March 3", "Jan-5 3pm", "'tis"]
+    assert [as_text(text) for text in risky] == [f"'{text}" for text in risky]
+    plain = ["Order 66 is late", "élan", "true story", "a = b"]
+    assert [as_text(text) for text in plain] == plain
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "at least 2 different lines of text, and it has 0"),
+        ("same\n\nsame \n", "it has 1"),
+        (CLEAN.encode("cp1252"), "line 169 is not utf-8.*--encoding"),
+        ("one\ntw\0o", "line 2 has a NUL"),
+        (np.ones(5), "one vector a row"),
+        (np.array([["a", "b"]]), "one vector a row"),
+        (np.array([{}]), "no array of numbers"),
+        (np.array([[1, 2], [np.nan, 0]]), "row 1 has no direction"),
+    ],
+    ids=range(8),
+)
+def test_topics_names_what_is_wrong_with_a_file(run_topics, content, message):
+    with pytest.raises(SystemExit, match=message):
+        run_topics(content)
+
+
+def test_topics_does_not_overwrite_its_input(run_topics):
+    with pytest.raises(SystemExit):
+        run_topics(CLEAN, name="topics.csv")
+    assert Path("topics.csv").read_bytes() == CLEAN.encode()
+
+
+def test_topics_names_the_extra_that_a_model_needs(example, monkeypatch):
+    monkeypatch.setitem(sys.modules, "huggingface_hub", None)
+    Path("texts.txt").write_text("one\ntwo")
+    with pytest.raises(SystemExit, match=r"huggingface_hub.*\.\[topics\]"):
+        example("topics").main(["texts.txt"])
+
+
 # benchmarks/
 
 
 @pytest.fixture
-def benchmark_rows(example, capsys):
+def benchmark_rows(example, capsys, monkeypatch):
     """Runs the benchmark at tiny sizes, and returns each row of its tables by column."""
+    for slow_to_compile in "evoc", "hdbscan", "umap":
+        monkeypatch.setitem(sys.modules, slow_to_compile, None)
 
     def run(*arguments):
         example("run").main(["--quick", *arguments])
@@ -331,7 +443,9 @@ def benchmark_rows(example, capsys):
         assert re.search(r"Hardware: .* \d+ cores", out)
         for block in out.split("\n\n"):
             if block.startswith("|"):
-                header, _, *body = (line[2:-2].split(" | ") for line in block.splitlines())
+                header, _, *body = (
+                    [cell.strip() for cell in line[1:-1].split("|")] for line in block.splitlines()
+                )
                 rows += [dict(zip(header, cells, strict=True)) for cells in body]
         return rows
 
@@ -344,13 +458,13 @@ def benchmark_rows(example, capsys):
         ("degrees", 3, "error", 0, 10),
         ("kernel-density", 2, "its error", 0, 10),
         ("walks", 3, "error", 0, 20),
-        ("clustering", 6, "ARI", 0.99, 1),
-        ("narrow", 5, "error", 0, 10),
+        ("clustering", 5, "ARI", 0.99, 1),
+        ("adaptive", 4, "error", 0, 10),
         ("pagerank", 2, "error", 0, 1),
         ("low-rank", 6, "error", 0.1, 10),
         ("first-answer", 1, "error", 0, 10),
         ("accuracy", 6, "by resistance, ε = 0.25", 0.001, 0.25),
-        ("estimators", 18, "within 10%", 98, 100),
+        ("estimators", 12, "within 10%", 98, 100),
     ],
 )
 def test_benchmark_tables(benchmark_rows, section, count, column, least, most):
@@ -359,13 +473,13 @@ def test_benchmark_tables(benchmark_rows, section, count, column, least, most):
     assert least <= min(values) <= max(values) <= most
 
 
-@pytest.mark.parametrize(("section", "count"), [("growth", 2), ("bandwidth", 13)])
+@pytest.mark.parametrize(("section", "count"), [("growth", 1), ("bandwidth", 9)])
 def test_benchmark_plots(example, benchmark_rows, monkeypatch, section, count):
     scaling = example("scaling")
     monkeypatch.setattr(scaling, "SIZES", [1_000_000])  # each size starts two processes
-    errors = [number(row["error"]) for row in benchmark_rows(section)]
-    assert len(errors) == count
-    assert max(errors) <= 10
+    rows = benchmark_rows(section)
+    assert len(rows) == count
+    assert max(number(row[key]) for row in rows for key in row if "error" in key) <= 10
     assert is_drawn(f"benchmark_{section}.png")
 
 
@@ -375,9 +489,7 @@ def test_benchmark_against_finufft(example, benchmark_rows, monkeypatch):
     monkeypatch.setattr(race, "EPSILONS", [0.01, 1e-6])
     rows = benchmark_rows("epsilon")
     assert len(rows) == 6
-    assert all(number(row["error"]) <= number(row["epsilon"]) for row in rows)
-    # The peer is a true Gaussian sum: its typical degree is right.
-    assert number(rows[1]["its median error"]) < 1e-4
+    assert all(number(row["error"]) <= number(row["ε"]) for row in rows)
     assert is_drawn("benchmark_epsilon.png")
 
 
@@ -385,7 +497,7 @@ def test_benchmark_says_when_fashion_mnist_is_absent(example, benchmark_rows, mo
     forget = example("measure")._load.cache_clear
     forget()
     request.addfinalizer(forget)
-    monkeypatch.setattr(example("datasets"), "FASHION_FILES", [Path("absent.gz")])
+    monkeypatch.setattr(example("datasets"), "fashion_mnist", lambda: None)
     assert re.match(r"shifted MNIST .*absent.* × 784", benchmark_rows("degrees")[-1]["data"])
 
 
@@ -407,10 +519,57 @@ def test_benchmark_projects_from_what_a_worker_did(example, benchmark_rows, monk
     assert 0.0048 < number(row["MB back"]) < 0.05
 
 
-def test_benchmark_of_embeddings(benchmark_rows):
-    scores = {row["method"]: number(row["NMI"]) for row in benchmark_rows("embeddings")[:4]}
-    assert len(scores) == 4
-    assert min(scores.values()) > 0.4
+@pytest.fixture
+def digits_only(example, monkeypatch):
+    """Leaves out the larger set of images, and gives the arguments for 1,500 digits."""
+    monkeypatch.setattr(example("datasets"), "fashion_mnist", lambda: None)
+    return "--scale", "0.3"
+
+
+def test_benchmark_of_embeddings(benchmark_rows, digits_only):
+    rows = benchmark_rows("embeddings", *digits_only)
+    scores = {row["method"]: number(row["NMI"]) for row in rows}
+    assert scores["ours"] > 0.6 > 0.52 > scores["k-means"]
+    assert scores["faiss, 16 cells"] > 0.52
+
+
+def test_benchmark_of_topics_goes_on_without_a_peer(
+    example, benchmark_rows, digits_only, monkeypatch
+):
+    def half_noise(points):
+        labels = example("race_topics").our_levels(points)[0]
+        return [np.where(np.arange(len(points)) % 2, -1, labels)]
+
+    monkeypatch.setattr(example("race_topics"), "evoc_levels", half_noise)
+    ours, noisy, absent, drawn, umap, _ = benchmark_rows("hierarchy", "layout", *digits_only)
+    assert number(ours["at the best level"]) > 0.45  # k-means gets under 0.4
+    assert number(noisy["ARI"]) == pytest.approx(number(ours["ARI"]), abs=0.1)
+    assert (absent["seconds"], umap["seconds"]) == ("needs hdbscan", "needs umap")
+    assert number(drawn["accuracy"]) > 0.8
+
+
+def test_benchmark_of_neighbours_takes_the_users_vectors(benchmark_rows, digits_only):
+    np.save("mine.npy", np.random.default_rng(0).normal(size=(400, 20)))
+    *searches, ours, theirs = benchmark_rows("nearest", "spanning-tree", "--vectors", "mine.npy")
+    assert [row["data"] for row in searches] == ["MNIST, 300 × 784", "mine, 300 × 20"]
+    assert all(row["recall"] == "1.000" and number(row["its recall"]) >= 0.995 for row in searches)
+    assert ours["length"] == theirs["length"]
+
+
+def test_benchmark_of_a_million(benchmark_rows, digits_only):
+    *ours, peer = benchmark_rows("million", "--scale", "0.0005")
+    assert (len(ours), peer["seconds"]) == (6, "needs evoc")
+    assert numbers("error #%", ours[3]["result"])[0] <= 10
+    assert numbers("accuracy #", " ".join(row["result"] for row in ours)).min() > 0.6
+
+
+def test_a_section_that_fails_does_not_lose_the_next(example, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "race_neighbors", None)
+    with pytest.raises(SystemExit, match=r"failed: nearest$"):
+        example("run").main(["--quick", "nearest", "pagerank", "walks", "--skip", "walks"])
+    assert re.search(
+        r"`nearest` failed.*\| NumPy \|.*pagerank \d+\.\n$", capsys.readouterr().out, re.DOTALL
+    )
 
 
 def test_the_exact_peers_are_exact(example):
@@ -419,6 +578,8 @@ def test_the_exact_peers_are_exact(example):
     weights = np.exp(-cdist(points, points, "sqeuclidean") / (2 * 0.1**2)) - np.eye(3000)
     rows = np.arange(0, 3000, 7)
     np.testing.assert_allclose(race.blas_degrees(points, 0.1, rows)[1], weights[rows].sum(1), 1e-3)
+    fourier = example("race_finufft").fourier_degrees(points, 0.1, 1e-6)
+    np.testing.assert_allclose(fourier, weights.sum(1), 1e-4)
     steps = race.exact_steps(*race.factors(points, 0.1), rows, batch=8)
     expected = np.mean(np.square(weights[rows]).sum(1) / weights[rows].sum(1))
     assert weights[rows, steps].mean() == pytest.approx(expected, rel=0.15)
@@ -426,7 +587,7 @@ def test_the_exact_peers_are_exact(example):
 
 def test_losses_are_reported(example):
     verdict = example("measure").verdict
-    assert (verdict(1, 4), verdict(4, 1)) == ("4× faster", "**4× slower**")
+    assert (verdict(1, 4), verdict(4, 1)) == ("4.0×", "**4.0× slower**")
 
 
 @pytest.mark.parametrize(
