@@ -25,7 +25,7 @@ def no_exact_products(monkeypatch):
         return planned(matrix, epsilon)._replace(layout=layout, truncates=True)
 
     monkeypatch.setattr("nx_kernelgraph.oracles.precise.products.plan_products", plan)
-    monkeypatch.delattr("nx_kernelgraph.kernels.matrix.KernelMatrix.adjacency_product")
+    monkeypatch.delattr("nx_kernelgraph.kernels.passes._mirrored_square")
 
 
 @cache
