@@ -15,7 +15,6 @@ import numpy as np
 from ..compiled import lanes
 from ..compiled.jit import inner, raising
 from ..compiled.lanes import FARTHEST, LANES, ROOMY, SQUARE
-from ..compiled.scalars import smaller
 from ..core.arrays import Bools, Floats, Ints
 from .kernel import CUSTOM, LINEAR, RATIONAL, SQUARED, Formula, formula_of
 from .matrix import KernelMatrix
@@ -219,7 +218,7 @@ def gather(tile: Tile, points: Points) -> None:
     for j in range(width):
         start, i = state.starts[np.uint64(j)], j % SQUARE
         if start + depth <= singles.size + doubles.size:  # the excess is read, but never used
-            ahead = state.starts[np.uint64(smaller(j + 2, width - 1))]
+            ahead = state.starts[np.uint64(min(j + 2, width - 1))]
             for c in range(0, depth, SQUARE):
                 if singles.size:
                     lanes.prefetch(singles, ahead + c)
@@ -243,14 +242,14 @@ def fill_from_panel(tile: Tile) -> None:
     """Manhattan or squared Euclidean distances, for a few rows at a time to fill the pipeline."""
     state, dimensions = tile.state, tile.origin.size
     for first in range(0, dimensions, _DEPTH_IN_CACHE):
-        last = smaller(first + _DEPTH_IN_CACHE, dimensions)
+        last = min(first + _DEPTH_IN_CACHE, dimensions)
         for offset in range(0, state.width, LANES):
             _add_distances(tile, first, last, offset)
 
 
 @inner
 def _query_in(state: Any, r: int) -> Any:
-    return np.uint64(state.rows[np.uint64(smaller(r, state.height - 1))])
+    return np.uint64(state.rows[np.uint64(min(r, state.height - 1))])
 
 
 @inner

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
+from ...compiled.dot import dot
 from ...compiled.jit import inner, jit
-from ...compiled.scalars import dot
 from ...core.arrays import Floats, Ints
 
 

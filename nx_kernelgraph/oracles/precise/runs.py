@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiled.dot import dot
 from ...compiled.jit import jit
-from ...compiled.scalars import dot
 from ...core.arrays import Floats, Ints
 from ...kernels.doubles import Profile, Side, fill_row
 from ..tree.partition import CHILD, HIGH, LOW, START, STOP

@@ -7,7 +7,6 @@ import numpy as np
 from ...compiled.addresses import call_at
 from ...compiled.jit import inner, jit, variable
 from ...compiled.reference import by_reference
-from ...compiled.scalars import larger
 from ...compiled.streams import uniform
 from ...core.arrays import Floats, Ints
 from ...kernels.tiles import padded
@@ -70,7 +69,7 @@ def _choose_strata(work: Work, draws: Draws) -> None:
         total = 0.0
         for stratum in range(strata):
             if stratum < group.slots:
-                total += larger(work.masses[stratum, q], 0.0)
+                total += max(work.masses[stratum, q], 0.0)
             else:
                 total += group.shell_masses[stratum - group.slots, q]
             draws.ends[stratum] = total

@@ -12,7 +12,6 @@ from ...compiled.addresses import call_at
 from ...compiled.jit import inner, jit, variable
 from ...compiled.lanes import LANES
 from ...compiled.reference import by_reference
-from ...compiled.scalars import larger, smaller
 from ...compiled.streams import pick, start_pick
 from ...core.arrays import Floats, Ints
 from ...kernels.tiles import BOOST, SIDE, padded
@@ -86,7 +85,7 @@ def _keep_from_leaves(work: Work, queries: Queries, kept: Kept) -> None:
 def _passes_over(work: Work, kept: Kept, q: int, mass: float) -> bool:
     """Moves a query's sample past columns of an exact mass, if that shows that it keeps none."""
     expected, walk = kept.rates[work.group.first + q] * (mass / BOOST), kept.walks[q]
-    if expected > HEAVY or walk[0] + expected >= smaller(walk[1], 1):
+    if expected > HEAVY or walk[0] + expected >= min(walk[1], 1):
         return False
     walk[0] += expected
     return True
@@ -103,12 +102,12 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
             more = (
                 _CANDIDATES * kept.rates[group.first + q] * (group.shell_masses[shell, q] / BOOST)
             )
-            need = larger(group.counts[shell, q], padded(int(smaller(more, size))))
+            need = max(group.counts[shell, q], padded(int(min(more, size))))
             whole = group.counts[shell, q] == WHOLE or need > DENSEST_SAMPLE * size
             kept.needs[q] = WHOLE if whole else need
             if whole:
                 continue
-        if state.height and (wanted + more > larger(width, LANES) or need > 2 * width):
+        if state.height and (wanted + more > max(width, LANES) or need > 2 * width):
             for done in range(0, width, SIDE):
                 call_at(group.sample_columns, (work, shell, width - done))
                 call_at(group.evaluate_unread, (work, shell))
@@ -116,7 +115,7 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
             state.height, width, wanted = 0, 0, 0.0
         if q < group.size:
             state.rows[state.height] = q
-            state.height, width, wanted = state.height + 1, larger(width, need), wanted + more
+            state.height, width, wanted = state.height + 1, max(width, need), wanted + more
     for q in range(group.size):
         if kept.needs[q] == WHOLE:
             state.rows[state.height] = q
@@ -142,7 +141,7 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
             continue
         query, walk = work.group.first + state.rows[r], kept.walks[state.rows[r]]
         unit = weight * (state.units[r] / BOOST)
-        rate = smaller(kept.rates[query] * unit, 1e30)
+        rate = min(kept.rates[query] * unit, 1e30)
         for first in range(r * stride, (r + 1) * stride if rate > 0 else 0, LANES):
             expected = lanes.multiply(lanes.load(values, first), rate)
             chances = lanes.if_above(expected, HEAVY, lanes.add(expected, expected), expected)
@@ -155,9 +154,9 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
             while done < LANES:
                 # The sample passes over all the columns that stop short of its next target.
                 base = walk[0] - passed[done]
-                j = larger(done, lanes.leading_below(reached, smaller(walk[1], 1) - base))
-                walk[0], done = smaller(base + passed[j], 1), j + 1
-                if j < LANES and pick(walk, smaller(kept.run[j] / density, 1), stream):
+                j = max(done, lanes.leading_below(reached, min(walk[1], 1) - base))
+                walk[0], done = min(base + passed[j], 1), j + 1
+                if j < LANES and pick(walk, min(kept.run[j] / density, 1), stream):
                     i = kept.total[0]
                     kept.total[0] += 1
                     if i < kept.queries.size:

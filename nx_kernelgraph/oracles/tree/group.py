@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiled.jit import inner
-from ...compiled.scalars import larger, smaller
 from ...core.arrays import Floats, Ints
 from ...kernels.tiles import (
     OFFSET,
@@ -162,11 +161,11 @@ def start_group(work: Work, queries: Queries, first: int, stop: int) -> None:
         for c in range(tile.origin.size):
             offset = (queries.points[first + size, c] - tile.origin[c]) * scale
             tile.queries[size, c] = offset
-            far |= abs(offset) > smaller(limit, _FARTHEST_FROM_ORIGIN)
+            far |= abs(offset) > min(limit, _FARTHEST_FROM_ORIGIN)
         if far:
             break
-        group.stretch = smaller(group.stretch, state.query_scales[STRETCH, size])
-        group.offset = larger(group.offset, state.query_scales[OFFSET, size])
+        group.stretch = min(group.stretch, state.query_scales[STRETCH, size])
+        group.offset = max(group.offset, state.query_scales[OFFSET, size])
         size += 1
     group.size = size
     for c in range(box.shape[1]):
@@ -174,7 +173,7 @@ def start_group(work: Work, queries: Queries, first: int, stop: int) -> None:
         mean = 0.0
         for q in range(first, first + size):
             value = queries.sketched[q, c]
-            low, high, mean = smaller(low, value), larger(high, value), mean + (value - origin)
+            low, high, mean = min(low, value), max(high, value), mean + (value - origin)
         box[LOW, c], box[HIGH, c], box[2, c] = low, high, origin + mean / size
         for q in range(size):
             work.sketched[c, q] = narrowed((queries.sketched[first + q, c] - box[2, c]) * scale)
@@ -196,7 +195,7 @@ def adds_nothing(work: Work, node: int) -> bool:
 def add_columns(work: Work, start: int, stop: int) -> int:
     """Appends positions to the tile, with their weights, while they fit. Gives the next one."""
     state, log_weights = work.tile.state, work.terms.log_weights
-    stop = smaller(stop, start + SIDE - state.width)
+    stop = min(stop, start + SIDE - state.width)
     for position in range(start, stop):
         j = np.uint64(state.width + position - start)
         state.columns[j], state.log_weights[j] = (

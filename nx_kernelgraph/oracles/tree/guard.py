@@ -8,7 +8,6 @@ import numpy as np
 from ...compiled import lanes
 from ...compiled.jit import inner
 from ...compiled.lanes import LANES
-from ...compiled.scalars import larger
 from ...kernels.tiles import OFFSET, SIDE, STRETCH, narrowed
 from .group import UNREAD, Queries, Work, adds_nothing, evaluate_leaf
 from .index import NO_PART
@@ -86,7 +85,7 @@ def choose_guarded(work: Work, shell: int) -> int:
 @inner
 def _set_level(work: Work, q: int) -> None:
     group = work.group
-    group.totals[q] = larger(larger(group.totals[q], group.read[q]), group.floors[q])
+    group.totals[q] = max(max(group.totals[q], group.read[q]), group.floors[q])
     group.levels[q] = level_of(group.epsilon * group.totals[q])
 
 
@@ -94,7 +93,7 @@ def _set_level(work: Work, q: int) -> None:
 def _deepest_level(work: Work) -> int:
     deepest = work.group.levels[0]
     for q in range(work.group.size):
-        deepest = larger(deepest, work.group.levels[q])
+        deepest = max(deepest, work.group.levels[q])
     return deepest
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.jit import jit, require_compiler
-from ...compiled.scalars import larger, smaller
 from ...core.arrays import Floats, Ints, runs_of
 from ...core.threads import run
 
@@ -144,8 +143,8 @@ def _measure(tree: Tree, points: Floats, scale: float) -> None:
             share = (links[left, STOP] - start) / (stop - start)
             spread = share * radii[left] ** 2 + (1 - share) * radii[left + 1] ** 2
             for c in range(points.shape[1]):
-                boxes[node, LOW, c] = smaller(boxes[left, LOW, c], boxes[left + 1, LOW, c])
-                boxes[node, HIGH, c] = larger(boxes[left, HIGH, c], boxes[left + 1, HIGH, c])
+                boxes[node, LOW, c] = min(boxes[left, LOW, c], boxes[left + 1, LOW, c])
+                boxes[node, HIGH, c] = max(boxes[left, HIGH, c], boxes[left + 1, HIGH, c])
                 apart = boxes[left, CENTRE, c] - boxes[left + 1, CENTRE, c]
                 boxes[node, CENTRE, c] = boxes[left + 1, CENTRE, c] + share * apart
                 spread += share * (1 - share) * (apart * scale) ** 2
@@ -156,11 +155,11 @@ def _measure(tree: Tree, points: Floats, scale: float) -> None:
                 low = high = first = points[start, c]
                 mean = square = 0.0
                 for i in range(start, stop):
-                    low, high = smaller(low, points[i, c]), larger(high, points[i, c])
+                    low, high = min(low, points[i, c]), max(high, points[i, c])
                     offset = (points[i, c] - first) * scale
                     mean, square = mean + offset, square + offset * offset
                 mean /= stop - start
                 boxes[node, LOW, c], boxes[node, HIGH, c] = low, high
                 boxes[node, CENTRE, c] = first + mean / scale
-                spread += larger(0.0, square / (stop - start) - mean * mean)
+                spread += max(0.0, square / (stop - start) - mean * mean)
         radii[node] = math.sqrt(spread)

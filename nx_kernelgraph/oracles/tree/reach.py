@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ...compiled.jit import inner
-from ...compiled.scalars import larger, smaller
 from ...core.tolerances import SMALLEST
 from ...kernels.tiles import BOOST, OFFSET, STRETCH
 from .group import Work
@@ -16,21 +15,21 @@ from .partition import HIGH, LOW
 @inner
 def level_of(mass: float) -> int:
     """The first level at or below a boosted mass."""
-    return math.ceil(-LEVELS_AN_OCTAVE * math.log2(larger(mass, SMALLEST * BOOST) / BOOST))
+    return math.ceil(-LEVELS_AN_OCTAVE * math.log2(max(mass, SMALLEST * BOOST) / BOOST))
 
 
 @inner
 def reach_at(work: Work, level: int, node: int, stretch: float, offset: float) -> float:
     """The distance within which a weight into `node` may exceed a level, given a query's scales."""
     distances, scales = work.reach.distances, work.reach.node_scales
-    whole = distances[np.uint64(smaller(larger(level, 0), distances.size - 1))]
+    whole = distances[np.uint64(min(max(level, 0), distances.size - 1))]
     if not scales.size or level <= 0:
         return whole
     # A product of two factors exceeds a level only if both do, and if one exceeds its square root.
-    half = distances[np.uint64(smaller((level + 1) // 2, distances.size - 1))]
+    half = distances[np.uint64(min((level + 1) // 2, distances.size - 1))]
     far_stretch, far_offset = scales[node, STRETCH], scales[node, OFFSET]
-    both = smaller(offset + whole / stretch, far_offset + whole / far_stretch)
-    square = smaller(both, larger(offset + half / stretch, far_offset + half / far_stretch))
+    both = min(offset + whole / stretch, far_offset + whole / far_stretch)
+    square = min(both, max(offset + half / stretch, far_offset + half / far_stretch))
     return math.sqrt(square) if work.tile.state.manhattan else square
 
 
@@ -39,7 +38,7 @@ def is_within_reach(work: Work, node: int, level: int) -> bool:
     """Whether a weight from some query of the group into the node may exceed a level."""
     boxes, box, state, gap = work.tree.boxes, work.box, work.tile.state, 0.0
     for c in range(box.shape[1]):
-        side = larger(boxes[node, LOW, c] - box[HIGH, c], box[LOW, c] - boxes[node, HIGH, c])
-        side = larger(side, 0.0) * state.scale
+        side = max(boxes[node, LOW, c] - box[HIGH, c], box[LOW, c] - boxes[node, HIGH, c])
+        side = max(side, 0.0) * state.scale
         gap += side if state.manhattan else side * side
     return gap < reach_at(work, level, node, work.group.stretch, work.group.offset)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ...compiled.jit import inner
-from ...compiled.scalars import larger, smaller
 from ...compiled.streams import uniform
 from ...kernels.tiles import SIDE
 from .group import MOST_NODES, MOST_SHELLS, Work, add_columns, adds_nothing
@@ -98,7 +97,7 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
     run of samples evenly over the shell.
     """
     group, state, links = work.group, work.tile.state, work.tree.links
-    state.width, phase = smaller(count, SIDE), group.phases[shell]
+    state.width, phase = min(count, SIDE), group.phases[shell]
     first, stop = np.uint64(group.bounds[shell]), np.uint64(group.bounds[shell + 1])
     for j in range(state.width):
         phase += _GOLDEN
@@ -111,7 +110,7 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
         if work.terms.weights.size:
             state.columns[j] = _weighted_position(work, group.nodes[at], target)
         else:
-            state.columns[j] = smaller(links[node, START] + int(target), links[node, STOP] - 1)
+            state.columns[j] = min(links[node, START] + int(target), links[node, STOP] - 1)
         state.log_weights[j] = 0
     group.phases[shell] = phase
 
@@ -141,5 +140,5 @@ def next_columns(work: Work, shell: int, done: int) -> int:
         start, stop = links[group.nodes[i], START], links[group.nodes[i], STOP]
         if skip < stop - start and add_columns(work, start + skip, stop) < stop:
             break
-        skip = larger(0, skip - (stop - start))
+        skip = max(0, skip - (stop - start))
     return done + work.tile.state.width

@@ -8,7 +8,6 @@ from ...compiled.addresses import address_of, call_at
 from ...compiled.jit import inner, jit, variable
 from ...compiled.lanes import LANES
 from ...compiled.reference import by_reference
-from ...compiled.scalars import larger, smaller
 from ...core.arrays import Floats
 from ...kernels.tiles import BOOST
 from .group import WHOLE, Queries, Work, adds_nothing, evaluate_leaf, evaluate_unread, start_group
@@ -40,7 +39,7 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
     read_leaf(work, queries, group.home)
     least = np.inf
     for q in range(group.size):
-        least = smaller(least, larger(group.read[q], group.floors[q]))
+        least = min(least, max(group.read[q], group.floors[q]))
     negligible = _NEGLIGIBLE * group.epsilon * least / work.terms.node_weights[0]
     find_shells(work, level_of(negligible))
 
@@ -53,7 +52,7 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
     for shell in range(group.shells):
         for q in range(group.size):
             error = math.sqrt(group.shell_variances[shell, q])
-            group.totals[q] += larger(group.shell_masses[shell, q] - error, 0.0)
+            group.totals[q] += max(group.shell_masses[shell, q] - error, 0.0)
     guard(work, queries)
     for shell in range(group.shells if group.slots > 1 else 0):
         if choose_guarded(work, shell):
@@ -109,7 +108,7 @@ def _extend(work: Work, shell: int, target: int) -> None:
         total = group.sums[shell, q]
         group.shell_masses[shell, q] = factor * total
         scatter = group.squares[shell, q] - total * (total * (1 / target))
-        group.shell_variances[shell, q] = spread * larger(scatter, 0.0)
+        group.shell_variances[shell, q] = spread * max(scatter, 0.0)
 
 
 @inner
@@ -123,7 +122,7 @@ def _keep_imprecise(work: Work) -> int:
             total += group.shell_masses[shell, q]
             variance += group.shell_variances[shell, q]
         group.totals[q], group.variances[q], state.rows[kept] = total, variance, q
-        kept += math.sqrt(variance) > group.noise * larger(total, group.floors[q])
+        kept += math.sqrt(variance) > group.noise * max(total, group.floors[q])
     state.height = kept
     return kept
 
@@ -138,7 +137,7 @@ def _refine(work: Work) -> None:
             q = np.uint64(state.rows[r])
             share += group.shell_variances[shell, q] / group.variances[q]
         group.gains[shell] = share / group.drawn[shell]
-        best = larger(best, group.gains[shell])
+        best = max(best, group.gains[shell])
     # No shell is sampled more thinly than a farther one: its variance may just be unseen.
     density = 0.0
     for shell in range(group.shells - 1, -1, -1):
@@ -149,7 +148,7 @@ def _refine(work: Work) -> None:
                 target *= 2
             if target > group.drawn[shell]:
                 _extend(work, shell, target)
-            density = larger(density, smaller(target / size, DENSEST_SAMPLE))
+            density = max(density, min(target / size, DENSEST_SAMPLE))
 
 
 @inner
