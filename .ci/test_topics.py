@@ -44,7 +44,7 @@ def test_a_vector_depends_on_the_meaning_and_not_on_the_batch(monkeypatch):
 
     texts = ["My card was declined", "It will rain. " * 500, "The payment did not go through"]
     card, rain, payment = embed(texts)
-    assert card @ payment > 0.4 > 0.2 > card @ rain
+    assert card @ payment > 3 * abs(card @ rain)
     folder = Path(locate(MODEL, "tokenizer.json")).parent
     np.testing.assert_allclose(embed(texts[:1], str(folder))[0], card, atol=1e-5)
 
