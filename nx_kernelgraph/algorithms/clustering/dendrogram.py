@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.threads import run
+from ...core.tolerances import ROUNDING
 from ...linalg.laplacian import components
 from .merging import OUTLIER, Tree, attached, cut, merge_tree
 from .walks import WALKS, draw_steps, walk
@@ -35,8 +36,10 @@ _ROUNDS_FOR_POINTS, _ROUNDS_FOR_EDGES = [range(8, 10)], [range(1, 5)] * 3
 _USUAL_DEGREE = 0.5
 #: Less flow than this share of one node's is a gap, and a wider gap makes a cluster no more real.
 _LEAST_FLOW = 0.02
-#: The same for distance, in medians of the distance between cells.
+#: Nor does a distance above this many medians of that between cells.
 _FARTHEST = 4
+#: A few nodes are often cut off by chance. Their flow is charged (this / their number)².
+_CRUMB = 1.5
 #: A node may move beside one of this many neighbours.
 _CANDIDATES = 8
 #: The walks of this many nodes stay in the cache, and outweigh a matrix of all pairs of cells.
@@ -92,10 +95,11 @@ def dendrograms(
     if of_points and m > 1:
         # Each point has its own scale, so only an outlier has a low degree. It counts for less.
         sizes *= np.minimum(1, volumes / (_USUAL_DEGREE * np.median(volumes)))
+    sizes = np.where(volumes > 0, sizes, ROUNDING)  # an isolated node is no cluster
     tree = merge_tree(graph, volumes)
     scores = _scores(tree, sizes, volumes)
     cells = cut(tree, scores, min(1 + m // _CELL_SIZE, _MOST_CELLS))
-    cells = _completed(graph, attached(graph, cells), distances)
+    cells = _completed(graph, attached(graph, cells), distances if of_points else None)
     steps = draw_steps(graph, counts, rng)
     hosts = np.arange(m)
     for lengths in _ROUNDS_FOR_POINTS if of_points else _ROUNDS_FOR_EDGES:
@@ -129,7 +133,8 @@ def _score(a: Floats, b: Floats, flows: Floats) -> Floats:
     this persistence is weighed by size, here the geometric mean of the two. Without that weight
     tight little groups would take the clusters, and one giant would have the rest.
     """
-    return np.sqrt(a * b) * np.minimum(a, b) / (flows + _LEAST_FLOW)
+    lesser = np.minimum(a, b)
+    return np.sqrt(a * b) * lesser / (flows + _LEAST_FLOW + (_CRUMB / lesser) ** 2)
 
 
 def _scores(tree: Tree, sizes: Floats, volumes: Floats) -> Floats:
@@ -139,8 +144,10 @@ def _scores(tree: Tree, sizes: Floats, volumes: Floats) -> Floats:
     return _score(sizes[:, 0], sizes[:, 1], flows)
 
 
-def _completed(graph: csr_array, cells: Ints, distances: Distances) -> Ints:
-    """Gives each connected component that has no cell the nearest one."""
+def _completed(graph: csr_array, cells: Ints, distances: Distances | None) -> Ints:
+    """Gives each connected component that has no cell the nearest one, or else the largest."""
+    if distances is None:
+        return np.where(cells == OUTLIER, np.bincount(cells + 1)[1:].argmax(), cells)
     if (lost := np.flatnonzero(cells == OUTLIER)).size:
         _, firsts, pieces = np.unique(components(graph)[lost], True, True)
         nearest = lambda span: distances(cells, lost[firsts[span]]).argmin(axis=1)  # noqa: E731
@@ -175,7 +182,7 @@ def _merge_cells(flows: Floats, sizes: Floats, apart: Floats) -> Dendrogram:
             is_closed = leaving < _LEAST_FLOW
             is_closed[a if sizes[a] < sizes[b] else b] = True
             b = np.where(is_closed, sizes * np.minimum(nearest, farthest), np.inf).argmin()
-            a = apart[b].argmin()
+            a = np.where(apart[b] == apart[b].min(), sizes, 0).argmax()
         orders[a] += orders[b]
         heights[a] += [height, *heights[b]]
         sizes[a] += sizes[b]

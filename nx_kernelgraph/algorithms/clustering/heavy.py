@@ -49,11 +49,15 @@ def heavy_graph(oracle: Oracle, neighbors: int = NEIGHBORS) -> Heavy:
     if not isinstance(oracle, PointOracle):
         return Heavy(_tamed(oracle.adjacency().copy()), np.arange(oracle.n), np.ones(oracle.n, int))
     neighborhoods = oracle.neighborhoods
-    out = _to_nearest(neighborhoods, neighbors)
-    sides = [out, out.T.tocsr()]
-    strips = spans(out.shape[0], _ROWS_A_UNIT)
-    parts = run(lambda at: rows_of(sides[0], at).maximum(rows_of(sides[1], at)), strips, "edges")
-    del out, sides[:]
+    sides = [_to_nearest(neighborhoods, neighbors)]
+    sides.append(sides[0].T.tocsr())
+
+    def mirror(span: slice) -> csr_array:
+        # The copy gives back the room that SciPy reserves for both sides' entries.
+        return rows_of(sides[0], span).maximum(rows_of(sides[1], span)).copy()
+
+    parts = run(mirror, spans(sides[0].shape[0], _ROWS_A_UNIT), "mirroring edges")
+    sides.clear()
     graph = vstack(parts, format="csr")
     del parts
     _, places, counts = neighborhoods.copies

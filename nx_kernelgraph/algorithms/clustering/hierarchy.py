@@ -127,7 +127,7 @@ def hierarchy(G: GraphLike, *, seed: Seed = None) -> Hierarchy:
     -----
     Merging by the linkage of Paris [1]_ gathers the nodes into small cells. Short random walks
     then tell how to merge the cells, and move the nodes on their borders. Time and memory are
-    about linear in the edges that are read, some 25 for each point.
+    about linear in the edges that are read, about 20 for each point.
 
     References
     ----------
@@ -187,9 +187,7 @@ def _by_points(neighborhoods: Neighborhoods, cells: Ints, nodes: Ints) -> Floats
 
 
 def _by_cuts(graph: csr_array, cells: Ints, nodes: Ints) -> Floats:
-    """Cells are nearer the more weight joins them. To a node in none, the largest is nearest."""
-    if cells[nodes[0]] == OUTLIER:
-        return np.tile(1 / np.bincount(cells + 1)[1:], (len(nodes), 1))
+    """Cells are nearer the more weight joins them."""
     cuts = cuts_between(graph, cells).toarray()
     return 1 - np.log(np.maximum(cuts / (cuts.max() or 1), SMALLEST))
 

@@ -113,7 +113,10 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> Tree:
             cells = np.where(stays, np.cumsum(stays) - 1, OUTLIER)
             cells[guests] = cells[hosts]
             names, volumes = names[stays], np.bincount(cells + 1, volumes)[1:].astype(float)
-            graph, made = cuts_between(graph, cells), made + len(guests)
+            strips, made = _strips_between(graph, cells), made + len(guests)
+            del graph  # before the next one is put together
+            graph = vstack(strips, format="csr")
+            strips.clear()
             report(n - len(names))
     last = np.concatenate(pieces)[np.argsort(-np.concatenate(piece_volumes), kind="stable")]
     children[made - n :, 0] = np.append(last[0], np.arange(made, 2 * n - 1))[:-1]
@@ -174,6 +177,10 @@ def attached(graph: csr_array, parts: Ints) -> Ints:
 
 def cuts_between(graph: csr_array, cells: Ints) -> csr_array:
     """The weight between each two cells. A node in cell OUTLIER must have no edge."""
+    return vstack(_strips_between(graph, cells), format="csr")
+
+
+def _strips_between(graph: csr_array, cells: Ints) -> list[csr_array]:
     count, index = int(cells.max()) + 1, graph.indices.dtype
     cells, nodes = cells.astype(index), np.flatnonzero(cells >= 0).astype(index)
     members = csr_array(
@@ -191,8 +198,7 @@ def cuts_between(graph: csr_array, cells: Ints) -> csr_array:
         return csr_array((np.ones(len(ends) - 1, graph.dtype), ends[:-1], ends)) @ strip
 
     entries = np.cumsum(np.bincount(cells[nodes], np.diff(graph.indptr)[nodes])).astype(np.int64)
-    strips = run(work, runs_of(entries // _ENTRIES_A_UNIT), "merging clusters")
-    return vstack(strips, format="csr") if strips else csr_array((0, 0))
+    return run(work, runs_of(entries // _ENTRIES_A_UNIT), "merging clusters") or [csr_array((0, 0))]
 
 
 def roots(links: Ints) -> Ints:

@@ -169,3 +169,11 @@ def test_steps_follow_the_weights_and_the_copies():
     steps = np.vstack([draw_steps(graph, counts, np.random.default_rng(s)) for s in range(60)])
     shares = np.array([np.bincount(column, minlength=34) / len(steps) for column in steps.T])
     assert shares == pytest.approx(dense, abs=0.04)
+
+
+def test_isolated_nodes_and_crumbs_take_no_cluster():
+    G = nx.random_partition_graph([150, 100, 60], 0.25, 0.01, seed=0)
+    y = kg.community_labels(G, G.graph["partition"])
+    G.add_nodes_from(range(310, 500))
+    G.add_edges_from((i, i + 1) for i in range(500, 540, 2))
+    assert agreement(G, kg.hierarchy(G, seed=0).clusters(3), y) > 0.97
