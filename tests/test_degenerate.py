@@ -287,6 +287,7 @@ def test_diffusion_map(G, dense):
 
 def test_hierarchy(G):
     tree = strictly(kg.hierarchy, G, seed=1)
+    assert isinstance(tree, kg.Hierarchy)
     assert nx.community.is_partition(G, tree.clusters())
     assert np.isfinite(tree.linkage).all()
 

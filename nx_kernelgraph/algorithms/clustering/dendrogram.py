@@ -19,13 +19,13 @@ from ...core.threads import run
 from ...core.tolerances import ROUNDING
 from ...linalg.laplacian import components
 from .merging import OUTLIER, Tree, attached, cut, merge_tree
-from .walks import WALKS, draw_steps, walk
+from .walks import draw_steps, walk
 
 #: From the cell of each node, and some nodes: how far each of those is from each cell.
 Distances = Callable[[Ints, Ints], Floats]
 
 #: Cells have this many nodes on average, unless they would be too many for a dense matrix.
-_CELL_SIZE, _MOST_CELLS = 8, 1000
+CELL_SIZE, _MOST_CELLS = 8, 1000
 #: Walks of these lengths measure the flow between cells. Longer ones would leave small clusters.
 _FLOW_LENGTHS = range(3, 5)
 #: The lengths of the walks that place the nodes. A point's neighbours share its noise, so the walks
@@ -34,6 +34,8 @@ _FLOW_LENGTHS = range(3, 5)
 _ROUNDS_FOR_POINTS, _ROUNDS_FOR_EDGES = [range(8, 10)], [range(1, 5)] * 3
 #: From this share of the median degree, a point counts in full.
 _USUAL_DEGREE = 0.5
+#: The power of a merge's lesser size in its score. Above 1 it leans to clusters of even size.
+_EVENNESS = 1.25
 #: Less flow than this share of one node's is a gap, and a wider gap makes a cluster no more real.
 _LEAST_FLOW = 0.02
 #: Nor does a distance above this many medians of that between cells.
@@ -98,7 +100,7 @@ def dendrograms(
     sizes = np.where(volumes > 0, sizes, ROUNDING)  # an isolated node is no cluster
     tree = merge_tree(graph, volumes)
     scores = _scores(tree, sizes, volumes)
-    cells = cut(tree, scores, min(1 + m // _CELL_SIZE, _MOST_CELLS))
+    cells = cut(tree, scores, min(1 + m // CELL_SIZE, _MOST_CELLS))
     cells = _completed(graph, attached(graph, cells), distances if of_points else None)
     steps = draw_steps(graph, counts, rng)
     hosts = np.arange(m)
@@ -126,7 +128,7 @@ def dendrograms(
     return _flattened(tree, rising), refined
 
 
-def _score(a: Floats, b: Floats, flows: Floats) -> Floats:
+def score(a: Floats, b: Floats, flows: Floats) -> Floats:
     """How far two clusters of these sizes stand out from each other.
 
     The lesser size over the flow is how long a walk stays in that cluster. As in an excess of mass,
@@ -134,14 +136,14 @@ def _score(a: Floats, b: Floats, flows: Floats) -> Floats:
     tight little groups would take the clusters, and one giant would have the rest.
     """
     lesser = np.minimum(a, b)
-    return np.sqrt(a * b) * lesser / (flows + _LEAST_FLOW + (_CRUMB / lesser) ** 2)
+    return np.sqrt(a * b) * lesser**_EVENNESS / (flows + _LEAST_FLOW + (_CRUMB / lesser) ** 2)
 
 
 def _scores(tree: Tree, sizes: Floats, volumes: Floats) -> Floats:
     sizes, shares = (tree.totals(v)[tree.children] for v in (sizes, volumes / (volumes.sum() or 1)))
     # A linkage times one side's share of the volume is the other's conductance.
     flows = tree.linkages * (sizes * shares[:, ::-1]).mean(axis=1)
-    return _score(sizes[:, 0], sizes[:, 1], flows)
+    return score(sizes[:, 0], sizes[:, 1], flows)
 
 
 def _completed(graph: csr_array, cells: Ints, distances: Distances | None) -> Ints:
@@ -161,14 +163,14 @@ def _flows(cells: Ints, ends: Ints, sizes: Floats) -> Floats:
     flows = np.zeros(k * k)
     for span in spans(len(cells), _NODES_A_TALLY):
         pairs = cells[span] * k + ends[:, span]
-        flows += np.bincount(pairs.ravel(), np.tile(sizes[span], WALKS), k * k)
-    return (flows.reshape(k, k) + flows.reshape(k, k).T) / (2 * WALKS)
+        flows += np.bincount(pairs.ravel(), np.tile(sizes[span], len(ends)), k * k)
+    return (flows.reshape(k, k) + flows.reshape(k, k).T) / (2 * len(ends))
 
 
 def _merge_cells(flows: Floats, sizes: Floats, apart: Floats) -> Dendrogram:
     """Merges the pair of the least score, again and again. Across a gap, distance chooses it."""
     k, farthest = len(sizes), _FARTHEST * np.median(apart)
-    scores = _score(sizes[:, None], sizes, flows)
+    scores = score(sizes[:, None], sizes, flows)
     for matrix, value in (scores, np.inf), (apart, np.inf), (flows, 0):
         np.fill_diagonal(matrix, value)
     bounds, nearest, leaving = scores.min(axis=1), apart.min(axis=1), flows.sum(axis=1)
@@ -190,7 +192,7 @@ def _merge_cells(flows: Floats, sizes: Floats, apart: Floats) -> Dendrogram:
         apart[a] = np.minimum(apart[a], apart[b])
         flows[a, a] = flows[:, b] = 0
         apart[a, a] = apart[:, b] = scores[:, b] = leaving[b] = bounds[b] = np.inf
-        scores[a] = np.where(apart[a] < np.inf, _score(sizes[a], sizes, flows[a]), np.inf)
+        scores[a] = np.where(apart[a] < np.inf, score(sizes[a], sizes, flows[a]), np.inf)
         flows[:, a], apart[:, a], scores[:, a] = flows[a], apart[a], scores[a]
         bounds[a], nearest[a], leaving[a] = scores[a].min(), apart[a].min(), flows[a].sum()
     return Dendrogram(np.array(orders[a]), np.array(heights[a]))

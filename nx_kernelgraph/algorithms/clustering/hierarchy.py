@@ -20,7 +20,7 @@ from ...neighbors.table import Neighborhoods
 from ...oracles.protocol import Oracle, PointOracle
 from ..cuts import coverage
 from ..registry import algorithm
-from .dendrogram import Dendrogram, dendrograms
+from .dendrogram import CELL_SIZE, Dendrogram, dendrograms
 from .heavy import NEIGHBORS, REACH, heavy_graph
 from .levels import levels_of
 from .merging import OUTLIER, cuts_between
@@ -157,8 +157,10 @@ def hierarchy_of(
     if isinstance(oracle, PointOracle):
         distances = partial(_by_points, oracle.neighborhoods)
     merged, refined = dendrograms(graph, counts, distances, isinstance(oracle, PointOracle), rng)
-    # Where no split stands out and the rows are mostly copies, the copies are the clusters.
-    levels = levels_of(refined.heights) or [len(counts) if 2 * len(counts) <= oracle.n else 1]
+    levels, m = levels_of(refined.heights), len(counts)
+    if 2 * m <= oracle.n and (m <= CELL_SIZE or not levels):
+        levels = [m, *levels]  # a few rows, often repeated: their copies are the clusters
+    levels = levels or [1]
     return Hierarchy._of(labels, _of_rows(merged, places), _of_rows(refined, places), levels)
 
 

@@ -11,10 +11,10 @@ from ...core.random import new_key
 from ...core.threads import run
 from ...linalg.laplacian import Strip, at_rows, strips_of
 
-#: The walks from a node. A share of them has a standard error of at most a sixteenth.
-WALKS = 64
-#: They share this many draws of each node's neighbours.
-_DRAWS = 32
+#: The fewest and the most draws of a node's neighbours. Twice as many walks share them.
+_DRAWS = 32, 128
+#: Within those bounds, the draws in all. A small graph gets more, as its cuts have few edges.
+_ALL_DRAWS = 2**20
 
 
 def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator) -> Ints:
@@ -23,7 +23,8 @@ def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator) -> Ints
     A step to one of a node's own copies stays put. Copies draw no more walks than one point does,
     or a row that is often repeated would trap those of all the clusters around it.
     """
-    steps, key = np.empty((_DRAWS, len(counts)), np.int32), new_key(rng)
+    draws = int(np.clip(_ALL_DRAWS // len(counts), *_DRAWS))
+    steps, key = np.empty((draws, len(counts)), np.int32), new_key(rng)
 
     def work(strip: Strip) -> None:
         span, rows = strip
@@ -31,12 +32,12 @@ def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator) -> Ints
         degrees = rows @ ones
         shares = rows.data / at_rows(rows, degrees + (degrees == 0))
         # Evenly spaced draws. The offsets keep clear of the ends, which rounding blurs.
-        marks = np.cumsum(shares) * _DRAWS + at_rows(rows, rng.uniform(0.01, 0.99, len(own)))
+        marks = np.cumsum(shares) * draws + at_rows(rows, rng.uniform(0.01, 0.99, len(own)))
         drawn = np.repeat(rows.indices, np.diff(marks.astype(np.intp), prepend=0))
-        block = np.repeat(own[:, None], _DRAWS, axis=1)
-        block[degrees > 0] = rng.permuted(drawn.reshape(-1, _DRAWS), axis=1)
+        block = np.repeat(own[:, None], draws, axis=1)
+        block[degrees > 0] = rng.permuted(drawn.reshape(-1, draws), axis=1)
         copies = counts[span, None] - 1
-        stays = (np.arange(_DRAWS) + 0.5) * (copies + rows @ counts[:, None]) < _DRAWS * copies
+        stays = (np.arange(draws) + 0.5) * (copies + rows @ counts[:, None]) < draws * copies
         steps[:, span] = np.where(stays, own[:, None], block).T
 
     counts, ones = counts.astype(float), np.ones(len(counts))
@@ -50,14 +51,14 @@ def walk(steps: Ints, labels: Ints, lengths: range, rng: np.random.Generator) ->
     Give two or more, or in a bipartite graph all would end on one side.
     """
     labels = labels.astype(np.min_scalar_type(labels.max()))  # so that they stay in the cache
-    ends = np.empty((WALKS, len(labels)), labels.dtype)
-    plans = rng.permuted(np.tile(np.arange(WALKS) % _DRAWS, (lengths[-1], 1)), axis=1).T
+    ends = np.empty((2 * len(steps), len(labels)), labels.dtype)
+    plans = rng.permuted(np.tile(np.arange(len(ends)) // 2, (lengths[-1], 1)), axis=1).T
 
     def work(number: int) -> None:
         found = labels
-        for row in plans[number, : lengths[number * len(lengths) // WALKS]]:
+        for row in plans[number, : lengths[number * len(lengths) // len(ends)]]:
             found = found.take(steps[row])
         ends[number] = found
 
-    run(work, range(WALKS), "walking")
+    run(work, range(len(ends)), "walking")
     return ends

@@ -166,7 +166,7 @@ def test_steps_follow_the_weights_and_the_copies():
     counts = 1 + 8 * (np.arange(34) % 5 == 0)
     stay = (counts - 1) / (counts - 1 + graph @ counts)
     dense = graph.toarray() * ((1 - stay) / graph.sum(axis=1))[:, None] + np.diag(stay)
-    steps = np.vstack([draw_steps(graph, counts, np.random.default_rng(s)) for s in range(60)])
+    steps = np.vstack([draw_steps(graph, counts, np.random.default_rng(s)) for s in range(15)])
     shares = np.array([np.bincount(column, minlength=34) / len(steps) for column in steps.T])
     assert shares == pytest.approx(dense, abs=0.04)
 
