@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..compiled.jit import jit
+from ..compiled.jit import jit, require_compiler
 from ..compiled.systematic import systematic
 from ..core.arrays import Bools, Floats, Ints, put_back, ranges, runs_of
 from ..core.memory import release_freed_memory
@@ -80,6 +80,7 @@ def to_matrix(pieces: list[Edges], degrees: Floats, names: Ints) -> csr_array:
     An edge that was certain to be kept has no noise, and keeps its weight. Node i becomes row
     `names[i]`. This empties `pieces` as it goes, to save memory.
     """
+    require_compiler()  # in plain Python the loops over edges would take far too long
     matrix = _rows_from(pieces, names)
     _rescale(matrix, put_back(degrees, names), names)
     run(lambda strip: strip[1].sort_indices(), strips_of(matrix), "sorting edges")
