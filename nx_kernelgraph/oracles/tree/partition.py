@@ -1,11 +1,12 @@
 """The tree: points split along their principal direction, down to leaves that fill a tile."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiled.jit import jit, require_compiler
+from ...compiled.jit import inner, jit, require_compiler
+from ...compiled.streams import uniform
 from ...core.arrays import Floats, Ints, runs_of
 from ...core.threads import run
 
@@ -57,19 +58,18 @@ class Partition(NamedTuple):
 def partition(points: Floats, leaf_size: int, scale: float, key: int) -> Partition:
     """Builds the tree in O(n log n) time. It takes over `points`, and reorders them."""
     require_compiler()  # at once: in plain Python this is slow, and the tiles would fail after it
-    (n, dimensions), rng = points.shape, np.random.default_rng(key)
-    order = np.arange(n, dtype=np.int32)
+    n, dimensions = points.shape
+    order, keys = np.arange(n, dtype=np.int32), np.empty(n)
     levels, planes, count = [np.array([[0, n, 0]], np.int64)], [], 1
     inner_nodes: list[Ints] = []
     while len(level := levels[-1]):
-        parents = np.flatnonzero(level[:, STOP] - level[:, START] > leaf_size)
         planes.append(np.zeros((len(level), dimensions + 1)))
-        planes[-1][parents] = _choose_planes(points, level[parents], rng)
-        middles = _split_level(points, order, level[parents], planes[-1][parents])
+        middles = _split_level(points, order, keys, level, planes[-1], leaf_size, key + count)
+        parents = np.flatnonzero(middles)
         level[parents, CHILD] = count + 2 * np.arange(len(parents))
         children = np.zeros((len(parents), 2, 3), np.int64)
         children[:, 0, START], children[:, 1, STOP] = level[parents, START], level[parents, STOP]
-        children[:, 0, STOP] = children[:, 1, START] = middles
+        children[:, 0, STOP] = children[:, 1, START] = middles[parents]
         levels.append(children.reshape(-1, 3))
         inner_nodes.append(count - len(level) + parents)
         count += 2 * len(parents)
@@ -79,58 +79,123 @@ def partition(points: Floats, leaf_size: int, scale: float, key: int) -> Partiti
     return Partition(tree, order, points, np.concatenate(planes), inner_nodes)
 
 
-def _choose_planes(points: Floats, links: Ints, rng: np.random.Generator) -> Floats:
-    """For each node, the principal direction of a sample, and then its cut along that."""
-    nodes, sizes = np.arange(len(links)), links[:, STOP] - links[:, START]
-    shares = (np.arange(_SAMPLE) + rng.random((len(links), _SAMPLE))) / _SAMPLE
-    sample = points.take(
-        links[:, START, None] + (shares * sizes[:, None]).astype(int), 0, mode="clip"
-    )
-    centred = sample - np.full((1, _SAMPLE), 1 / _SAMPLE) @ sample
-    magnitudes = np.abs(centred).reshape(len(links), _SAMPLE * points.shape[1])
-    centred /= magnitudes.max(axis=1)[:, None, None] + 1e-300
-    # Power iteration, from the farthest point.
-    directions = centred[nodes, magnitudes.argmax(axis=1) // points.shape[1], :, None]
-    for _ in range(3):
-        directions = centred.swapaxes(1, 2) @ (centred @ directions)
-    directions /= np.abs(directions).sum(axis=1, keepdims=True) + 1e-300
-    return np.c_[directions[..., 0], _two_means_cuts(np.sort((sample @ directions)[..., 0]))]
+def _split_level(
+    points: Floats, order: Ints, keys: Floats, links: Ints, planes: Floats, leaf_size: int, key: int
+) -> Ints:
+    """Splits the nodes that are too large, and gives where: 0 for a leaf."""
+    middles, sizes = np.zeros(len(links), np.int64), links[:, STOP] - links[:, START]
+    effort = np.cumsum(sizes * (sizes > leaf_size)) * points.shape[1] // _COORDINATES_A_UNIT
 
+    def work(span: slice) -> None:
+        stream = np.array([key % 2**63 + (span.start << 32)], np.uint64)
+        nodes, sample = (links[span], planes[span]), np.empty((_SAMPLE + 2, points.shape[1]))
+        _split_nodes(points, order, keys, *nodes, middles[span], leaf_size, sample, stream)
 
-def _two_means_cuts(keys: Floats) -> Floats:
-    """For each ascending row, the cut that leaves the least variance, kept away from both ends."""
-    counts = np.arange(math.ceil(_SAMPLE * _LEAST_SHARE), int(_SAMPLE * (1 - _LEAST_SHARE)) + 1)
-    sums = np.cumsum(keys - keys[:, :1], axis=1)
-    gains = (sums[:, -1:] * counts / _SAMPLE - sums[:, counts - 1]) / np.sqrt(
-        counts * (_SAMPLE - counts)
-    )
-    nodes, above = np.arange(len(keys)), counts[gains.argmax(axis=1)]
-    return (keys[nodes, above - 1] + keys[nodes, above]) / 2
-
-
-def _split_level(points: Floats, order: Ints, links: Ints, planes: Floats) -> Ints:
-    """Splits each node by its plane, and gives where."""
-    middles, sizes = np.empty(len(links), np.int64), links[:, STOP] - links[:, START]
-    units = runs_of(np.cumsum(sizes) * points.shape[1] // _COORDINATES_A_UNIT)
-    run(lambda at: _split(points, order, links[at], planes[at], middles[at]), units, "indexing")
+    run(work, runs_of(effort), "indexing")
     return middles
 
 
 @jit
-def _split(points: Floats, order: Ints, links: Ints, planes: Floats, middles: Ints) -> None:
-    """Moves the points below each cut to the front. A node that its cut does not part is halved."""
+def _split_nodes(
+    points: Floats,
+    order: Ints,
+    keys: Floats,
+    links: Ints,
+    planes: Floats,
+    middles: Ints,
+    leaf_size: int,
+    sample: Floats,
+    stream: Any,
+) -> None:
     for node in range(len(links)):
-        start, stop, plane = links[node, START], links[node, STOP], planes[node]
-        front = np.uint64(start)
-        # Every point is swapped, wherever it belongs: that is quicker than a branch on a coin toss.
-        for i in range(np.uint64(start), np.uint64(stop)):
-            key = 0.0
-            for c in range(points.shape[1]):
-                key += points[i, c] * plane[c]
-                points[front, c], points[i, c] = points[i, c], points[front, c]
-            order[front], order[i] = order[i], order[front]
-            front += np.uint64(key < plane[-1])
-        middles[node] = np.int64(front) if start < front < stop else (start + stop) // 2
+        start, stop = links[node, START], links[node, STOP]
+        if stop - start > leaf_size:
+            part, plane, scratch = points[start:stop], planes[node], keys[start:stop]
+            _choose_direction(part, plane, sample, stream)
+            plane[-1] = _choose_cut(part, plane, scratch, stream)
+            middles[node] = start + _split(part, order[start:stop], plane, scratch)
+
+
+@inner
+def _along(points: Floats, row: int, direction: Floats) -> float:
+    key = 0.0
+    for c in range(points.shape[1]):
+        key += points[np.uint64(row), c] * direction[c]
+    return key
+
+
+@inner
+def _choose_direction(points: Floats, direction: Floats, sample: Floats, stream: Any) -> None:
+    """Power iteration on a sample, from its farthest point."""
+    dimensions, mean, image = points.shape[1], sample[_SAMPLE], sample[_SAMPLE + 1]
+    for c in range(dimensions):
+        mean[c] = 0
+    for i in range(_SAMPLE):
+        row = int(uniform(stream) * len(points))
+        for c in range(dimensions):
+            sample[i, c] = points[row, c]
+            mean[c] += points[row, c] / _SAMPLE
+    farthest, reach = 0, 1e-300
+    for i in range(_SAMPLE):
+        for c in range(dimensions):
+            sample[i, c] -= mean[c]
+            if abs(sample[i, c]) > reach:
+                farthest, reach = i, abs(sample[i, c])
+    for c in range(dimensions):
+        direction[c] = sample[farthest, c] / reach
+    for _ in range(3):
+        for c in range(dimensions):
+            image[c] = 0
+        for i in range(_SAMPLE):
+            key = _along(sample, i, direction) / reach
+            for c in range(dimensions):
+                image[c] += key * sample[i, c]
+        size = 1e-300
+        for c in range(dimensions):
+            size += abs(image[c])
+        for c in range(dimensions):
+            direction[c] = image[c] / size
+
+
+@inner
+def _choose_cut(points: Floats, direction: Floats, keys: Floats, stream: Any) -> float:
+    """The two-means cut of a sample, kept away from both ends."""
+    total = 0.0
+    for i in range(_SAMPLE):
+        key, at = _along(points, int((i + uniform(stream)) / _SAMPLE * len(points)), direction), i
+        while at > 0 and keys[at - 1] > key:
+            keys[at], at = keys[at - 1], at - 1
+        keys[at] = key
+    for i in range(_SAMPLE):
+        total += keys[i] - keys[0]
+    cut, best, below = keys[_SAMPLE // 2], 0.0, 0.0
+    for i in range(1, int(_SAMPLE * (1 - _LEAST_SHARE)) + 1):
+        below += keys[i - 1] - keys[0]
+        gain = (total * i / _SAMPLE - below) / math.sqrt(i * (_SAMPLE - i))
+        if i >= _SAMPLE * _LEAST_SHARE and gain > best:
+            cut, best = keys[i - 1] + (keys[i] - keys[i - 1]) / 2, gain
+    return cut
+
+
+@inner
+def _split(points: Floats, order: Ints, plane: Floats, keys: Floats) -> int:
+    """Moves the points below the cut to the front, and counts them. Ties even out the sides."""
+    size, cut, below, ties = len(points), plane[-1], 0, 0
+    for i in range(size):
+        keys[i] = _along(points, i, plane)
+        below, ties = below + (keys[i] < cut), ties + (keys[i] == cut)
+    spare = size // 2 - below
+    for i in range(size if ties else 0):
+        if keys[i] == cut and spare > 0:
+            keys[i], spare, below = -np.inf, spare - 1, below + 1
+    # Every point is swapped, wherever it belongs: that is quicker than a branch on a coin toss.
+    front = np.uint64(0)
+    for i in range(np.uint64(size)):
+        for c in range(points.shape[1]):
+            points[front, c], points[i, c] = points[i, c], points[front, c]
+        order[front], order[i] = order[i], order[front]
+        front += np.uint64(keys[i] < cut)
+    return below if 0 < below < size else size // 2
 
 
 @jit
