@@ -41,11 +41,11 @@ class Copies(NamedTuple):
 class Rounding:
     """How far apart two of these points may lie and still be copies. Lengths are in `unit`."""
 
-    def __init__(self, points: Floats, metric: str, unit: float, seed: int) -> None:
+    def __init__(self, points: Floats, metric: str, unit: float, seed: int, strict: bool) -> None:
         self._points, self._metric, self._unit = points, metric, unit
         rng = np.random.default_rng(seed)
         distinct, places = distinct_rows(points, rng)
-        self._limit = _SPACING_SHARE * self._spacing(distinct, rng)
+        self._limit = 0.0 if strict else _SPACING_SHARE * self._spacing(distinct, rng)
         leaders = distinct.copy()
         members, firsts = self._candidates(distinct, rng)
         gaps = np.empty(len(members))

@@ -36,6 +36,7 @@ _PROBING_STEPS = 3
 
 def spanning_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> tuple[Ints, Ints]:
     """The rows at the ends of the n - 1 edges, in order. They are exact if `neighborhoods` is."""
+    neighborhoods = neighborhoods.strict if neighborhoods.is_exact else neighborhoods
     leaders, places, _ = neighborhoods.copies
     if matrix.scales is not None:  # the copy with the widest kernel has the heaviest edges
         widest = np.argsort(-matrix.scales.bandwidths, kind="stable")

@@ -45,13 +45,22 @@ class Neighborhoods:
     indexes: Memo
     #: Whether the user asked for exact answers, whatever they cost.
     insists: bool = False
+    #: Whether only equal rows are copies.
+    is_strict: bool = False
 
     @property
     def rounding(self) -> Rounding:
         unit = safe_unit(self._magnitude)
         return self.indexes.get(
-            "copies", lambda: Rounding(self.points, self.metric, unit, self.seed)
+            "copies", lambda: Rounding(self.points, self.metric, unit, self.seed, self.is_strict)
         )
+
+    @property
+    def strict(self) -> "Neighborhoods":
+        """For exact answers. What looks like rounding may be real, as in a burst of timestamps."""
+        if not self.rounding.blur:
+            return self
+        return replace(self, indexes=self.indexes.get("strict", Memo), is_strict=True)
 
     @property
     def copies(self) -> Copies:
@@ -104,6 +113,8 @@ class Neighborhoods:
 
     def of_rows(self, rows: Ints, count: int) -> Table:
         """The `count` nearest other rows, copies included. A few rows are searched exactly."""
+        if self.rounding.blur and (self.is_exact or len(rows) <= FEW_ROWS):
+            return self.strict.of_rows(rows, count)
         firsts, places, _ = self.copies
         if len(rows) <= FEW_ROWS:
             around = self.around(self.points[rows], count + 1, exact=True)
@@ -116,8 +127,9 @@ class Neighborhoods:
 
     def of_queries(self, queries: Floats, count: int) -> Table:
         """The same for points outside."""
-        around = self.around(queries, count, exact=len(queries) <= FEW_ROWS)
-        return self._with_copies(around, count, queries, None)
+        exact = self.is_exact or len(queries) <= FEW_ROWS
+        space = self.strict if exact else self
+        return space._with_copies(space.around(queries, count, exact), count, queries, None)
 
     def _with_copies(self, table: Table, count: int, queries: Floats, own: Ints | None) -> Table:
         """The first `count` rows among the copies of a table's points, but for the rows `own`."""
@@ -154,6 +166,8 @@ class Neighborhoods:
         _require_room(len(firsts), width)
         if self.is_exact:
             columns, distances = self._exactly(None, width + 1, slack)
+            # Where a distance underflows to 0, a point need not be the first of its own nearest.
+            np.copyto(columns, columns[:, :1], where=columns == np.arange(len(firsts))[:, None])
             table = Table(columns[:, 1:], distances[:, 1:])
         else:
             table = self._searched(firsts, width, RECALL, None)

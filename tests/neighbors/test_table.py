@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from reference import adaptive_scales, blobs, share_within
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 import nx_kernelgraph as kg
@@ -122,3 +123,21 @@ def test_rows_of_zeros_set_no_other_scale_and_weigh_as_a_node_does(count):
     assert nx.cut_size(G, range(800), weight="weight") < 11
     np.testing.assert_allclose(G.kde(queries), clean.kde(queries), atol=0.02)
     np.testing.assert_allclose(G.kde(np.zeros((1, 64))), G.weighted_degrees([800]) + 1)
+
+
+@pytest.mark.parametrize("dimensions", [1, 12])
+def test_exact_answers_tell_the_timestamps_of_a_burst_apart(dimensions):
+    rng = np.random.default_rng(0)
+    points = 1.7e9 + rng.uniform(0, np.repeat([3e7, 0.3], [600, 100])[:, None], (700, dimensions))
+    G, true = kg.KernelGraph(points, bandwidth=0.01), distances_from(points, np.arange(700))
+    least = np.sort(true)[:, :3]
+    np.testing.assert_allclose(G.nearest(k=3)[1], least)
+    np.testing.assert_allclose(G.nearest([650], 3)[1], least[[650]])
+    np.testing.assert_allclose(G.nearest(k=4, queries=points)[1][:, 1:], least)
+    lengths = [true[edge] for edge in nx.maximum_spanning_tree(G).edges]
+    np.testing.assert_allclose(np.sort(lengths), np.sort(minimum_spanning_tree(true).data))
+
+
+def test_a_node_is_not_its_own_neighbour_where_distances_underflow():
+    points = np.r_[np.arange(5) * 1e-200, np.arange(1, 300)]
+    assert (kg.KernelGraph(points).nearest(k=3)[0] != np.arange(304)[:, None]).all()
