@@ -6,11 +6,15 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
 from ..core.threads import run
+from ..core.tolerances import FEW_DIMENSIONS
 from ..kernels.distances import crossed, lengths, paired
 from ..kernels.neighbors import distinct_rows
 
 #: A row that some steps in float32 have made errs by less than this share of its length.
 _ROUNDING = 2.0**-19
+#: The same in float64. Embeddings have mostly been through float32, whatever their type is now. But
+#: a few columns of float64, such as times, may use all their digits.
+_DOUBLE_ROUNDING = 2.0**-48
 #: Far from the origin, distinct points can be that close too. So copies must also be nearer than
 #: this share of the usual distance between neighbours.
 _SPACING_SHARE = 1e-4
@@ -43,7 +47,8 @@ class Rounding:
 
     def __init__(self, points: Floats, metric: str, unit: float, seed: int, strict: bool) -> None:
         self._points, self._metric, self._unit = points, metric, unit
-        rng = np.random.default_rng(seed)
+        is_double = points.dtype == np.float64 and points.shape[1] <= FEW_DIMENSIONS
+        self._share, rng = _DOUBLE_ROUNDING if is_double else _ROUNDING, np.random.default_rng(seed)
         distinct, places = distinct_rows(points, rng)
         self._limit = 0.0 if strict else _SPACING_SHARE * self._spacing(distinct, rng)
         leaders = distinct.copy()
@@ -52,17 +57,17 @@ class Rounding:
         for span in spans(len(members), _STRIP_COORDINATES // points.shape[1]):
             ends = points[distinct[members[span]]], points[distinct[firsts[span]]]
             apart = paired(*ends, metric, unit)
-            gaps[span] = np.where(apart <= self.radii(ends[1]), apart, np.nan)
+            gaps[span] = np.where(apart <= self.radii(ends[1], self._share), apart, np.nan)
         is_copy = gaps >= 0
         leaders[members[is_copy]] = distinct[firsts[is_copy]]
         self.copies = Copies.of(leaders[places])
         #: The farthest that a row lies from the first of its copies, in the coordinates' unit.
         self.blur = float(gaps[is_copy].max(initial=0)) * unit
 
-    def radii(self, rows: Floats) -> Floats:
-        """What lies within these of some rows is a copy of them."""
+    def radii(self, rows: Floats, share: float = _ROUNDING) -> Floats:
+        """What lies within these of some rows is a copy. A query may have been through float32."""
         sizes = lengths(np.divide(rows, self._unit, dtype=np.float64), self._metric)
-        return np.minimum(_ROUNDING * sizes, self._limit)
+        return np.minimum(share * sizes, self._limit)
 
     def _spacing(self, distinct: Ints, rng: np.random.Generator) -> float:
         if len(distinct) == 1:
@@ -81,7 +86,7 @@ class Rounding:
         def project(span: slice) -> Floats:
             rows = self._points.take(distinct[span], axis=0)
             along = np.divide(rows, self._unit, dtype=np.float64) @ directions
-            return np.column_stack([along, self.radii(rows)])
+            return np.column_stack([along, self.radii(rows, self._share)])
 
         strips = spans(len(distinct), _STRIP_COORDINATES // len(directions))
         *projections, radii = np.vstack(run(project, strips, "copies", blas=True)).T

@@ -141,3 +141,10 @@ def test_exact_answers_tell_the_timestamps_of_a_burst_apart(dimensions):
 def test_a_node_is_not_its_own_neighbour_where_distances_underflow():
     points = np.r_[np.arange(5) * 1e-200, np.arange(1, 300)]
     assert (kg.KernelGraph(points).nearest(k=3)[0] != np.arange(304)[:, None]).all()
+
+
+def test_a_burst_of_times_has_the_same_weights_from_any_origin():
+    rng = np.random.default_rng(0)
+    times = np.r_[rng.uniform(0, 3e7, 600), 5e6 + rng.uniform(0, 0.3, 100)]
+    G, H = (kg.KernelGraph(t, bandwidth="adaptive") for t in (times, times - 5e6))
+    np.testing.assert_allclose(G.weighted_degrees(), H.weighted_degrees(), 1e-4)
