@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..compiled.jit import jit, require_compiler
+from ..compiled.jit import inner, jit
+from ..compiled.lanes import prefetch
 from ..compiled.systematic import systematic
-from ..core.arrays import Bools, Floats, Ints, put_back, ranges, runs_of
+from ..core.arrays import Bools, Floats, Ints, ranges, runs_of
 from ..core.memory import release_freed_memory
 from ..core.threads import run
-from ..linalg.laplacian import Strip, at_rows, strips_of
+from ..linalg.laplacian import strips_of
 
 # A few milliseconds of work, beside which starting a unit costs nothing.
 _ENTRIES_A_UNIT = 2**19
@@ -80,22 +81,34 @@ def to_matrix(pieces: list[Edges], degrees: Floats, names: Ints) -> csr_array:
     An edge that was certain to be kept has no noise, and keeps its weight. Node i becomes row
     `names[i]`. This empties `pieces` as it goes, to save memory.
     """
-    require_compiler()  # in plain Python the loops over edges would take far too long
-    matrix = _rows_from(pieces, names)
-    _rescale(matrix, put_back(degrees, names), names)
+    n = len(names)
+    bounds, rows = _rows_from(pieces, names)
+    _rescale(rows, degrees, names)
+    index_type = np.int32 if bounds[-1] < 2**31 else np.int64
+    matrix = csr_array((rows.weights, rows.columns, bounds.astype(index_type)), shape=(n, n))
+    del rows, bounds
     run(lambda strip: strip[1].sort_indices(), strips_of(matrix), "sorting edges")
     matrix.sum_duplicates()
     return matrix
+
+
+class _Rows(NamedTuple):
+    """Node i has the entries from starts[i] to stops[i]. A minus sign marks a fixed weight."""
+
+    starts: Ints
+    stops: Ints
+    columns: Ints
+    weights: Floats
 
 
 def _strips(lengths: Ints) -> list[slice]:
     return runs_of(np.cumsum(lengths) // _ENTRIES_A_UNIT)
 
 
-def _rows_from(pieces: list[Edges], names: Ints) -> csr_array:
-    """The matrix, with a minus sign on each fixed weight. This empties `pieces`.
+def _rows_from(pieces: list[Edges], names: Ints) -> tuple[Ints, _Rows]:
+    """Where each row of the matrix begins, and its entries. This empties `pieces`.
 
-    Rows go straight to their places. Columns keep the nodes' own numbers, which lie close together.
+    The rows go straight to their places, but keep the nodes' own numbers until they are scaled.
     Memory is taken only where it is written. So each edge first goes to one end's row alone, with
     the rows packed into the front half of the arrays. The rest waits until `pieces` is freed.
     """
@@ -129,8 +142,7 @@ def _rows_from(pieces: list[Edges], names: Ints) -> csr_array:
         mirrored = _appended(columns.take(places), stops)
         columns[mirrored] = np.repeat(np.arange(span.start, span.stop), firsts[span])
         weights[mirrored] = weights.take(places)
-    index_type = np.int32 if bounds[-1] < 2**31 else np.int64
-    return csr_array((weights, columns, bounds.astype(index_type)), shape=(n, n))
+    return bounds, _Rows(starts, stops, columns, weights)
 
 
 def _bounds(lengths: Ints, names: Ints) -> Ints:
@@ -157,34 +169,24 @@ def _used_up(pieces: list[Any]) -> Iterator[Any]:
             release_freed_memory()
 
 
-def _rescale(matrix: csr_array, degrees: Floats, names: Ints) -> None:
+def _rescale(rows: _Rows, degrees: Floats, names: Ints) -> None:
     """Scales the rows and columns alike, and gives the columns their `names`."""
-    strips, by_row, by_column = strips_of(matrix), np.ones(len(names)), np.ones(len(names))
-    fixed = np.concatenate(run(lambda strip: _positive(-strip[1]) @ by_column, strips, "rescaling"))
+    strips = _strips(rows.stops - rows.starts)
+    scales, steps = np.ones(len(degrees)), np.empty(len(degrees))
 
-    def step(strip: Strip) -> None:
-        span, rows = strip
-        sums, wanted = by_row[span] * (_positive(rows) @ by_column) + fixed[span], degrees[span]
+    def find_steps(span: slice) -> None:
+        sums, wanted = np.empty(span.stop - span.start), degrees[span]
+        _row_sums(rows, span.start, span.stop, scales, sums)
         with np.errstate(over="ignore"):
             ratios = np.divide(
                 wanted, sums, out=np.ones(len(sums)), where=(sums > 0) & (wanted > 0)
             )
-        by_row[span] *= np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO) ** _SCALING_POWER
-
-    def finish(strip: Strip) -> None:
-        span, rows = strip
-        factors = at_rows(rows, by_row[span]) * by_column.take(rows.indices)
-        np.maximum(rows.data * factors, -rows.data, out=rows.data)
-        rows.indices[:] = names.take(rows.indices)
+        steps[span] = np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO) ** _SCALING_POWER
 
     for _ in range(_SCALING_STEPS):
-        run(step, strips, "rescaling")
-        by_row.take(names, out=by_column)
-    run(finish, strips, "rescaling")
-
-
-def _positive(rows: csr_array) -> csr_array:
-    return csr_array((np.maximum(rows.data, 0), rows.indices, rows.indptr), rows.shape)
+        run(find_steps, strips, "rescaling")
+        scales *= steps
+    run(lambda span: _finish(rows, span.start, span.stop, scales, names), strips, "rescaling")
 
 
 @jit
@@ -193,3 +195,36 @@ def _append(us: Ints, stops: Ints, places: Ints) -> None:
         u = np.uint32(us[i])
         places[i] = stops[u]
         stops[u] += 1
+
+
+@inner
+def _fetch(rows: _Rows, row: int) -> None:
+    """Consecutive rows lie anywhere in memory, where the processor cannot foresee them."""
+    for i in range(rows.starts[row], rows.stops[row] + 7, 8):
+        prefetch(rows.columns, i)
+        prefetch(rows.weights, i)
+
+
+@inner
+def _scaled(weight: float, factor: float) -> float:
+    return max(weight * factor, -weight)
+
+
+@jit
+def _row_sums(rows: _Rows, first: int, last: int, scales: Floats, sums: Floats) -> None:
+    for row in range(first, last):
+        _fetch(rows, min(row + 8, last - 1))
+        total = 0.0
+        for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
+            total += _scaled(rows.weights[i], scales[row] * scales[np.uint32(rows.columns[i])])
+        sums[row - first] = total
+
+
+@jit
+def _finish(rows: _Rows, first: int, last: int, scales: Floats, names: Ints) -> None:
+    for row in range(first, last):
+        _fetch(rows, min(row + 8, last - 1))
+        for i in range(np.uint64(rows.starts[row]), np.uint64(rows.stops[row])):
+            column = np.uint32(rows.columns[i])
+            rows.weights[i] = _scaled(rows.weights[i], scales[row] * scales[column])
+            rows.columns[i] = names[column]

@@ -65,13 +65,22 @@ class Boundaries(NamedTuple):
 
     def add(self, pieces: list[Edges], parts: Ints) -> None:
         for piece in pieces:
-            _add_edges(piece, parts, self)
+            _add_edges(*piece, parts, *self)
 
 
 @jit
-def _add_edges(edges: Edges, parts: Ints, boundaries: Boundaries) -> None:
-    us, vs, weights, log_weights, expected = edges
-    cuts, uncertain, heaviest, partners = boundaries
+def _add_edges(
+    us: Ints,
+    vs: Ints,
+    weights: Floats,
+    log_weights: Floats,
+    expected: Floats,
+    parts: Ints,
+    cuts: Floats,
+    uncertain: Floats,
+    heaviest: Floats,
+    partners: Ints,
+) -> None:
     for i in range(us.size):
         a, b = np.uint32(parts[np.uint32(us[i])]), np.uint32(parts[np.uint32(vs[i])])
         if a != b:
