@@ -44,8 +44,8 @@ _LOG2_COEFFICIENTS = tuple(2 / math.log(2) / odd for odd in (1, 3, 5, 7))
 _BITS_OF_ROOT_HALF = 0x3F3504F3
 #: Below this, 1 + x is in that range already, and x itself is m - 1 with none of its digits lost.
 _SMALL_ADDEND = 0.25
-#: The arguments of `llvm.prefetch`: for reading, into the nearest cache, of data.
-_PREFETCH_HINTS = (0, 3, 1)
+#: The arguments of `llvm.prefetch`: for reading, into the second cache, of data.
+_PREFETCH_HINTS = (0, 2, 1)
 
 
 class _LanesType(types.Type):

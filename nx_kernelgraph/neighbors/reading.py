@@ -66,7 +66,9 @@ class Columns(NamedTuple):
 class Rows(NamedTuple):
     """The queries, and what has been found for them so far."""
 
+    #: A copy in this order is read sooner than the graph's own points, of which these are the rows.
     points: Points
+    own: Ints
     #: The part that it ignores, or -1. Where the points have no parts, each column is one.
     parts: Ints
     #: [query, LANES]: the columns whose terms are known, and are not read again. Or it is empty.
@@ -128,7 +130,7 @@ def read_cells(
                 _fill(tile, packed, columns, rows, queries, block)
                 for r in range(queries.size):
                     ahead = visits.queries[min(top + r + queries.size, visits.cells.size - 1)]
-                    fetch(rows.points, rows.points.rows[ahead])
+                    fetch(rows.points, ahead)
                     lanes.prefetch(rows.known, ahead * LANES)
                     lanes.prefetch(rows.known, ahead * LANES + LANES // 2)
                     _mask_known(state, r, rows.known, queries[r])
@@ -189,7 +191,7 @@ def _fill(
     state.height = queries.size
     for r in range(queries.size):
         out = packed.items[r] if by_product else tile.queries[r]
-        square = shift(points, points.rows[queries[r]], tile, out)
+        square = shift(points, queries[r], tile, out)
         # `sums` holds the least distance from the query that keeps its digits.
         if by_product:
             pack(packed, r, square)
@@ -205,7 +207,7 @@ def _fill(
     else:
         fill_from_panel(tile)
     for r in range(queries.size):
-        _measure_again(state, r, points, points.rows[queries[r]], columns.points)
+        _measure_again(state, r, points, queries[r], columns.points)
     apply_profile(state)
 
 
@@ -246,7 +248,8 @@ def _offer(
         lanes.store(values, first + j, logs)
         tops = lanes.maximum(logs, tops)
     top, gain = lanes.largest(tops), 0.0
-    if top + (_UNSEEN - math.log2(chance) if noise.size else 0) < rows.thresholds[q]:
+    shortfall = rows.thresholds[q] - top - (_UNSEEN if noise.size else 0)
+    if shortfall > 0 and shortfall > -math.log2(chance):
         return
     phase = int(uniform(rows.streams[q : q + 1]) * (noise.size - SIDE))
     if noise.size and top > _LEAST_LOG:
@@ -304,8 +307,8 @@ def _keep(
             priority, fresh = base - math.log2(least), uniform(stream)
             if not priority > rows.thresholds[q]:
                 break
-        row = columns.members[first + (start + kept * step) % count]
-        if is_own and row == rows.points.rows[q]:
+        row = columns.members[first + ((start + kept * step) % count if count > 1 else 0)]
+        if is_own and row == rows.own[q]:
             row = columns.members[first + count]
         slot = _take_slot(rows, q, priority)
         rows.columns[q, slot], rows.shells[q, slot] = row, shell

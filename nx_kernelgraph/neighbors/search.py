@@ -30,8 +30,11 @@ from .terms import Terms
 #: A row whose sum equals its floor gets a sample of about this many entries.
 ENTRIES_A_FLOOR = 16
 
-#: A pilot compares this share of the queries with exact rows, within these limits on their number.
-_PILOT_SHARE, _PILOT_ROWS = 1 / 64, (512, 2048)
+#: A pilot compares this share of the queries with exact rows, and at least this many. A smaller one
+#: could vouch only for a search that is far wider than it need be, which costs more than it saves.
+_PILOT_SHARE, _LEAST_PILOT_ROWS = 1 / 32, 512
+#: With rows enough to allow this many misses, a pilot knows their share to a sixth, and takes no more.
+_PILOT_MISSES = 40
 #: A pilot passes if it is this many standard errors better than it must be: by luck one time in 28.
 _MARGIN = 1.8
 #: A pilot tries these probes first, and then this many times the last.
@@ -48,7 +51,7 @@ _COORDINATES_A_CALL = 2**31
 #: A job of a few such calls is too short for a pilot to pay, and reads everything.
 _SMALL_JOB = 4 * _COORDINATES_A_CALL
 #: Many queries share the fetching of a cell, but their own state should stay in the cache.
-_QUERIES_A_UNIT, _SLOTS_A_UNIT = 2**13, 2**21
+_QUERIES_A_UNIT, _SLOTS_A_UNIT, _COORDINATES_A_UNIT = 2**13, 2**21, 2**23
 
 
 class Known(NamedTuple):
@@ -92,16 +95,18 @@ class Search:
     @property
     def is_small(self) -> bool:
         work = len(self.rows) * len(self.cells.order) * self._cost
-        return work <= _SMALL_JOB or len(self.rows) <= 2 * _PILOT_ROWS[0]
+        return work <= _SMALL_JOB or len(self.rows) <= 2 * _LEAST_PILOT_ROWS
 
     @property
     def _cost(self) -> int:
         """Of one weight, in coordinates. The profile and the sample cost about as much as 32."""
         return self.matrix.points.shape[1] + 32
 
-    def pilot(self, seed: int) -> tuple[Ints, Sample]:
-        """The places of some random queries, and their exact rows."""
-        count = int(np.clip(_PILOT_SHARE * len(self.rows), *_PILOT_ROWS))
+    def pilot(self, seed: int, share: float = FAILURE_RATE) -> tuple[Ints, Sample]:
+        """The places of some random queries, of which `share` may be missed, and their exact rows."""
+        count = max(
+            int(min(_PILOT_SHARE * len(self.rows), _PILOT_MISSES / share)), _LEAST_PILOT_ROWS
+        )
         places = np.random.default_rng([seed, 4]).permutation(len(self.rows))[:count]
         return places, self.only(places).run(len(self.cells))
 
@@ -111,6 +116,7 @@ class Search:
         seed: int,
         share: float = FAILURE_RATE,
         least: int = 0,
+        pilot: tuple[Ints, Sample] | None = None,
     ) -> int:
         """The fewest probes with which a pilot shows that less than `share` is missed.
 
@@ -119,12 +125,15 @@ class Search:
         everything = len(self.cells)
         if self.is_small or least >= MOST_PROBES * everything:
             return everything
-        places, truth = self.pilot(seed)
-        pilot, probes = self.only(places), max(least, _FEWEST_PROBES)
+        places, truth = pilot or self.pilot(seed, share)
+        trial, probes = self.only(places), max(least, _FEWEST_PROBES)
         while probes < MOST_PROBES * everything:
-            if is_rare(misses(places, pilot.run(probes), truth), share):
+            missed = misses(places, trial.run(probes), truth)
+            if is_rare(missed, share):
                 return probes
-            probes = math.ceil(_GROWTH * probes)
+            # Sums gain nothing from a surplus, as a table does. So they take short steps at the end.
+            is_near = self.key is not None and missed.mean() < share
+            probes = math.ceil((math.sqrt(_GROWTH) if is_near else _GROWTH) * probes)
         return everything
 
     def run(self, probes: int) -> Sample:
@@ -151,7 +160,8 @@ class Search:
             return places, self._finished(rows)
 
         seconds = self._seconds(probes)
-        threads, most = threads_for(seconds), min(_SLOTS_A_UNIT / slots, _QUERIES_A_UNIT)
+        threads = threads_for(seconds)
+        most = min(_QUERIES_A_UNIT, _SLOTS_A_UNIT / slots, _COORDINATES_A_UNIT / self._cost)
         units = math.ceil(count / (most if probes < len(self.cells) else RANKED_TOGETHER) / threads)
         size = RANKED_TOGETHER * math.ceil(count / max(units * threads, 1) / RANKED_TOGETHER)
         terms = self._terms  # a worker must find them built
@@ -179,9 +189,7 @@ class Search:
 
     def _read_shells(self, tile: Tile, rows: Rows, probes: int, floors: Floats) -> None:
         ignored, streams = rows.parts[: 0 if self.parts is None else None], rows.streams.copy()
-        ranked = self.cells.ranked(
-            self.queries.points, rows.points.rows, self._terms.contents, ignored
-        )
+        ranked = self.cells.ranked(self.queries.points, rows.own, self._terms.contents, ignored)
         self._read(tile, rows, _all_of(self._terms.crowded, rows), 0)
         readable, low, shell = int(np.count_nonzero(self._terms.contents >= 0)), 0, 0
         # A row with known entries needs no first shell in full. It has its own reach instead.
@@ -190,7 +198,7 @@ class Search:
         wanted = reaches + probes
         if self.known is not None:
             least, wanted = _FEWEST_PROBES, reaches
-            reaches = probes * self.known.reaches[self._terms.column_of[rows.points.rows]]
+            reaches = probes * self.known.reaches[self._terms.column_of[rows.own]]
         while low < readable and (wanted.any() or reaches.any()):
             high, before = min(max(low + least, _SHELL_GROWTH * low), readable), rows.totals.copy()
             # Beyond a reach, a cell's chance falls with the square of its rank.
@@ -227,7 +235,8 @@ class Search:
             with np.errstate(divide="ignore"):
                 thresholds = np.maximum(thresholds, np.log2(self.floors[places] / ENTRIES_A_FLOOR))
         state = Rows(
-            Points.of(self.queries, rows.astype(np.int32)),
+            Points.of(self.queries.take(rows)),
+            rows.astype(np.int32),
             parts.astype(np.int32),
             known,
             streams.copy(),
@@ -271,7 +280,7 @@ class Search:
         """Replaces the heavy entries that a product gave by exact ones, in the sums too."""
         terms, own, other = self._terms, self.queries.scales, self.matrix.scales
         at = np.nonzero((rows.logs > rows.thresholds[:, None]) & (rows.shells != KNOWN))
-        us, vs = rows.points.rows[at[0]], rows.columns[at]
+        us, vs = rows.own[at[0]], rows.columns[at]
         distances = distances_between(self.queries, us, self.matrix, vs) / self.matrix.bandwidth
         columns, bounds = terms.column_of[vs], terms.columns.bounds
         exact = self.matrix.at(distances, own and own[us], other and other[vs])

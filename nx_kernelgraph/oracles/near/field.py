@@ -13,9 +13,9 @@ from ...kernels.matrix import KernelMatrix
 from ...neighbors.cells import RANKED_TOGETHER, Cells
 from ...neighbors.copies import Copies
 from ...neighbors.sample import Sample
-from ...neighbors.search import Search
+from ...neighbors.search import Search, is_rare
 from ...neighbors.table import Neighborhoods
-from .known import known_edges
+from .known import descended, known_edges
 
 #: With more slots the search slows, and 64 hold all but about 0.1% of a typical adaptive degree.
 #: A search that reads every weight is too dear to repeat, and keeps more.
@@ -25,6 +25,8 @@ _CAP_SHARE = 0.25
 #: A row that is proved to lack this share of the allowed error is searched again, this many times
 #: as widely. An entry counts as proof from a tenth of that.
 _LACKING_SHARE, _WIDENING = 0.5, 4
+#: A descent costs about two probes, and saves a half at most. So it pays only beyond this many.
+_PROBES_OF_A_DESCENT = 5
 #: To move a point by this share of its bandwidth changes no weight by more than about 0.1%.
 _BLUR = 1e-4
 #: The slots of this many rows, as float64, stay in the processor's cache.
@@ -43,12 +45,8 @@ class Field:
     """Rows are searched when they are first needed, and always with the same others."""
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods) -> None:
-        self.epsilon, self.seed, seed, n = (
-            epsilon,
-            neighborhoods.seed,
-            neighborhoods.seed,
-            len(matrix),
-        )
+        seed, n = neighborhoods.seed, len(matrix)
+        self.epsilon, self.seed = epsilon, seed
         key, known = new_key(np.random.default_rng([seed, 1])), None
         if not _has_equal_weights_at_copies(matrix, neighborhoods):
             cells = Cells(matrix.points, Copies.of(np.arange(n)), seed)
@@ -59,9 +57,17 @@ class Field:
                 known = known_edges(matrix, neighborhoods)
         cap = _CAP_SHARE * epsilon
         search = Search(matrix, cells, _SLOTS, np.arange(n), key=key, cap=cap, known=known)
-        self.probes = search.probes_needed(
-            lambda _, found, truth: self.is_off(found.totals, truth.totals), seed
-        )
+
+        def misses(_: Ints, found: Sample, truth: Sample) -> Bools:
+            return self.is_off(found.totals, truth.totals)
+
+        least, pilot = 0, None
+        if known is not None and not neighborhoods.is_exact and not search.is_small:
+            pilot = places, truth = search.pilot(seed)
+            if not is_rare(misses(places, search.only(places).run(_PROBES_OF_A_DESCENT), truth)):
+                search = replace(search, known=descended(known, matrix, neighborhoods))
+                least = _PROBES_OF_A_DESCENT
+        self.probes = search.probes_needed(misses, seed, least=least, pilot=pilot)
         self.is_exhaustive = self.probes == len(cells)
         self.search = replace(search, slots=_SLOTS_IF_EXHAUSTIVE if self.is_exhaustive else _SLOTS)
         self._sample = Sample.empty(n, self.search.slots)

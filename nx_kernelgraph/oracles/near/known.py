@@ -6,17 +6,28 @@ count itself. So a row takes the edges of the table from both their ends.
 
 import numpy as np
 
-from ...compiled.jit import jit
+from ...compiled.jit import inner, jit
 from ...compiled.lanes import LANES
+from ...compiled.reference import by_reference
 from ...core.arrays import Floats, Ints, spans
 from ...core.threads import run
 from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
+from ...kernels.pairs import distance, distances_between, fetch
+from ...kernels.tiles import Points, scale_of
 from ...neighbors.search import Known
 from ...neighbors.table import Neighborhoods
 
 #: The entries of this many rows, as float64, stay in the processor's cache.
 _STRIP_ROWS = 2048
+#: The rows receive their edges in this many groups, each of which scans all the edges.
+_RECEIVERS = 8
+#: A descent asks only the nearest neighbours. All 31 take twice as long, and find a third more.
+_ASKED = 12
+#: The places of a hash table for one point's candidates, which stays in the cache.
+_PLACES = 2**12
+#: A point arrives from memory in the time of this many distances.
+_AHEAD = 4
 
 
 def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
@@ -39,13 +50,82 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
     run(weigh, strips, "weights")
     least, log_counts = logs[:, :-1].min(axis=1), np.log2(counts[in_order]).astype(np.float32)
     forward = columns.copy(), logs.copy()
-    for span in strips:
-        _add_reversed(span.start, span.stop, *forward, columns, logs, least, log_counts)
+    run(
+        lambda to: _add_reversed(to.start, to.stop, *forward, columns, logs, least, log_counts),
+        spans(len(firsts), -(-len(firsts) // _RECEIVERS)),
+        "weights",
+    )
     # No edge beyond the table outweighs the factor that its own end gives to the last one in it.
     bounds = matrix.root(scales.seen(table.distances[:, -1], 1.0))[in_order]
     totals = np.exp2(logs).sum(axis=1, dtype=float) + (counts[in_order] - 1)
     risks = np.sqrt(np.maximum(bounds, SMALLEST) / np.maximum(totals, SMALLEST))
     return Known(columns, logs, risks / np.median(risks))
+
+
+def descended(known: Known, matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
+    """With the neighbours' neighbours that belong in the table (Dong, Charikar and Li).
+
+    Most wrong degrees lack one heavy edge, which lies in an unlikely cell. This finds about half of
+    those, for some hundred distances a row. Only the riskier half of the rows take part.
+    """
+    assert matrix.scales is not None
+    cells, (firsts, places, counts) = neighborhoods.cells, neighborhoods.copies
+    table, scales = neighborhoods.table(LANES - 1), matrix.scales
+    columns, logs = known.columns.copy(), known.logs.copy()
+    points, asking = Points.of(matrix, firsts.astype(np.int32)), cells.order[known.reaches >= 1]
+    scale, manhattan = scale_of(matrix), matrix.kernel.metric == "manhattan"
+
+    @np.errstate(divide="ignore")
+    def descend(span: slice) -> None:
+        own, seen = places[asking[span]], np.full(_PLACES, -1)
+        limits = (table.distances[own, -1] * scale) ** (1 if manhattan else 2)
+        pairs = np.empty((2, len(own) * _ASKED * LANES), np.int32)
+        count, tried = _two_steps(points, scale, manhattan, table.columns, own, limits, seen, pairs)
+        us, vs = firsts[pairs[:, :count]]
+        distances = distances_between(matrix, us, matrix, vs) / matrix.bandwidth
+        terms = np.log2(matrix.at(distances, scales[us], scales[vs]) * counts[places[vs]])
+        _add(cells.position[us], cells.position[vs], terms, columns, logs)
+        matrix.evaluations.add(tried)
+
+    run(descend, spans(len(asking), _STRIP_ROWS), "neighbours")
+    return Known(columns, logs, known.reaches)
+
+
+@jit
+def _two_steps(
+    source: Points,
+    scale: float,
+    manhattan: bool,
+    neighbors: Ints,
+    own: Ints,
+    limits: Floats,
+    seen: Ints,
+    pairs: Ints,
+) -> tuple[int, int]:
+    """Lists the pairs two steps apart that are within `limits`. Counts them, and all it tried."""
+    points, count, tried = by_reference(source), 0, 0
+    for line, u in enumerate(own):
+        key, first, last = line * len(neighbors), count, count
+        for v in neighbors[u]:
+            seen[v % _PLACES] = key + v
+        for v in neighbors[u, :_ASKED]:
+            for w in neighbors[v]:
+                pairs[1, last] = w
+                last += (w != u) & (seen[w % _PLACES] != key + w)
+                seen[w % _PLACES] = key + w
+        for i in range(first, last):
+            fetch(points, points.rows[pairs[1, min(i + _AHEAD, last - 1)]])
+            pairs[0, count], pairs[1, count] = u, pairs[1, i]
+            ends = points.rows[u], points.rows[pairs[1, i]]
+            count += distance(points, ends[0], points, ends[1], scale, manhattan) < limits[line]
+        tried += last - first
+    return count, tried
+
+
+@jit
+def _add(us: Ints, vs: Ints, terms: Floats, columns: Ints, logs: Floats) -> None:
+    for i in range(us.size):
+        _offer(us[i], vs[i], terms[i], columns, logs)
 
 
 @jit
@@ -59,16 +139,23 @@ def _add_reversed(
     least: Floats,
     log_counts: Floats,
 ) -> None:
-    """Offers each edge of some rows to its other end, where it may replace the lightest."""
-    for u in range(start, stop):
+    """Offers some rows the edges that lead to them."""
+    for u in range(len(ends)):
         for i in range(LANES - 1):
             v = ends[u, i]
-            log = terms[u, i] - log_counts[v] + log_counts[u]
-            if log > least[v]:
-                lightest, is_there = 0, False
-                for j in range(LANES - 1):
-                    lightest = j if logs[v, j] < logs[v, lightest] else lightest
-                    is_there |= columns[v, j] == u
-                least[v] = logs[v, lightest]
-                if log > least[v] and not is_there:
-                    columns[v, lightest], logs[v, lightest] = u, log
+            if start <= v < stop:
+                log = terms[u, i] - log_counts[v] + log_counts[u]
+                if log > least[v]:
+                    least[v] = _offer(v, u, log, columns, logs)
+
+
+@inner
+def _offer(u: int, v: int, log: float, columns: Ints, logs: Floats) -> float:
+    """Lets an edge replace the lightest in row u. Gives a lower bound on the logs of that row."""
+    lightest, least, is_there = 0, logs[u, 0], False
+    for j in range(LANES - 1):
+        lightest, least = (j, logs[u, j]) if logs[u, j] < least else (lightest, least)
+        is_there |= columns[u, j] == v
+    if log > least and not is_there:
+        columns[u, lightest], logs[u, lightest] = v, log
+    return least
