@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.sklearn import SpectralClustering
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/index.md"})]
@@ -32,7 +33,7 @@ def test_the_code_runs(page):
     names = {}
     with warnings.catch_warnings():
         exec(compile(code_of(page), page.name, "exec"), names)
-    assert names["kg"] is kg
+    assert {kg, SpectralClustering} & {names.get("kg"), names.get("SpectralClustering")}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -33,7 +33,7 @@ ENTRIES_A_FLOOR = 16
 #: A pilot compares this share of the queries with exact rows, and at least this many. A smaller one
 #: could vouch only for a search that is far wider than it need be, which costs more than it saves.
 _PILOT_SHARE, _LEAST_PILOT_ROWS = 1 / 32, 512
-#: With rows enough to allow this many misses, a pilot knows their share to a sixth, and takes no more.
+#: A pilot that may have this many misses knows their share to a sixth, and takes no more rows.
 _PILOT_MISSES = 40
 #: A pilot passes if it is this many standard errors better than it must be: by luck one time in 28.
 _MARGIN = 1.8
@@ -103,10 +103,9 @@ class Search:
         return self.matrix.points.shape[1] + 32
 
     def pilot(self, seed: int, share: float = FAILURE_RATE) -> tuple[Ints, Sample]:
-        """The places of some random queries, of which `share` may be missed, and their exact rows."""
-        count = max(
-            int(min(_PILOT_SHARE * len(self.rows), _PILOT_MISSES / share)), _LEAST_PILOT_ROWS
-        )
+        """Random queries, enough to measure a `share` of misses: their places and exact rows."""
+        useful = min(_PILOT_SHARE * len(self.rows), _PILOT_MISSES / share)
+        count = max(int(useful), _LEAST_PILOT_ROWS)
         places = np.random.default_rng([seed, 4]).permutation(len(self.rows))[:count]
         return places, self.only(places).run(len(self.cells))
 
@@ -131,7 +130,7 @@ class Search:
             missed = misses(places, trial.run(probes), truth)
             if is_rare(missed, share):
                 return probes
-            # Sums gain nothing from a surplus, as a table does. So they take short steps at the end.
+            # A table gains from a surplus. Sums do not, so they take short steps at the end.
             is_near = self.key is not None and missed.mean() < share
             probes = math.ceil((math.sqrt(_GROWTH) if is_near else _GROWTH) * probes)
         return everything

@@ -74,20 +74,22 @@ def descended(known: Known, matrix: KernelMatrix, neighborhoods: Neighborhoods) 
     columns, logs = known.columns.copy(), known.logs.copy()
     points, asking = Points.of(matrix, firsts.astype(np.int32)), cells.order[known.reaches >= 1]
     scale, manhattan = scale_of(matrix), matrix.kernel.metric == "manhattan"
+    limits = (table.distances[:, -1] * scale) ** (1 if manhattan else 2)
 
-    @np.errstate(divide="ignore")
-    def descend(span: slice) -> None:
+    def descend(span: slice) -> tuple[Ints, Ints, Floats]:
         own, seen = places[asking[span]], np.full(_PLACES, -1)
-        limits = (table.distances[own, -1] * scale) ** (1 if manhattan else 2)
         pairs = np.empty((2, len(own) * _ASKED * LANES), np.int32)
         count, tried = _two_steps(points, scale, manhattan, table.columns, own, limits, seen, pairs)
+        matrix.evaluations.add(tried)
         us, vs = firsts[pairs[:, :count]]
         distances = distances_between(matrix, us, matrix, vs) / matrix.bandwidth
-        terms = np.log2(matrix.at(distances, scales[us], scales[vs]) * counts[places[vs]])
-        _add(cells.position[us], cells.position[vs], terms, columns, logs)
-        matrix.evaluations.add(tried)
+        return us, vs, matrix.at(distances, scales[us], scales[vs])
 
-    run(descend, spans(len(asking), _STRIP_ROWS), "neighbours")
+    for us, vs, weights in run(descend, spans(len(asking), _STRIP_ROWS), "neighbours"):
+        for near, far in (us, vs), (vs, us):
+            with np.errstate(divide="ignore"):
+                terms = np.log2(weights * counts[places[far]])
+            _add(cells.position[near], cells.position[far], terms, columns, logs)
     return Known(columns, logs, known.reaches)
 
 
@@ -102,7 +104,7 @@ def _two_steps(
     seen: Ints,
     pairs: Ints,
 ) -> tuple[int, int]:
-    """Lists the pairs two steps apart that are within `limits`. Counts them, and all it tried."""
+    """Lists the pairs two steps apart within either end's limit. Counts them, and all it tried."""
     points, count, tried = by_reference(source), 0, 0
     for line, u in enumerate(own):
         key, first, last = line * len(neighbors), count, count
@@ -115,9 +117,10 @@ def _two_steps(
                 seen[w % _PLACES] = key + w
         for i in range(first, last):
             fetch(points, points.rows[pairs[1, min(i + _AHEAD, last - 1)]])
-            pairs[0, count], pairs[1, count] = u, pairs[1, i]
-            ends = points.rows[u], points.rows[pairs[1, i]]
-            count += distance(points, ends[0], points, ends[1], scale, manhattan) < limits[line]
+            w = pairs[1, i]
+            apart = distance(points, points.rows[u], points, points.rows[w], scale, manhattan)
+            pairs[0, count], pairs[1, count] = u, w
+            count += apart < max(limits[u], limits[w])
         tried += last - first
     return count, tried
 
