@@ -32,7 +32,7 @@ import nx_kernelgraph as kg
 
 POINTS, DIMENSIONS, LABELS_A_CLASS = 1_050_000, 256, 100
 # A side is stopped after this many seconds.
-PATIENCE = 420
+PATIENCE = 900
 SEARCH, HIERARCHY = "the graph, with its search", "`hierarchy`, all levels"
 
 
