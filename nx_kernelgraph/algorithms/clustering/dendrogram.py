@@ -100,7 +100,7 @@ def dendrograms(
     sizes = np.where(volumes > 0, sizes, ROUNDING)  # an isolated node is no cluster
     tree = merge_tree(graph, volumes)
     scores = _scores(tree, sizes, volumes)
-    cells = cut(tree, scores, min(1 + m // CELL_SIZE, _MOST_CELLS))
+    cells = cut(tree, scores, cell_count(m))
     cells = _completed(graph, attached(graph, cells), distances if of_points else None)
     steps = draw_steps(graph, counts, rng)
     hosts = np.arange(m)
@@ -126,6 +126,10 @@ def dendrograms(
     # In the merge tree itself, a merge must be higher than those below it.
     rising = tree.gathered(np.maximum, np.pad(scores, (m, 0)))[m:] * (1 + 1e-12 * np.arange(m - 1))
     return _flattened(tree, rising), refined
+
+
+def cell_count(nodes: int) -> int:
+    return min(1 + nodes // CELL_SIZE, _MOST_CELLS)
 
 
 def score(a: Floats, b: Floats, flows: Floats) -> Floats:

@@ -10,6 +10,7 @@ from scipy.cluster.hierarchy import dendrogram, fcluster, is_monotonic, is_valid
 from sklearn.metrics import adjusted_rand_score
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.clustering.levels import levels_of
 from nx_kernelgraph.algorithms.clustering.walks import draw_steps
 
 
@@ -126,6 +127,21 @@ def test_the_communities_of_a_plain_graph():
     G = nx.random_partition_graph([150, 100, 60, 40], 0.25, 0.01, seed=0)
     y = kg.community_labels(G, G.graph["partition"])
     assert agreement(G, kg.hierarchy(G, seed=0).clusters(), y) > 0.97
+
+
+def test_many_communities_that_all_touch_each_other_stand_out():
+    G = nx.random_partition_graph([50] * 30, 0.3, 0.004, seed=0)
+    y = kg.community_labels(G, G.graph["partition"])
+    assert agreement(G, kg.hierarchy(G, seed=0).clusters(), y) > 0.97
+    shuffled = nx.gnm_random_graph(len(G), G.number_of_edges(), seed=0)
+    assert kg.hierarchy(shuffled, seed=0).levels == [1]
+
+
+def test_one_sharp_split_does_not_hide_the_many_real_ones_below_it():
+    ks = np.insert(np.random.default_rng(0).permutation(np.arange(3, 20_001)), 9999, 2)
+    levels = levels_of(1e9 * ks**-1.25 * np.minimum(ks, 20) ** -1.5 * np.where(ks == 2, 6, 1))
+    assert 10 <= levels[0] <= 20
+    assert 2 in levels
 
 
 def test_a_sparsifier_is_clustered_or_said_to_be_noise():
