@@ -7,7 +7,7 @@ count itself. So a row takes the edges of the table from both their ends.
 import numpy as np
 
 from ...compiled.jit import inner, jit
-from ...compiled.lanes import LANES
+from ...compiled.lanes import LANES, prefetch
 from ...compiled.reference import by_reference
 from ...core.arrays import Floats, Ints, spans
 from ...core.threads import run
@@ -27,7 +27,7 @@ _ASKED = 12
 #: The places of a hash table for one point's candidates, which stays in the cache.
 _PLACES = 2**12
 #: A point arrives from memory in the time of this many distances.
-_AHEAD = 4
+_AHEAD = 8
 
 
 def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
@@ -110,9 +110,12 @@ def _two_steps(
         key, first, last = line * len(neighbors), count, count
         for v in neighbors[u]:
             seen[v % _PLACES] = key + v
+            prefetch(neighbors, v * neighbors.shape[1])
         for v in neighbors[u, :_ASKED]:
             for w in neighbors[v]:
                 pairs[1, last] = w
+                prefetch(points.rows, w)
+                prefetch(limits, w)
                 last += (w != u) & (seen[w % _PLACES] != key + w)
                 seen[w % _PLACES] = key + w
         for i in range(first, last):
