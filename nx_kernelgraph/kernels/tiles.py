@@ -42,6 +42,7 @@ _TILE = np.dtype(
         ("rows", "i8", SIDE),  # the query in each row
         ("columns", "i4", SIDE),  # the point in each column
         ("starts", "i8", SIDE),  # where its coordinates begin
+        ("lone_rows", "i4", SIDE),  # in a search, its row, or -1 if it stands for several
         ("log_weights", "f4", SIDE),  # log2 of a factor on each column
         ("parts", "i4", SIDE),  # a query ignores the columns of its own part
         ("units", "f8", SIDE),  # row r holds its kernel values times BOOST / units[r]

@@ -42,6 +42,8 @@ _LEAST_LOG = -1074
 _UNSEEN = 24
 #: The queries of a tile. With so few, its values and the queries themselves stay in the cache.
 _HEIGHT = 48
+#: For masking one lane, once its entry has been dealt with.
+_LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
 
 
 class Columns(NamedTuple):
@@ -168,7 +170,7 @@ def offer_known(memory: Tile, source: Columns, found: Rows, logs: Floats) -> Non
     for q in range(len(logs)):
         for j in range(LANES):
             state.columns[j], state.values[j] = rows.known[q, j], logs[q, j]
-            state.log_weights[j], state.parts[j] = 0, -2
+            state.log_weights[j], state.parts[j], state.lone_rows[j] = 0, -2, -1
         _offer(state, variable(0), columns, rows, q, 1.0, variable(KNOWN))
 
 
@@ -179,6 +181,8 @@ def _set_columns(state: Any, columns: Columns, start: int, stop: int) -> None:
         state.columns[j] = start + j
         state.log_weights[j] = columns.log_weights[start + j]
         state.parts[j] = columns.parts[start + j]
+        first, last = columns.bounds[start + j], columns.bounds[start + j + 1]
+        state.lone_rows[j] = columns.members[first] if last == first + 1 else -1
     finish_columns(state, columns.points)
 
 
@@ -266,13 +270,18 @@ def _offer(
         priorities = lanes.load(values, first + j)
         if noise.size:
             priorities = lanes.add(lanes.add(priorities, gain), lanes.load(noise, phase + j))
-        found = lanes.leading_below(priorities, rows.thresholds[q])
-        if found < LANES:
+        for _ in range(LANES):
+            i = lanes.leading_below(priorities, rows.thresholds[q])
+            if i == LANES:
+                break
             lanes.store(state.spare, 0, priorities)
-            for i in range(found, LANES):
-                if state.spare[i] > rows.thresholds[q]:
-                    column, log = state.columns[j + i], values[first + j + i]
-                    _keep(columns, rows, q, column, log, state.spare[i], chance, shell)
+            priorities = lanes.mask_equal(_LANE_NUMBERS, 0, np.int32(i), priorities)
+            lane, priority = np.uint64(j + i), state.spare[np.uint64(i)]
+            log, row = values[np.uint64(first + j + i)], state.lone_rows[lane]
+            if priority > rows.thresholds[q] and row >= 0:
+                _put(rows, q, row, log, priority, chance, shell)
+            elif priority > rows.thresholds[q]:
+                _keep(columns, rows, q, state.columns[lane], log, priority, chance, shell)
 
 
 @inner
@@ -310,18 +319,20 @@ def _keep(
         row = columns.members[first + ((start + kept * step) % count if count > 1 else 0)]
         if is_own and row == rows.own[q]:
             row = columns.members[first + count]
-        slot = _take_slot(rows, q, priority)
-        rows.columns[q, slot], rows.shells[q, slot] = row, shell
-        rows.logs[q, slot], rows.chances[q, slot] = log, chance
+        _put(rows, q, row, log, priority, chance, shell)
 
 
 @inner
-def _take_slot(rows: Rows, q: int, priority: float) -> int:
-    """A free slot, or else that of the lowest priority. A vector scan is quicker than a heap."""
-    slots, slot = rows.keys.shape[1], rows.victims[q]
-    rows.keys[q, slot] = -priority
-    rows.victims[q] = rows.filled[q] = min(rows.filled[q] + 1, slots)
-    if rows.filled[q] == slots:
+def _put(
+    rows: Rows, q: int, row: int, log: float, priority: float, chance: float, shell: int
+) -> None:
+    """Into a free slot, or that of the lowest priority. A vector scan is quicker than a heap."""
+    line, slots = np.uint64(q), rows.keys.shape[1]
+    at = line, np.uint64(rows.victims[line])
+    rows.keys[at], rows.columns[at], rows.shells[at] = -priority, row, shell
+    rows.logs[at], rows.chances[at] = log, chance
+    rows.victims[line] = rows.filled[line] = min(rows.filled[line] + 1, slots)
+    if rows.filled[line] == slots:
         keys = lanes.load(rows.keys, q * slots)
         for j in range(LANES, slots, LANES):
             keys = lanes.maximum(lanes.load(rows.keys, q * slots + j), keys)
@@ -329,5 +340,4 @@ def _take_slot(rows: Rows, q: int, priority: float) -> int:
         while passed == LANES:
             passed = lanes.leading_below(lanes.load(rows.keys, q * slots + victim), last)
             victim += passed
-        rows.thresholds[q], rows.victims[q] = -last, victim
-    return slot
+        rows.thresholds[line], rows.victims[line] = -last, victim
