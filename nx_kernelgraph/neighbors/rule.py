@@ -32,7 +32,7 @@ def own_scales(neighborhoods: Neighborhoods, neighbors: int) -> Scales:
     _, places, counts = neighborhoods.copies
     in_degrees = _in_degrees_of_hubs(neighborhoods, neighbors)
     is_hub = in_degrees > 0
-    table = neighborhoods.typical_table(neighbors + min(_SPARE, is_hub.sum()))
+    table = neighborhoods.typical_table(neighbors + min(_SPARE, int(is_hub.sum())))
     nearest, last = counted_distances(table, is_hub[table.columns], neighbors)
     usual = Scales.adaptive(nearest, last)
     # At its last neighbour, a hub's factor on a Gaussian weight is one over its excess of edges.
@@ -67,7 +67,7 @@ def scales_of(
         is_near = np.abs(ours.bandwidths / true.bandwidths - 1) <= epsilon / _SENSITIVITY
         return ~is_near | (ours.offsets > true.offsets)
 
-    width = neighbors + 1 + min(_SPARE, is_hub.sum())
+    width = neighbors + 1 + min(_SPARE, int(is_hub.sum()))
     return by_rule(slice(None), neighborhoods.around(queries, width, judge=Judge(misses)))
 
 

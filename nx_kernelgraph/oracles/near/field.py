@@ -156,7 +156,7 @@ def _has_equal_weights_at_copies(matrix: KernelMatrix, neighborhoods: Neighborho
         (values == values[firsts][places]).all() for values in (scales.bandwidths, scales.offsets)
     )
     narrowest = scales.bandwidths[firsts[counts > 1]].min(initial=np.inf)
-    return is_alike and neighborhoods.rounding.blur <= _BLUR * narrowest
+    return is_alike and bool(neighborhoods.rounding.blur <= _BLUR * narrowest)
 
 
 def _missed(sample: Sample, span: slice, least: float) -> tuple[Ints, Ints, Floats]:
