@@ -45,7 +45,7 @@ def levels_of(scores: Floats) -> list[int]:
     fitted = slice(max(first - 2, 0), max(last - 2, 3))
     power = max(_LEAST_POWER, -np.polyfit(log_ks[fitted], logs[fitted], 1)[0])
     levels = [int(ks[_falls(logs + power * log_ks, ks - 1, balances)[1].argmax()])]
-    merits[falls <= 0] = -np.inf
+    merits[(falls <= 0) | (_FOR_SMALL * ks >= n)] = -np.inf
     while len(levels) < _MOST_LEVELS:
         merits[np.abs(np.log(ks / levels[-1])) <= np.log(_SPACING)] = -np.inf
         if merits.max() == -np.inf:
@@ -59,8 +59,7 @@ def _falls(logs: Floats, counts: Ints, balances: Floats) -> tuple[Floats, Floats
     ks, sums = np.arange(2, len(counts) + 2), np.append(0, np.cumsum(logs))
     widths, kept = (_WINDOW * ks).astype(int), sums[ks - 1]
     falls = (kept - sums[ks - 1 - counts]) / counts - (sums[ks - 1 + widths] - kept) / widths
-    falls -= _FOR_SMALL * ks / len(sums)
-    merits = np.minimum(falls, _SURE_FALL) - _FOR_FEW / ks
+    merits = np.minimum(falls - _FOR_SMALL * ks / len(sums), _SURE_FALL) - _FOR_FEW / ks
     merits += _SHARPNESS * (logs[ks - 2] - logs[ks - 1])
     return falls, np.minimum(merits, merits * balances)
 
