@@ -4,7 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.cluster.hierarchy import is_valid_linkage
-from scipy.sparse import block_diag, csr_array
+from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from nx_kernelgraph.algorithms.clustering import merging
 from nx_kernelgraph.algorithms.clustering.merging import (
@@ -96,6 +97,6 @@ def test_a_far_group_of_little_mass_takes_no_cluster_from_two_large_ones():
 
 def test_outliers_follow_their_heaviest_cuts_or_stay():
     path = np.diag([3.0, 2, 1, 5], 1)
-    graph = csr_array(block_diag([path + path.T, [[0, 1], [1, 0]]]))
+    graph = csr_array(block_diag(path + path.T, [[0, 1], [1, 0]]))
     graph.eliminate_zeros()
     assert attached(graph, np.array([1, -1, -1, -1, 0, -1, -1])).tolist() == [1, 1, 1, 0, 0, -1, -1]
