@@ -1,14 +1,16 @@
 """What the estimators share: reading input, their seed and threads, and their graph."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..core.arrays import Floats
 from ..core.random import generator
 from ..core.settings import with_threads
 from ..graph.bandwidths import ADAPTIVE
@@ -17,24 +19,6 @@ from ..graph.new_points import NewPoints
 from ..graph.tables import read_table
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-
-_GRAPH_PARAMETERS = """\
-kernel : str or Kernel
-        "gaussian" or "rbf", "exponential", "laplacian", "rational_quadratic", or a `Kernel`.
-    bandwidth : float, array of shape (n,), "adaptive", "local" or "median"
-        As in `KernelGraph`. "adaptive" gives each point its own.
-    gamma : float, optional
-        In place of `bandwidth`: the Gaussian is exp(-gamma·distance²).
-    n_neighbors : int
-        The neighbours that set a point's bandwidth under "adaptive".
-    metric : "cosine", optional
-        Scales each row to length 1 first.
-    epsilon : float in [0, 1)
-        The relative error of the kernel sums. With 0, all n² weights are read.
-    random_state : int or random generator, optional
-        The same one gives the same result, on any number of threads.
-    n_jobs : int, optional
-        The threads. None is ``nx.config.backends.kernelgraph.n_jobs``, by default all cores."""
 
 
 def on_own_threads(method: Method) -> Method:
@@ -89,47 +73,76 @@ class PointEstimator(BaseEstimator):
         return self._points(X, reset=False)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class GraphEstimator(PointEstimator):
-    """An estimator that takes a KernelGraph's parameters, and keeps the graph as `graph_`."""
+    """An estimator that takes a KernelGraph's parameters, and keeps the graph as `graph_`.
 
-    def __init__(
-        self,
-        *,
-        kernel: Any = "gaussian",
-        bandwidth: Any = ADAPTIVE,
-        gamma: float | None = None,
-        n_neighbors: int = 10,
-        metric: str | None = None,
-        epsilon: float = 0.1,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
-        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
-        self.random_state, self.n_jobs = random_state, n_jobs
+    Parameters
+    ----------
+    kernel : str or Kernel
+        "gaussian" or "rbf", "exponential", "laplacian", "rational_quadratic", or a `Kernel`.
+    bandwidth : float, array of shape (n,), "adaptive", "local" or "median"
+        As in `KernelGraph`. "adaptive" gives each point its own.
+    gamma : float, optional
+        In place of `bandwidth`: the Gaussian is exp(-gamma·distance²).
+    n_neighbors : int
+        The neighbours that set a point's bandwidth under "adaptive".
+    metric : "cosine", optional
+        Scales each row to length 1 first.
+    epsilon : float in [0, 1)
+        The relative error of the kernel sums. With 0, all n² weights are read.
+    random_state : int or random generator, optional
+        The same one gives the same result, on any number of threads.
+    n_jobs : int, optional
+        The threads. None is ``nx.config.backends.kernelgraph.n_jobs``, by default all cores.
+    """
+
+    kernel: Any = "gaussian"
+    bandwidth: Any = ADAPTIVE
+    gamma: float | None = None
+    n_neighbors: int = 10
+    metric: str | None = None
+    epsilon: float = 0.1
+    random_state: Any = None
+    n_jobs: int | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if cls.__doc__:
-            # Python 3.13 strips the indentation of a docstring.
-            indent = "\n    " if "\n    Parameters" in cls.__doc__ else "\n"
-            shared = _GRAPH_PARAMETERS.replace("\n    ", indent)
+            shared = str(GraphEstimator.__doc__).partition("----------")[2].strip()
             cls.__doc__ = cls.__doc__.replace("{graph parameters}", shared)
 
     def _graph_of(self, X: Any, rng: np.random.Generator) -> KernelGraph:
         is_default = isinstance(self.bandwidth, str) and self.bandwidth == ADAPTIVE
         scale = {} if is_default and self.gamma is not None else {"bandwidth": self.bandwidth}
-        return KernelGraph(
-            X,
-            self.kernel,
-            **scale,
-            gamma=self.gamma,
-            n_neighbors=self.n_neighbors,
-            metric=self.metric,
-            epsilon=self.epsilon,
-            seed=rng,
-        )
+        shared = {key: getattr(self, key) for key in ("gamma", "n_neighbors", "metric", "epsilon")}
+        return KernelGraph(X, self.kernel, **scale, **shared, seed=rng)
 
     def _new_points(self, X: Any) -> NewPoints:
         queries = self._queries(X)
         return NewPoints(self.graph_, queries)
+
+
+class Embedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):
+    """An estimator whose fit gives each row coordinates, in `embedding_`."""
+
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Maps the rows of X, and gives their coordinates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            The points.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n, n_components)
+            A copy of `embedding_`.
+        """
+        return self.fit(X).embedding_.copy()
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.embedding_.shape[1]

@@ -1,5 +1,6 @@
 """`spectral_clustering` as an estimator."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.errors import check_count, warn
 from ._base import GraphEstimator, on_own_threads, rng_of
 
 
+@dataclass(eq=False, repr=False)
 class SpectralClustering(ClusterMixin, GraphEstimator):
     """Spectral clustering of the points' kernel graph, which can also place new points.
 
@@ -39,30 +41,7 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
     ([0, 0, 0, 1, 1], [1, 0])
     """
 
-    def __init__(
-        self,
-        n_clusters: int = 8,
-        *,
-        kernel: Any = "gaussian",
-        bandwidth: Any = "adaptive",
-        gamma: float | None = None,
-        n_neighbors: int = 10,
-        metric: str | None = None,
-        epsilon: float = 0.1,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        super().__init__(
-            kernel=kernel,
-            bandwidth=bandwidth,
-            gamma=gamma,
-            n_neighbors=n_neighbors,
-            metric=metric,
-            epsilon=epsilon,
-            random_state=random_state,
-            n_jobs=n_jobs,
-        )
-        self.n_clusters = n_clusters
+    n_clusters: int = 8
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -1,6 +1,7 @@
 """Kernel density estimation, with scikit-learn's interface."""
 
 import numbers
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..kernels.distributions import SHAPES, Distribution
 from ._base import PointEstimator, on_own_threads, rng_of
 
 
+@dataclass(eq=False, repr=False)
 class KernelDensity(PointEstimator):
     """A probability density: the mean of a kernel about each point.
 
@@ -51,18 +53,13 @@ class KernelDensity(PointEstimator):
     [-1.42, -500001.61]
     """
 
-    def __init__(
-        self,
-        bandwidth: float | str = 1.0,
-        *,
-        kernel: str = "gaussian",
-        metric: str = "euclidean",
-        epsilon: float = 0.1,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.bandwidth, self.kernel, self.metric = bandwidth, kernel, metric
-        self.epsilon, self.random_state, self.n_jobs = epsilon, random_state, n_jobs
+    bandwidth: float | str = 1.0
+    _: KW_ONLY
+    kernel: str = "gaussian"
+    metric: str = "euclidean"
+    epsilon: float = 0.1
+    random_state: Any = 0
+    n_jobs: int | None = None
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -165,17 +162,11 @@ class KernelDensity(PointEstimator):
 
 def _relative(sample_weight: Any, n: int) -> Floats:
     """The checked weights, as shares of the largest."""
-    weights = check_array(
-        np.full(n, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight,
-        ensure_2d=False,
-        dtype=np.float64,
-        ensure_non_negative=True,
-        input_name="sample_weight",
-    )
+    given = np.full(n, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight
+    checks = {"ensure_2d": False, "ensure_non_negative": True, "input_name": "sample_weight"}
+    weights = check_array(given, dtype=np.float64, **checks)
     if weights.shape != (n,):
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}; give one for each of {n:,} rows"
-        )
+        raise ValueError(f"sample_weight has shape {weights.shape}; give one for each of {n} rows")
     if not weights.any():
         raise ValueError("every sample_weight is zero; give at least one point a weight")
     return weights / weights.max()

@@ -1,16 +1,16 @@
 """`diffusion_map` as an estimator."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
-
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from ..algorithms.diffusion import extended_map, fitted_map
 from ..core.arrays import Eigenpairs, Floats
 from ..core.errors import check_count
-from ._base import GraphEstimator, on_own_threads, rng_of
+from ._base import Embedding, on_own_threads, rng_of
 
 
-class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):
+@dataclass(eq=False, repr=False)
+class DiffusionMap(Embedding):
     """A diffusion map of the points' kernel graph, which can also place new points.
 
     Equal rows get equal coordinates, and under "adaptive" they count as one. Outliers that would
@@ -48,32 +48,10 @@ class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstim
     (3, 1)
     """
 
-    def __init__(
-        self,
-        n_components: int = 2,
-        *,
-        alpha: float = 0,
-        t: float = 0,
-        kernel: Any = "gaussian",
-        bandwidth: Any = "adaptive",
-        gamma: float | None = None,
-        n_neighbors: int = 10,
-        metric: str | None = None,
-        epsilon: float = 0.1,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        super().__init__(
-            kernel=kernel,
-            bandwidth=bandwidth,
-            gamma=gamma,
-            n_neighbors=n_neighbors,
-            metric=metric,
-            epsilon=epsilon,
-            random_state=random_state,
-            n_jobs=n_jobs,
-        )
-        self.n_components, self.alpha, self.t = n_components, alpha, t
+    n_components: int = 2
+    _: KW_ONLY
+    alpha: float = 0
+    t: float = 0
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -94,28 +72,9 @@ class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstim
         k = check_count("n_components", self.n_components, least=1)
         X = self._points(X, ensure_min_samples=k + 1)
         G = self._graph_of(X, rng := rng_of(self.random_state))
-        (self.eigenvalues_, self.embedding_), self._factors = fitted_map(
-            G, k, self.alpha, self.t, rng
-        )
-        self.graph_ = G
+        pairs, self._factors = fitted_map(G, k, self.alpha, self.t, rng)
+        self.graph_, (self.eigenvalues_, self.embedding_) = G, pairs
         return self
-
-    def fit_transform(self, X: Any, y: Any = None) -> Floats:
-        """Maps the rows of X, and gives their coordinates.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, d)
-            The points.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        ndarray of shape (n, n_components)
-            A copy of `embedding_`.
-        """
-        return self.fit(X).embedding_.copy()
 
     @on_own_threads
     def transform(self, X: Any) -> Floats:
@@ -134,7 +93,3 @@ class DiffusionMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstim
         """
         points = self._new_points(X)
         return extended_map(points, Eigenpairs(self.eigenvalues_, self.embedding_), self._factors)
-
-    @property
-    def _n_features_out(self) -> int:
-        return len(self.eigenvalues_)

@@ -1,17 +1,17 @@
 """`layout` as an estimator."""
 
+from dataclasses import dataclass
 from typing import Any, Self
-
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from ..algorithms.layout.levels import positions
 from ..algorithms.layout.newcomers import placed_among
 from ..core.arrays import Floats
 from ..core.errors import check_count
-from ._base import GraphEstimator, on_own_threads, rng_of
+from ._base import Embedding, on_own_threads, rng_of
 
 
-class NeighborEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):
+@dataclass(eq=False, repr=False)
+class NeighborEmbedding(Embedding):
     """A picture of the points like UMAP's, in which neighbours lie close. It places new points too.
 
     Parameters
@@ -39,30 +39,7 @@ class NeighborEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Graph
     (2, 2)
     """
 
-    def __init__(
-        self,
-        n_components: int = 2,
-        *,
-        kernel: Any = "gaussian",
-        bandwidth: Any = "adaptive",
-        gamma: float | None = None,
-        n_neighbors: int = 10,
-        metric: str | None = None,
-        epsilon: float = 0.1,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        super().__init__(
-            kernel=kernel,
-            bandwidth=bandwidth,
-            gamma=gamma,
-            n_neighbors=n_neighbors,
-            metric=metric,
-            epsilon=epsilon,
-            random_state=random_state,
-            n_jobs=n_jobs,
-        )
-        self.n_components = n_components
+    n_components: int = 2
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -80,30 +57,10 @@ class NeighborEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Graph
         self
             The fitted estimator.
         """
-        dim, rng = (
-            check_count("n_components", self.n_components, least=1),
-            rng_of(self.random_state),
-        )
-        G = self._graph_of(self._points(X), rng)
+        dim = check_count("n_components", self.n_components, least=1)
+        G = self._graph_of(self._points(X), rng := rng_of(self.random_state))
         self.graph_, self.embedding_ = G, positions(G, dim, rng)
         return self
-
-    def fit_transform(self, X: Any, y: Any = None) -> Floats:
-        """Maps the rows of X, and gives their coordinates.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, d)
-            The points.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        ndarray of shape (n, n_components)
-            A copy of `embedding_`.
-        """
-        return self.fit(X).embedding_.copy()
 
     @on_own_threads
     def transform(self, X: Any) -> Floats:
@@ -121,7 +78,3 @@ class NeighborEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Graph
         """
         queries = self._queries(X)
         return placed_among(self.graph_, self.embedding_, queries)
-
-    @property
-    def _n_features_out(self) -> int:
-        return self.embedding_.shape[1]

@@ -1,6 +1,7 @@
 """`hierarchy` as an estimator."""
 
 import numbers
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ _VOTERS = 10
 _EXEMPLARS = 5
 
 
+@dataclass(eq=False, repr=False)
 class HierarchicalClustering(ClusterMixin, GraphEstimator):
     """Clusters at every level, with typical rows and odd ones. It can place new rows too.
 
@@ -70,31 +72,9 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
     (2, [0, 1, -1])
     """
 
-    _hierarchy: Hierarchy
-    _is_hub: Bools
-    _neighbors: int
-    _threshold: float
-    graph_: KernelGraph
-    labels_: Ints
-
-    def __init__(
-        self,
-        n_clusters: int | None = None,
-        *,
-        contamination: float = 0.0,
-        kernel: Any = "gaussian",
-        bandwidth: Any = "adaptive",
-        gamma: float | None = None,
-        n_neighbors: int = 10,
-        metric: str | None = None,
-        epsilon: float = 0.1,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.n_clusters, self.contamination = n_clusters, contamination
-        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
-        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
-        self.random_state, self.n_jobs = random_state, n_jobs
+    n_clusters: int | None = None
+    _: KW_ONLY
+    contamination: float = 0.0
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -117,14 +97,16 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
             raise ValueError(f"contamination is a share of the rows, from 0 to 0.5; got {share!r}")
         if (k := self.n_clusters) is not None:
             k = check_count("n_clusters", k, least=1, nodes=X.shape[0])
-        self.graph_ = G = self._graph_of(X, rng)
-        self._hierarchy = hierarchy_of(G._oracle, G._labels, self.n_neighbors, rng)
+        G = self._graph_of(X, rng)
+        self.graph_: KernelGraph = G
+        self._hierarchy: Hierarchy = hierarchy_of(G._oracle, G._labels, self.n_neighbors, rng)
         near, tree = G._oracle.neighborhoods, self._hierarchy._tree
-        self._neighbors, self._is_hub = self.n_neighbors, hubs(near, self.n_neighbors)
+        self._neighbors: int = self.n_neighbors
+        self._is_hub: Bools = hubs(near, self.n_neighbors)
         table = near.table(_VOTERS)
         scores = counted_distances(table, self._is_hub[table.columns], _ODD_RANK)[1]
         self.outlier_scores_ = scores = scores[near.copies.places]
-        self._threshold = np.sort(scores)[-1 - round(share * len(G))] if share else np.inf
+        self._threshold: float = np.sort(scores)[-1 - round(share * len(G))] if share else np.inf
 
         # Outliers take no cluster from the others.
         usual = scores <= self._threshold
@@ -132,7 +114,7 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
         self.n_clusters_ = min(k, int(usual[near.copies.firsts].sum()))
         if self.n_clusters_ < k:
             warn(f"there are only {self.n_clusters_} distinct rows to put into {k} clusters")
-        self.labels_ = np.full(len(G), OUTLIER)
+        self.labels_: Ints = np.full(len(G), OUTLIER)
         self.labels_[usual] = tree.among(usual).parts(self.n_clusters_)
         self.exemplars_ = self._exemplars(table.columns)
         return self

@@ -71,9 +71,8 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
         check_classification_targets(given)
         classes, numbers = np.unique(given, return_inverse=True)
         G = self._graph_of(X, rng := rng_of(self.random_state))
-        found = propagate_labels(
-            G, dict(zip(known.tolist(), numbers.tolist(), strict=True)), seed=rng
-        )
+        labels = dict(zip(known.tolist(), numbers.tolist(), strict=True))
+        found = propagate_labels(G, labels, seed=rng)
         self.graph_, self._numbers = G, np.array(list(found.values()))
         self.classes_, self.transduction_ = classes, classes[self._numbers]
         return self
