@@ -108,8 +108,9 @@ def in_a_forked_child(function):
 
 
 def blas_threads():
-    # Not OpenMP's, which scikit-learn loads: that limit holds only in the thread that set it.
-    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+    # Not a BLAS on OpenMP, such as faiss loads: that limit holds only in the thread that set it.
+    pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "openmp"]
+    return [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]
 
 
 @posix_only

@@ -1,13 +1,12 @@
 """Diffusion maps."""
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Bools, Eigenpairs, Floats, Ints, put_back, spans
-from ..core.errors import check_count, warn
+from ..core.errors import check_count, check_real, warn
 from ..core.random import Seed, generator
 from ..core.threads import run
 from ..core.tolerances import DENSE_NODES, ROUNDING, SMALLEST
@@ -113,7 +112,7 @@ def diffusion_map(
     oracle, labels = oracle_of(G, epsilon)
     epsilon, rng = epsilon_of(G, epsilon), generator(seed)
     k = check_count("k", k, least=1)
-    alpha, t = _check_range("alpha", alpha, 1), _check_range("t", t, np.inf)
+    alpha, t = _check_walk(alpha, t)
     if k >= oracle.n:
         raise ValueError(
             f"k={k} is too many: a map of {oracle.n} nodes has at most {oracle.n - 1} coordinates"
@@ -137,7 +136,7 @@ def fitted_map(
 
     Also returns by how much the walk favours each node beyond its weight, or None if by nothing.
     """
-    alpha, t = _check_range("alpha", alpha, 1), _check_range("t", t, np.inf)
+    alpha, t = _check_walk(alpha, t)
     firsts, places, counts = G._oracle.neighborhoods.copies
     values, vectors, factors = np.zeros(k), np.zeros((len(G), k)), np.zeros(len(G))
     if not (k := min(k, len(firsts) - 1)):  # further coordinates could only tell copies apart
@@ -307,9 +306,7 @@ def _check_connected(oracle: Oracle, values: Floats) -> None:
     if not (count := np.count_nonzero(1 - values <= ROUNDING)):
         return
     isolated = np.count_nonzero(oracle.degrees() == 0)
-    cause = (
-        f"{isolated:,} nodes have no edge" if isolated else "no weight joins them, or too little"
-    )
+    cause = f"{isolated:,} nodes have no edge" if isolated else "too little weight joins them"
     warn(
         f"the graph is disconnected, with at least {count + 1} pieces: {cause}. So the first "
         f"{count} of the coordinates only tell pieces apart. Map each piece alone, or on a "
@@ -317,10 +314,6 @@ def _check_connected(oracle: Oracle, values: Floats) -> None:
     )
 
 
-def _check_range(name: str, value: object, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number; got {value!r}")
-    if not 0 <= float(value) <= most or value == np.inf:
-        allowed = "finite and not negative" if most == np.inf else f"between 0 and {most:g}"
-        raise ValueError(f"{name} must be {allowed}; got {value!r}")
-    return float(value)
+def _check_walk(alpha: object, t: object) -> tuple[float, float]:
+    alpha = check_real("alpha", alpha, lambda x: 0 <= x <= 1, "a number between 0 and 1")
+    return alpha, check_real("t", t, lambda x: 0 <= x < np.inf, "a number, finite and not negative")

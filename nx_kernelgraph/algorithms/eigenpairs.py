@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Eigenpairs, Floats, Ints, put_back
-from ..core.errors import check_count, warn
+from ..core.errors import check_count, check_error, warn
 from ..core.random import Seed, generator
 from ..core.tolerances import MOST_EDGES, ROUNDING, SMALLEST
 from ..graph.access import GraphLike, epsilon_of, oracle_of
@@ -165,11 +165,8 @@ def _by_sampling(
         if error <= MARGIN * epsilon or 2 * budget > MOST_EDGES:
             break
         graph, budget = (graph + fresh) / 2, 2 * budget
-    if error > epsilon:
-        warn(
-            f"the eigenvalues have a relative error of about {error:.2g}, not {epsilon:g}, with "
-            f"{budget:,} edges. Ask for fewer, or use a smaller bandwidth or a larger epsilon"
-        )
+    advice = "Ask for fewer, or use a smaller bandwidth or a larger epsilon"
+    check_error("the relative error of the eigenvalues", error, epsilon, advice)
     if not oracle.samples_edges and k > 1 and high[1] <= ROUNDING * problem.unit:
         warn(
             "the second eigenvalue is 0 on the edges that this estimator sampled, but they can "

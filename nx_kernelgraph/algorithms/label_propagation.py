@@ -147,14 +147,10 @@ def _classes_of(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.Gene
     count, classes = int(given.max()) + 1, given.copy()
     if count == 1 or given.min() > OUTLIER:
         return np.maximum(given, 0)
-    require_memory(
-        _BYTES_A_SCORE * oracle.n * count,
-        f"Spreading {count:,} classes over {oracle.n:,} nodes",
-        "Use fewer classes.",
-    )
-    graph = stored_or_sampled(
-        oracle, round(edges_a_node(epsilon)) if epsilon else EDGES_A_NODE, rng
-    )
+    what = f"Spreading {count:,} classes over {oracle.n:,} nodes"
+    require_memory(_BYTES_A_SCORE * oracle.n * count, what, "Use fewer classes.")
+    edges = round(edges_a_node(epsilon)) if epsilon else EDGES_A_NODE
+    graph = stored_or_sampled(oracle, edges, rng)
     pieces, sources = _pieces(graph, count, rng), _sources(oracle, given, epsilon)
     rows = np.flatnonzero(np.isin(pieces, pieces[given > OUTLIER]))
     for _, places in groups(pieces[rows]):

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array
 
 from ..core.arrays import Floats, Ints, put_back, spans
-from ..core.errors import warn
+from ..core.errors import check_error
 from ..core.memory import require_memory
 from ..core.random import Seed, generator
-from ..core.threads import progress
+from ..core.threads import counted
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..graph.labels import Labels, shown
 from ..graph.tables import read_table
@@ -110,13 +110,9 @@ def solve_laplacian(
 
 
 def solve_on(
-    oracle: Oracle,
-    b: Floats,
-    epsilon: float,
-    rng: np.random.Generator,
-    labels: Labels | None = None,
+    oracle: Oracle, b: Floats, epsilon: float, rng: np.random.Generator, labels: Labels
 ) -> Floats:
-    """Solves for a finite vector or block `b`. An error names nodes by `labels`, or by row."""
+    """Solves for a finite vector or block `b`. An error names nodes by `labels`."""
     n, block = oracle.n, b.reshape(oracle.n, -1)
     # Conjugate gradients hold about ten blocks like b.
     require_memory(80 * b.size, f"Solving for {block.shape[1]:,} columns", "Pass fewer at a time.")
@@ -131,7 +127,7 @@ def solve_on(
     solver = LaplacianSolver(sample)
     units = np.frexp(np.abs(block).max(axis=0))[1]
     block = np.ldexp(block[rows], -units)
-    _require_solution(oracle, solver, block, units, rows, labels or Labels(range(n)))
+    _require_solution(oracle, solver, block, units, rows, labels)
     right_side = solver.right_side(block.astype(np.float64))
     # The iterations only estimate their own error, so they aim well below epsilon.
     tolerance = max(epsilon / 4, EXACT)
@@ -158,20 +154,17 @@ def _by_sampling(
     energy = np.maximum(column_products(solution, right_side), np.finfo(float).tiny)
     # The error falls as 1/√count, so this many samples serve even if each is off by 70%.
     scatter, most = np.zeros(len(energy)), 2 * _FEWEST_SAMPLES + round(0.5 / epsilon**2)
-    with progress("correcting the solution", most) as report:
-        for count in range(2, most + 1):
-            fresh = solver.laplacian(sparse_form(oracle, EDGES_A_NODE * oracle.n, rng))
-            residual = right_side - fresh @ solution
-            step = solver.invert(residual, _CORRECTION_TOLERANCE)
-            solution += step / count
-            # Welford's update of the proposals' sum of squares, in the L norm.
-            scatter += column_products(step, residual) * (count - 1) / count
-            error = np.sqrt(np.max(scatter / energy, initial=0) / (count - 1) / count)
-            if count >= _FEWEST_SAMPLES and error <= MARGIN * epsilon:
-                break
-            report(count)
-    if error > epsilon:
-        warn(f"the solution has a relative error of about {error:.2g}, not {epsilon:g}")
+    for count in counted(range(2, most + 1), "correcting the solution"):
+        fresh = solver.laplacian(sparse_form(oracle, EDGES_A_NODE * oracle.n, rng))
+        residual = right_side - fresh @ solution
+        step = solver.invert(residual, _CORRECTION_TOLERANCE)
+        solution += step / count
+        # Welford's update of the proposals' sum of squares, in the L norm.
+        scatter += column_products(step, residual) * (count - 1) / count
+        error = np.sqrt(np.max(scatter / energy, initial=0) / (count - 1) / count)
+        if count >= _FEWEST_SAMPLES and error <= MARGIN * epsilon:
+            break
+    check_error("the relative error of the solution", error, epsilon)
     return solution
 
 

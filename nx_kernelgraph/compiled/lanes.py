@@ -2,18 +2,20 @@
 
 numba vectorizes neither `exp` nor short loops well. These operations map straight to LLVM's vector
 type, which it splits over whatever registers the processor has. They can only be called from
-compiled code. A scalar argument stands for a vector that is full of it.
+compiled code, where vectors also have the operators +, -, * and /. A scalar stands for a vector
+that is full of it.
 """
 
 import math
+import operator
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import partial, wraps
+from typing import Annotated, Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, config
-from numba.extending import models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .jit import intrinsic
 
@@ -30,8 +32,8 @@ FARTHEST = 1e16
 #: `exp2` gives 0 below this power, so that the square of a result is never denormal.
 LEAST_POWER = -60.0
 
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_INTS = ir.VectorType(ir.IntType(32), LANES)
+_FLOAT, _INT, _MASK = ir.FloatType(), ir.IntType(32), ir.IntType(LANES)
+_FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
 #: A float32's exponent starts at this bit.
 _MANTISSA_BITS = 23
 #: Adding it rounds a number to a whole one, and leaves that in the lowest bits.
@@ -62,24 +64,66 @@ class _LanesModel(models.PrimitiveModel):
 _lanes = _LanesType()
 
 
+# How an operation takes each argument and gives its result. An array arrives as a pointer to its
+# first item, and must be contiguous. An index counts its items flat.
+Array = Annotated[Any, types.Array]
+Vector = Annotated[Any, _lanes]
+Index = Annotated[Any, types.int64]
+Int32 = Annotated[Any, types.int32]
+Single = Annotated[Any, types.float32]
+Double = Annotated[Any, types.float64]
+Flag = Annotated[Any, types.boolean]
+
+
+def _operation(emit: Callable[..., Any]) -> Any:
+    """Makes an operation of a function that emits its instructions, by reading its annotations."""
+    notes = emit.__annotations__.values()
+    _, *wanted, result = (getattr(note, "__metadata__", [types.none])[0] for note in notes)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = map(partial(_operand, context, builder), values, signature.args, wanted)
+        return emit(builder, *operands)
+
+    return intrinsic(wraps(emit)(lambda _, *kinds: (result(*kinds), generate)))
+
+
+def _operand(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    if wanted is types.Array:
+        return context.make_array(kind)(context, builder, value).data
+    if wanted == _lanes and kind != _lanes:
+        return _spread(builder, context.cast(builder, value, kind, types.float32))
+    return context.cast(builder, value, kind, wanted)
+
+
+def _define(operation: Any, instruction: Callable[..., Any]) -> None:
+    """Gives vectors an arithmetic operator."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return instruction(builder, *(_operand(context, builder, *pair, _lanes) for pair in pairs))
+
+    type_callable(operation)(lambda _: lambda a, b: _lanes if _lanes in (a, b) else None)
+    for kinds in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
+        lower_builtin(operation, *kinds)(generate)
+
+
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
+
+
 def _powers_of_two_below(length: int) -> list[int]:
     return [2**power for power in range(length.bit_length() - 1)]
 
 
 def _constant(value: float, kind: Any = _FLOATS) -> Any:
-    return ir.Constant(kind, [value] * LANES)
+    return ir.Constant(kind, [value] * kind.count)
 
 
-def _spread(builder: Any, scalar: Any, kind: Any = _FLOATS) -> Any:
-    first = builder.insert_element(ir.Constant(kind, None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
-
-
-def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
-    return [
-        value if kind == _lanes else _spread(builder, context.cast(builder, value, kind, types.f4))
-        for kind, value in zip(kinds, values, strict=True)
-    ]
+def _spread(builder: Any, scalar: Any, count: int = LANES) -> Any:
+    first = builder.insert_element(ir.VectorType(scalar.type, count)(None), scalar, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, count)(None))
 
 
 def _llvm(builder: Any, name: str, *operands: Any) -> Any:
@@ -88,34 +132,28 @@ def _llvm(builder: Any, name: str, *operands: Any) -> Any:
     return builder.call(function, operands)
 
 
-def _operation(emit: Callable[..., Any], *kinds: Any, result: Any = _lanes) -> Any:
-    """The signature and the code of an operation on vectors, as `intrinsic` wants them."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *_vectors(context, builder, signature.args, values))
-
-    return result(*kinds), generate
+def _load(builder: Any, array: Any, offset: Any, kind: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(array, [offset]), kind.as_pointer()), align=4)
 
 
-def _address(
-    context: Any, builder: Any, signature: Any, values: Any, kind: Any, at: int = 0
-) -> Any:
-    """Of the item `values[at + 1]`, counted flat, in the contiguous array `values[at]`."""
-    data = context.make_array(signature.args[at])(context, builder, values[at]).data
-    return builder.bitcast(builder.gep(data, [values[at + 1]]), kind.as_pointer())
+def _store(builder: Any, array: Any, offset: Any, value: Any) -> None:
+    address = builder.bitcast(builder.gep(array, [offset]), value.type.as_pointer())
+    builder.store(value, address, align=4)
 
 
-def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+def _in_row(builder: Any, start: Any, row: int, stride: Any) -> Any:
+    return builder.add(start, builder.mul(stride, stride.type(row)))
+
+
+def _where(builder: Any, a: Any, relation: str, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(relation, a, b), then, otherwise)
 
 
 def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    width = LANES
-    while width > 1:
-        width //= 2
-        picks = (ir.VectorType(ir.IntType(32), width)([*range(i, i + width)]) for i in (0, width))
+    for width in reversed(_powers_of_two_below(LANES)):
+        picks = (ir.VectorType(_INT, width)([*range(i, i + width)]) for i in (0, width))
         vector = combine(*(builder.shuffle_vector(vector, vector, pick) for pick in picks))
-    return builder.extract_element(vector, ir.IntType(32)(0))
+    return builder.extract_element(vector, _INT(0))
 
 
 def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
@@ -125,152 +163,80 @@ def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
     return value
 
 
-def _exp2(builder: Any, x: Any) -> Any:
-    rounder = _constant(_ROUNDER)
-    shifted = builder.fadd(x, rounder)
-    fraction = builder.fsub(x, builder.fsub(shifted, rounder))
-    value = _polynomial(builder, fraction, _EXP2_COEFFICIENTS)
-    power = builder.shl(builder.bitcast(shifted, _INTS), _constant(_MANTISSA_BITS, _INTS))
-    scaled = builder.bitcast(builder.add(builder.bitcast(value, _INTS), power), _FLOATS)
-    return builder.select(
-        builder.fcmp_ordered(">", x, _constant(LEAST_POWER)), scaled, _constant(0.0)
-    )
-
-
-def _log2_of_1_plus(builder: Any, x: Any) -> Any:
-    # With 1 + x = 2^power·m and m near 1, log m is an odd series in (m - 1) / (m + 1).
-    bits = builder.bitcast(builder.fadd(x, _constant(1.0)), _INTS)
-    above = builder.sub(bits, _constant(_BITS_OF_ROOT_HALF, _INTS))
-    power = builder.ashr(above, _constant(_MANTISSA_BITS, _INTS))
-    bits = builder.sub(bits, builder.shl(power, _constant(_MANTISSA_BITS, _INTS)))
-    less_1 = builder.fsub(builder.bitcast(bits, _FLOATS), _constant(1.0))
-    less_1 = builder.select(builder.fcmp_ordered("<", x, _constant(_SMALL_ADDEND)), x, less_1)
-    ratio = builder.fdiv(less_1, builder.fadd(less_1, _constant(2.0)))
-    series = _polynomial(builder, builder.fmul(ratio, ratio), _LOG2_COEFFICIENTS)
-    return _llvm(builder, "fmuladd", ratio, series, builder.sitofp(power, _FLOATS))
-
-
-@intrinsic
-def load(_: Any, array: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, _FLOATS), align=4)
-
-    return _lanes(array, types.intp), generate
-
-
-@intrinsic
-def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values, _FLOATS), align=4)
-
-    return types.none(array, types.intp, _lanes), generate
-
-
-@intrinsic
-def mask_equal(_: Any, keys: Any, offset: Any, key: Any, vector: Any) -> Any:
-    """`vector`, with -inf wherever the int32 `keys` from `offset` on equal `key`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        found = builder.load(_address(context, builder, signature, values, _INTS), align=4)
-        equal = builder.icmp_signed("==", found, _spread(builder, values[2], _INTS))
-        return builder.select(equal, _constant(float("-inf")), values[3])
-
-    return _lanes(keys, types.intp, types.int32, _lanes), generate
-
-
-@intrinsic
-def any_within(_: Any, keys: Any, offset: Any, start: Any, width: Any) -> Any:
-    """Whether one of the int32 `keys` from `offset` on lies in [start, start + width)."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        found = builder.load(_address(context, builder, signature, values, _INTS), align=4)
-        low, size = (_spread(builder, value, _INTS) for value in values[2:])
-        inside = builder.icmp_unsigned("<", builder.sub(found, low), size)
-        bits = builder.bitcast(inside, ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-    return types.boolean(keys, types.intp, types.int32, types.int32), generate
-
-
-def _narrowed(address: Any, builder: Any, source: Any, scale: Any, count: int) -> Any:
-    singles, doubles = (ir.VectorType(item, count) for item in (ir.FloatType(), ir.DoubleType()))
-    kind = singles if source.dtype == types.f4 else doubles
-    point = builder.fpext(builder.load(address(kind), align=4), doubles)
-    apart = builder.fsub(point, builder.load(address(doubles, 2), align=8))
-    scaled = builder.fptrunc(builder.fmul(apart, _spread(builder, scale, doubles)), singles)
+def _narrowed(builder: Any, source: Any, start: Any, origin: Any, c: Any, scale: Any) -> Any:
+    """As many offsets as the vector `scale` has items."""
+    point = _load(builder, source, start, ir.VectorType(source.type.pointee, scale.type.count))
+    apart = builder.fsub(builder.fpext(point, scale.type), _load(builder, origin, c, scale.type))
+    scaled = builder.fptrunc(builder.fmul(apart, scale), ir.VectorType(_FLOAT, scale.type.count))
     for side, limit in (("<", FARTHEST), (">", -FARTHEST)):
-        bound = singles([limit] * count)
-        scaled = builder.select(builder.fcmp_ordered(side, scaled, bound), scaled, bound)
+        bound = _constant(limit, scaled.type)
+        scaled = _where(builder, scaled, side, bound, scaled, bound)
     return scaled
 
 
-@intrinsic
-def offsets(_: Any, source: Any, start: Any, origin: Any, first: Any, scale: Any) -> Any:
-    """(source - origin)·scale, each array from its own index. It is rounded once, at the end."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = partial(_address, context, builder, signature, values)
-        return _narrowed(address, builder, source, values[4], LANES)
-
-    return _lanes(source, types.intp, origin, types.intp, types.f8), generate
+@_operation
+def load(builder: Any, array: Array, offset: Index) -> Vector:
+    return _load(builder, array, offset, _FLOATS)
 
 
-@intrinsic
+@_operation
+def store(builder: Any, array: Array, offset: Index, vector: Vector) -> None:
+    _store(builder, array, offset, vector)
+
+
+@_operation
+def mask_equal(builder: Any, keys: Array, offset: Index, key: Int32, vector: Vector) -> Vector:
+    """`vector`, with -inf wherever the int32 `keys` from `offset` on equal `key`."""
+    equal = builder.icmp_signed("==", _load(builder, keys, offset, _INTS), _spread(builder, key))
+    return builder.select(equal, _constant(-math.inf), vector)
+
+
+@_operation
+def any_within(builder: Any, keys: Array, offset: Index, start: Int32, width: Int32) -> Flag:
+    """Whether one of the int32 `keys` from `offset` on lies in [start, start + width)."""
+    beyond = builder.sub(_load(builder, keys, offset, _INTS), _spread(builder, start))
+    bits = builder.bitcast(builder.icmp_unsigned("<", beyond, _spread(builder, width)), _MASK)
+    return builder.icmp_unsigned("!=", bits, _MASK(0))
+
+
+@_operation
+def offsets(builder: Any, x: Array, at: Index, origin: Array, c: Index, scale: Double) -> Vector:
+    """(x - origin)·scale, each array from its own index. It is rounded once, at the end."""
+    return _narrowed(builder, x, at, origin, c, _spread(builder, scale))
+
+
+@_operation
 def narrow(
-    _: Any, source: Any, start: Any, origin: Any, first: Any, target: Any, offset: Any, scale: Any
-) -> Any:
+    builder: Any, x: Array, at: Index, origin: Array, c: Index, out: Array, to: Index, scale: Double
+) -> None:
     """Writes the first SQUARE of those `offsets`, and reads no more."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = partial(_address, context, builder, signature, values)
-        scaled = _narrowed(address, builder, source, values[6], SQUARE)
-        builder.store(scaled, address(scaled.type, 4), align=4)
-
-    index = types.intp
-    return types.none(source, index, origin, index, target, index, types.f8), generate
+    _store(builder, out, to, _narrowed(builder, x, at, origin, c, _spread(builder, scale, SQUARE)))
 
 
-@intrinsic
-def transpose(_: Any, source: Any, start: Any, step: Any, target: Any, offset: Any) -> Any:
+@_operation
+def transpose(builder: Any, source: Array, at: Index, step: Index, out: Array, to: Index) -> None:
     """Turns over a square of side SQUARE: rows `step` apart become columns LANES apart."""
-    kind, picks = (ir.VectorType(item, SQUARE) for item in (ir.FloatType(), ir.IntType(32)))
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def address(at: int, row: int, stride: Any) -> Any:
-            corner = _address(context, builder, signature, values, ir.FloatType(), at)
-            item = builder.gep(corner, [builder.mul(stride, stride.type(row))])
-            return builder.bitcast(item, kind.as_pointer())
-
-        rows = [builder.load(address(0, row, values[2]), align=4) for row in range(SQUARE)]
-        for bit in _powers_of_two_below(SQUARE):  # swap the off-diagonal blocks of each size
-            low = [j - bit + SQUARE if j & bit else j for j in range(SQUARE)]
-            pairs = [(rows[i & ~bit], rows[i | bit], i & bit) for i in range(SQUARE)]
-            rows = [
-                builder.shuffle_vector(a, b, picks([j + up for j in low])) for a, b, up in pairs
-            ]
-        for i, row in enumerate(rows):
-            builder.store(row, address(3, i, values[2].type(LANES)), align=4)
-
-    return types.none(source, types.intp, types.intp, target, types.intp), generate
+    kind, picks = ir.VectorType(_FLOAT, SQUARE), ir.VectorType(_INT, SQUARE)
+    rows = [_load(builder, source, _in_row(builder, at, row, step), kind) for row in range(SQUARE)]
+    for bit in _powers_of_two_below(SQUARE):  # swap the off-diagonal blocks of each size
+        low = [j - bit + SQUARE if j & bit else j for j in range(SQUARE)]
+        pairs = [(rows[i & ~bit], rows[i | bit], i & bit) for i in range(SQUARE)]
+        rows = [builder.shuffle_vector(a, b, picks([j + up for j in low])) for a, b, up in pairs]
+    for i, row in enumerate(rows):
+        _store(builder, out, _in_row(builder, to, i, to.type(LANES)), row)
 
 
-@intrinsic
-def store_shorts(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+@_operation
+def store_shorts(builder: Any, array: Array, offset: Index, vector: Vector) -> None:
     """Rounds to 16-bit integers, which then take the place of LANES / 2 float32 items."""
-    shorts = ir.VectorType(ir.IntType(16), LANES)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        rounded = builder.bitcast(builder.fadd(values[2], _constant(_ROUNDER)), _INTS)
-        address = _address(context, builder, signature, values, shorts)
-        builder.store(builder.trunc(rounded, shorts), address, align=4)
-
-    return types.none(array, types.intp, _lanes), generate
+    rounded = builder.bitcast(builder.fadd(vector, _constant(_ROUNDER)), _INTS)
+    _store(builder, array, offset, builder.trunc(rounded, ir.VectorType(ir.IntType(16), LANES)))
 
 
-@intrinsic
+@_operation
 def multiply_shorts(
-    _: Any, a: Any, at: Any, b: Any, to: Any, out: Any, on: Any, step: Any, stride: Any, pairs: Any
-) -> Any:
+    builder: Any, a: Array, b: Array, step: Index, out: Array, stride: Index, pairs: Index
+) -> None:
     """The products of LANES columns with PRODUCT_ROWS rows, whose items are pairs of shorts.
 
     The columns are [pair, column] in `a`, and the rows lie `step` apart in `b`. Their products
@@ -279,179 +245,119 @@ def multiply_shorts(
     """
     shorts, wide = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
     halves = [_INTS([*range(first, 2 * LANES, 2)]) for first in (0, 1)]
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = partial(_address, context, builder, signature, values)
-        columns, rows, target = (
-            address(_INTS),
-            address(_INTS.element, 2),
-            address(_FLOATS.element, 4),
-        )
-
-        def in_row(start: Any, row: int, apart: Any) -> Any:
-            return builder.gep(start, [builder.mul(apart, apart.type(row))])
-
-        def widened(packed: Any) -> Any:
-            return builder.sext(builder.bitcast(packed, shorts), wide)
-
-        sums = [cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(PRODUCT_ROWS)]
-        with cgutils.for_range(builder, values[8]) as loop:
-            across = widened(builder.load(builder.gep(columns, [loop.index]), align=4))
-            for row, total in enumerate(sums):
-                pair = builder.load(builder.gep(in_row(rows, row, values[6]), [loop.index]))
-                terms = builder.mul(across, widened(_spread(builder, pair, _INTS)))
-                both = builder.add(*(builder.shuffle_vector(terms, terms, half) for half in halves))
-                builder.store(builder.add(builder.load(total), both), total)
+    sums = [cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(PRODUCT_ROWS)]
+    with cgutils.for_range(builder, pairs) as loop:
+        across = _load(builder, a, builder.mul(loop.index, pairs.type(LANES)), shorts)
+        across = builder.sext(across, wide)
         for row, total in enumerate(sums):
-            place = builder.bitcast(in_row(target, row, values[7]), _FLOATS.as_pointer())
-            builder.store(builder.sitofp(builder.load(total), _FLOATS), place, align=4)
+            pair = _load(builder, b, _in_row(builder, loop.index, row, step), _INT)
+            down = builder.sext(builder.bitcast(_spread(builder, pair), shorts), wide)
+            terms = builder.mul(across, down)
+            both = builder.add(*(builder.shuffle_vector(terms, terms, half) for half in halves))
+            builder.store(builder.add(builder.load(total), both), total)
+    for row, total in enumerate(sums):
+        products = builder.sitofp(builder.load(total), _FLOATS)
+        _store(builder, out, builder.mul(stride, stride.type(row)), products)
 
-    index = types.intp
-    return types.none(a, index, b, index, out, index, index, index, index), generate
 
-
-@intrinsic
-def prefetch(_: Any, array: Any, offset: Any) -> Any:
+@_operation
+def prefetch(builder: Any, array: Array, offset: Index) -> None:
     """Asks for the cache line of an item that will soon be read."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, word = _address(context, builder, signature, values, ir.IntType(8)), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *map(word, _PREFETCH_HINTS)])
-
-    return types.none(array, types.intp), generate
+    address = builder.bitcast(builder.gep(array, [offset]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, *map(_INT, _PREFETCH_HINTS)])
 
 
-@intrinsic
-def full(_: Any, a: Any) -> Any:
-    return _operation(lambda builder, a: a, a)
+@_operation
+def full(builder: Any, a: Vector) -> Vector:
+    return a
 
 
-@intrinsic
-def add(_: Any, a: Any, b: Any) -> Any:
-    return _operation(ir.IRBuilder.fadd, a, b)
+@_operation
+def maximum(builder: Any, a: Vector, b: Vector) -> Vector:
+    return _where(builder, a, ">", b, a, b)
 
 
-@intrinsic
-def subtract(_: Any, a: Any, b: Any) -> Any:
-    return _operation(ir.IRBuilder.fsub, a, b)
+@_operation
+def if_above(builder: Any, a: Vector, limit: Vector, above: Vector, otherwise: Vector) -> Vector:
+    return _where(builder, a, ">", limit, above, otherwise)
 
 
-@intrinsic
-def multiply(_: Any, a: Any, b: Any) -> Any:
-    return _operation(ir.IRBuilder.fmul, a, b)
-
-
-@intrinsic
-def divide(_: Any, a: Any, b: Any) -> Any:
-    return _operation(ir.IRBuilder.fdiv, a, b)
-
-
-@intrinsic
-def maximum(_: Any, a: Any, b: Any) -> Any:
-    return _operation(_larger, a, b)
-
-
-@intrinsic
-def if_above(_: Any, a: Any, limit: Any, above: Any, otherwise: Any) -> Any:
-    def emit(builder: Any, a: Any, limit: Any, above: Any, otherwise: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", a, limit), above, otherwise)
-
-    return _operation(emit, a, limit, above, otherwise)
-
-
-@intrinsic
-def first_of(_: Any, a: Any, count: Any) -> Any:
+@_operation
+def first_of(builder: Any, a: Vector, count: Vector) -> Vector:
     """`a`, with zeros after its first `count` values."""
-
-    def emit(builder: Any, a: Any, count: Any) -> Any:
-        is_kept = builder.fcmp_ordered("<", _FLOATS([*map(float, range(LANES))]), count)
-        return builder.select(is_kept, a, _constant(0.0))
-
-    return _operation(emit, a, count)
+    return _where(builder, _FLOATS([*map(float, range(LANES))]), "<", count, a, _constant(0.0))
 
 
-@intrinsic
-def add_square(_: Any, total: Any, a: Any) -> Any:
-    return _operation(lambda builder, total, a: _llvm(builder, "fmuladd", a, a, total), total, a)
+@_operation
+def add_square(builder: Any, total: Vector, a: Vector) -> Vector:
+    return _llvm(builder, "fmuladd", a, a, total)
 
 
-@intrinsic
-def add_gap(_: Any, total: Any, a: Any, b: Any) -> Any:
-    def emit(builder: Any, total: Any, a: Any, b: Any) -> Any:
-        return builder.fadd(total, _llvm(builder, "fabs", builder.fsub(a, b)))
-
-    return _operation(emit, total, a, b)
+@_operation
+def absolute(builder: Any, a: Vector) -> Vector:
+    return _llvm(builder, "fabs", a)
 
 
-@intrinsic
-def add_squared_gap(_: Any, total: Any, a: Any, b: Any) -> Any:
-    def emit(builder: Any, total: Any, a: Any, b: Any) -> Any:
-        gap = builder.fsub(a, b)
-        return _llvm(builder, "fmuladd", gap, gap, total)
-
-    return _operation(emit, total, a, b)
+@_operation
+def square_root(builder: Any, a: Vector) -> Vector:
+    return _llvm(builder, "sqrt", a)
 
 
-@intrinsic
-def square_root(_: Any, a: Any) -> Any:
-    return _operation(lambda builder, a: _llvm(builder, "sqrt", a), a)
+@_operation
+def exp2(builder: Any, x: Vector) -> Vector:
+    """2^x within 1e-5, for x below 100."""
+    shifted = builder.fadd(x, _constant(_ROUNDER))
+    fraction = builder.fsub(x, builder.fsub(shifted, _constant(_ROUNDER)))
+    value = _polynomial(builder, fraction, _EXP2_COEFFICIENTS)
+    power = builder.shl(builder.bitcast(shifted, _INTS), _constant(_MANTISSA_BITS, _INTS))
+    scaled = builder.bitcast(builder.add(builder.bitcast(value, _INTS), power), _FLOATS)
+    return _where(builder, x, ">", _constant(LEAST_POWER), scaled, _constant(0.0))
 
 
-@intrinsic
-def exp2(_: Any, a: Any) -> Any:
-    """2^a within 1e-5, for a below 100."""
-    return _operation(_exp2, a)
+@_operation
+def log2_of_1_plus(builder: Any, x: Vector) -> Vector:
+    """log2(1 + x) within 1e-6, for x ≥ 0."""
+    # With 1 + x = 2^power·m and m near 1, log m is an odd series in (m - 1) / (m + 1).
+    bits = builder.bitcast(builder.fadd(x, _constant(1.0)), _INTS)
+    above = builder.sub(bits, _constant(_BITS_OF_ROOT_HALF, _INTS))
+    power = builder.ashr(above, _constant(_MANTISSA_BITS, _INTS))
+    bits = builder.sub(bits, builder.shl(power, _constant(_MANTISSA_BITS, _INTS)))
+    less_1 = builder.fsub(builder.bitcast(bits, _FLOATS), _constant(1.0))
+    less_1 = _where(builder, x, "<", _constant(_SMALL_ADDEND), x, less_1)
+    ratio = builder.fdiv(less_1, builder.fadd(less_1, _constant(2.0)))
+    series = _polynomial(builder, builder.fmul(ratio, ratio), _LOG2_COEFFICIENTS)
+    return _llvm(builder, "fmuladd", ratio, series, builder.sitofp(power, _FLOATS))
 
 
-@intrinsic
-def log2_of_1_plus(_: Any, a: Any) -> Any:
-    """log2(1 + a) within 1e-6, for a ≥ 0."""
-    return _operation(_log2_of_1_plus, a)
+@_operation
+def running_total(builder: Any, a: Vector) -> Vector:
+    for shift in _powers_of_two_below(LANES):
+        earlier = _INTS([i - shift if i >= shift else LANES for i in range(LANES)])
+        a = builder.fadd(a, builder.shuffle_vector(a, _constant(0.0), earlier))
+    return a
 
 
-@intrinsic
-def running_total(_: Any, a: Any) -> Any:
-    def emit(builder: Any, a: Any) -> Any:
-        for shift in _powers_of_two_below(LANES):
-            earlier = _INTS([i - shift if i >= shift else LANES for i in range(LANES)])
-            a = builder.fadd(a, builder.shuffle_vector(a, _constant(0.0), earlier))
-        return a
-
-    return _operation(emit, a)
-
-
-@intrinsic
-def leading_below(_: Any, a: Any, limit: Any) -> Any:
+@_operation
+def leading_below(builder: Any, a: Vector, limit: Vector) -> Index:
     """The number of values before the first that reaches `limit`."""
-
-    def emit(builder: Any, a: Any, limit: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">=", a, limit), ir.IntType(LANES))
-        return builder.zext(builder.cttz(bits, cgutils.false_bit), ir.IntType(64))
-
-    return _operation(emit, a, limit, result=types.i8)
+    bits = builder.bitcast(builder.fcmp_ordered(">=", a, limit), _MASK)
+    return builder.zext(builder.cttz(bits, cgutils.false_bit), ir.IntType(64))
 
 
-@intrinsic
-def total(_: Any, a: Any) -> Any:
-    return _operation(lambda builder, a: _fold(builder, a, builder.fadd), a, result=types.f4)
+@_operation
+def total(builder: Any, a: Vector) -> Single:
+    return _fold(builder, a, builder.fadd)
 
 
-@intrinsic
-def largest(_: Any, a: Any) -> Any:
-    def emit(builder: Any, a: Any) -> Any:
-        return _fold(builder, a, lambda low, high: _larger(builder, low, high))
-
-    return _operation(emit, a, result=types.f4)
+@_operation
+def largest(builder: Any, a: Vector) -> Single:
+    return _fold(builder, a, lambda low, high: _where(builder, low, ">", high, low, high))
 
 
-@intrinsic
-def call_back(_: Any, address: Any, count: Any) -> Any:
+@_operation
+def call_back(builder: Any, address: Index, count: Index) -> None:
     """Calls the C function `void f(int64)` at `address`. Unlike `objmode`, this can be cached."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1]])
-
-    return types.none(types.int64, types.int64), generate
+    kind = ir.FunctionType(ir.VoidType(), [count.type])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), [count])

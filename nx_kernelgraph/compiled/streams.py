@@ -25,6 +25,12 @@ def uniform(state: Any) -> float:
     return np.int64((bits ^ (bits >> _SHIFTS[2])) >> np.uint64(64 - _DIGITS)) * 2.0**-_DIGITS
 
 
+@jit
+def fill_uniform(out: Floats, state: Any) -> None:
+    for i in range(out.size):
+        out[i] = uniform(state)
+
+
 @inner
 def start_pick(walk: Floats, state: Any) -> None:
     """Starts a systematic sample, whose `walk` is a place in a unit interval and a target there."""

@@ -19,10 +19,10 @@ class Eigenpairs(NamedTuple):
     vectors: Floats
 
 
-def spans(total: int, size: int) -> list[slice]:
-    """Consecutive slices of at most `size` items that cover `total` items."""
+def spans(stop: int, size: int, start: int = 0) -> list[slice]:
+    """Consecutive slices of at most `size` items that cover those from `start` to `stop`."""
     size = max(1, size)
-    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+    return [slice(at, min(at + size, stop)) for at in range(start, stop, size)]
 
 
 def runs_of(values: Ints) -> list[slice]:
@@ -49,13 +49,3 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
     """The concatenation of `arange(start, stop)` over all pairs."""
     lengths = stops - starts
     return np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)
-
-
-def first_above(ascending: Floats, lines: Ints, values: Floats) -> Ints:
-    """A binary search for each value, in its own line of `ascending`."""
-    width = ascending.shape[1]
-    found = np.zeros(len(lines), np.int64)
-    for bit in reversed(range(width.bit_length())):
-        ahead = np.minimum(found + 2**bit, width)
-        found = np.where(ascending[lines, ahead - 1] <= values, ahead, found)
-    return found

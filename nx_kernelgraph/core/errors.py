@@ -3,6 +3,7 @@
 import numbers
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
 
@@ -30,22 +31,30 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def check_error(measure: str, error: float, epsilon: float, advice: str = "") -> None:
+    """Warns if an estimate has spent its effort, and its measured `error` is too high."""
+    if error > epsilon:
+        reached = f"about {error:.3g}" if error < 1 else "1 or more"
+        advice = advice or "Use a larger epsilon"
+        warn(f"{measure} is {reached}, not epsilon={epsilon:g}, at the effort allowed. {advice}")
+
+
+def check_real(name: str, value: object, accepts: Callable[[float], bool], allowed: str) -> float:
+    """`value` as a float. `allowed` says in words which ones are."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {allowed}; got {value!r}")
+    if not accepts(float(value)):
+        raise ValueError(f"{name} must be {allowed}; got {value!r}")
+    return float(value)
+
+
 def check_epsilon(epsilon: object) -> float:
-    """`epsilon` as a float in [0, 1)."""
-    if isinstance(epsilon, bool) or not isinstance(epsilon, numbers.Real):
-        raise TypeError(f"epsilon must be a number in [0, 1), such as 0.1; got {epsilon!r}")
-    if not 0 <= float(epsilon) < 1:
-        raise ValueError(f"epsilon must lie in [0, 1), where 0 is exact; got {epsilon!r}")
-    return float(epsilon)
+    allowed = "a number in [0, 1), such as 0.1, or 0 for exact answers"
+    return check_real("epsilon", epsilon, lambda x: 0 <= x < 1, allowed)
 
 
 def check_positive(name: str, value: object) -> float:
-    """`value` as a finite float above zero."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a positive number; got {value!r}")
-    if not 0 < float(value) < np.inf:
-        raise ValueError(f"{name} must be a positive, finite number; got {value!r}")
-    return float(value)
+    return check_real(name, value, lambda x: 0 < x < np.inf, "a positive, finite number")
 
 
 def check_count(name: str, value: object, least: int = 0, nodes: int | None = None) -> int:

@@ -43,3 +43,14 @@ def in_proportion(masses: Floats, count: int, rng: np.random.Generator) -> Ints:
     """`count` independent positions, each drawn in proportion to its mass. One must be positive."""
     cumulative = np.cumsum(masses / masses.max())
     return np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
+
+
+def in_proportion_by_line(masses: Floats, lines: Ints, rng: np.random.Generator) -> Ints:
+    """A position in each of `lines` of a matrix, drawn by mass; or -1 if the line has none."""
+    peaks, width = masses.max(axis=1, keepdims=True), masses.shape[1]
+    cumulative = np.cumsum(masses / np.where(peaks > 0, peaks, 1), axis=1)
+    targets, found = rng.random(len(lines)) * cumulative[lines, -1], np.zeros(len(lines), np.int64)
+    for bit in reversed(range(width.bit_length())):  # a binary search in all the lines at once
+        ahead = np.minimum(found + 2**bit, width)
+        found = np.where(cumulative[lines, ahead - 1] <= targets, ahead, found)
+    return np.where(peaks[lines, 0] > 0, np.minimum(found, width - 1), -1)

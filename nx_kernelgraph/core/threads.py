@@ -116,6 +116,14 @@ def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
             bar.close()
 
 
+def counted(items: Sequence[Unit], title: str) -> Iterator[Unit]:
+    """The items of a loop, which gets a progress bar once it is long."""
+    with progress(title, len(items)) as report:
+        for done, item in enumerate(items, 1):
+            yield item
+            report(done)
+
+
 def is_watched() -> bool:
     """Whether the user wants to hear of long work, and has a terminal or a notebook to see it."""
     terminal = sys.stderr is not None and sys.stderr.isatty()

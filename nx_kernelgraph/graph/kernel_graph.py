@@ -1,6 +1,5 @@
 """The complete graph of a set of points, weighted by a kernel."""
 
-import math
 import numbers
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
@@ -143,9 +142,7 @@ class KernelGraph(FrozenGraph):
             return Engine(matrix, self._epsilon, seed, indexes)
         from ..oracles.blackbox.oracle import black_box_for
 
-        # This checks the estimator, so it comes first even where it is not used.
-        oracle = black_box_for(self._estimator, matrix, self._epsilon, seed)
-        return oracle if self._epsilon else Engine(matrix, 0.0, seed)
+        return black_box_for(self._estimator, matrix, self._epsilon, seed)
 
     def _generator(self) -> np.random.Generator:
         """For a function that takes no seed in networkx, and so gives the same answer twice."""
@@ -239,13 +236,7 @@ class KernelGraph(FrozenGraph):
         queries = self._as_new_nodes(queries)
         if weights is not None:
             weights = read_weights(weights, self._labels)
-        if not len(queries) or (weights is not None and not weights.any()):
-            return np.zeros(len(queries))
-        if weights is None:
-            return self._oracle.density(queries)
-        # An estimator squares its terms to find their variance, so it gets weights of at most 1.
-        exponent = math.frexp(weights.max())[1]
-        return np.ldexp(self._oracle.density(queries, np.ldexp(weights, -exponent)), exponent)
+        return self._oracle.density(queries, weights) if len(queries) else np.zeros(0)
 
     def _as_new_nodes(self, queries: Any) -> KernelMatrix:
         """A user's queries, with the scales that they would have in this graph."""

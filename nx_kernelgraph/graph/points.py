@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats, spans
 from ..core.errors import check_choice, warn
-from ..kernels.distances import lengths
+from ..kernels.distances import STRIP_COORDINATES, lengths
 from ..kernels.kernel import Kernel
 from ..kernels.matrix import KernelMatrix
 from .labels import Labels, read_labels, shown
@@ -17,8 +17,6 @@ from .tables import Table, read_table
 # Within these limits, no squared distance, sum of coordinates or reciprocal bandwidth overflows.
 MOST_BANDWIDTHS = 1e150
 LARGEST = 1e300
-# A strip of 1 MiB stays in the processor's cache.
-_STRIP_COORDINATES = 2**17
 
 
 def read_points(points: Any, nodes: Any, metric: str | None) -> tuple[Table, Labels]:
@@ -60,7 +58,7 @@ def _freeze(values: Any) -> None:
 def _on_sphere(table: Table, name: str) -> Table:
     """The table, whose own rows are now scaled to length 1."""
     values = table.values
-    for span in spans(len(values), _STRIP_COORDINATES // values.shape[1]):
+    for span in spans(len(values), STRIP_COORDINATES // values.shape[1]):
         # Dividing by the largest coordinate first keeps the squares within range.
         peaks = np.abs(values[span]).max(axis=1, keepdims=True)
         if not peaks.all():

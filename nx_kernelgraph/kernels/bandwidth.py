@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
 from ..core.tolerances import FEW_DIMENSIONS
-from .distances import paired
+from .distances import between_rows
 from .neighbors import ExactNeighbors, distinct_rows
 
 # The median of a sample this large is within a few percent. A scan gets fewer queries the larger
@@ -26,10 +26,10 @@ def median_bandwidth(points: Floats, metric: str, magnitude: float, seed: int) -
     count = int(np.clip(_PAIRED_COORDINATES // points.shape[1], *_PAIRS))
     is_sampled = n * (n - 1) // 2 > count
     us, vs = rng.integers(n, size=(2, count)) if is_sampled else np.triu_indices(n, 1)
-    distances = _non_zero_distances(points, us, vs, metric, unit)
-    if is_sampled and len(distances) < count // 4:
-        distances = _non_zero_distances(points, *_uncommon_pairs(points, count, rng), metric, unit)
-    return float(np.median(distances)) * unit if len(distances) else 1.0
+    distances = between_rows(points, us, vs, metric, unit)
+    if is_sampled and np.count_nonzero(distances) < count // 4:
+        distances = between_rows(points, *_uncommon_pairs(points, count, rng), metric, unit)
+    return float(np.median(distances[distances > 0])) * unit if distances.any() else 1.0
 
 
 def local_bandwidth(points: Floats, metric: str, magnitude: float, seed: int) -> float:
@@ -56,14 +56,6 @@ RULES = {"median": median_bandwidth, "local": local_bandwidth}
 def safe_unit(magnitude: float) -> float:
     """The smallest unit in which no squared distance overflows, so that the fewest underflow."""
     return math.ldexp(1.0, max(math.frexp(magnitude)[1] - 490, -1000))
-
-
-def _non_zero_distances(points: Floats, us: Ints, vs: Ints, metric: str, unit: float) -> Floats:
-    distances = np.empty(len(us))
-    for span in spans(len(us), 2**17 // points.shape[1]):
-        a, b = (points.take(ends[span], axis=0) for ends in (us, vs))
-        distances[span] = paired(a, b, metric, unit)
-    return distances[distances > 0]
 
 
 def _uncommon_pairs(points: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:

@@ -5,8 +5,11 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..core.arrays import Floats, spans
+from ..core.arrays import Floats, Ints, spans
+from ..core.threads import run
 
+#: A strip of 1 MiB stays in the processor's cache.
+STRIP_COORDINATES = 2**17
 # With fewer, a product saves less than its checks cost.
 _BLAS_DIMENSIONS = 24
 # A squared distance below this share of the squared norms has lost over four digits.
@@ -17,8 +20,18 @@ _CENTRE_ROWS = 15
 
 def paired(a: Floats, b: Floats, metric: str, unit: float) -> Floats:
     """The distance from each row of `a` to the same row of `b`, in units of `unit`."""
-    scale = _scale(unit)
+    scale = scale_for(unit)
     return lengths(np.subtract(a, b, dtype=np.float64) * scale, metric) / (scale * unit)
+
+
+def between_rows(points: Floats, us: Ints, vs: Ints, metric: str, unit: float) -> Floats:
+    """The distance from the row us[i] to the row vs[i], in units of `unit`, on all threads."""
+
+    def work(span: slice) -> Floats:
+        return paired(points.take(us[span], axis=0), points.take(vs[span], axis=0), metric, unit)
+
+    strips = spans(len(us), STRIP_COORDINATES // points.shape[1])
+    return np.concatenate([np.empty(0), *run(work, strips, "distances")])
 
 
 def lengths(vectors: Floats, metric: str) -> Floats:
@@ -38,14 +51,14 @@ def crossed(a: Floats, b: Floats, metric: str, unit: float) -> Floats:
     if uses_products(metric, a.shape[1]) and min(len(a), len(b)) >= 8:
         squares = squares_by_products(a, b, unit)
         return np.sqrt(squares, out=squares)
-    scale = _scale(unit)
+    scale = scale_for(unit)
     a, b = (np.multiply(side, scale, dtype=np.float64) for side in (a, b))
     distances = cdist(a, b, "cityblock" if metric == "manhattan" else metric)
     distances /= scale * unit
     return distances
 
 
-def _scale(unit: float) -> float:
+def scale_for(unit: float) -> float:
     """Scaling by a power of two is exact, and this one keeps the squares within range."""
     return math.ldexp(1.0, -math.frexp(unit)[1])
 
@@ -54,7 +67,7 @@ def squares_by_products(a: Floats, b: Floats, unit: float) -> Floats:
     """Squared Euclidean distances as |x|² + |y|² - 2x·y, and by differences where that cancels."""
     # No outlier drags a median along. As it is one of the values, whole numbers stay whole.
     some = a[:: -(-len(a) // _CENTRE_ROWS)]
-    centre, scale = np.sort(some, axis=0)[len(some) // 2].astype(np.float64), _scale(unit)
+    centre, scale = np.sort(some, axis=0)[len(some) // 2].astype(np.float64), scale_for(unit)
     # Rows (x, |x|², 1) and (-2y, 1, |y|²), so that one product gives all three terms.
     left, right = np.empty((len(a), a.shape[1] + 2)), np.empty((len(b), a.shape[1] + 2))
     for side, points, factor in ((left, a, 1), (right, b, -2)):

@@ -55,18 +55,13 @@ class Profile(NamedTuple):
         return cls(manhattan, formula.family, float(formula.rate), unit / matrix.bandwidth)
 
 
-def unit_of(matrix: KernelMatrix) -> float:
-    """Scaling by a power of two is exact, and this one keeps the squares within range."""
-    return math.ldexp(1.0, math.frexp(matrix.bandwidth)[1])
-
-
 def compiled_tile(a: KernelMatrix, b: KernelMatrix) -> Floats:
     """`a.tile(b)`, for a matrix that `has_compiled_tiles`."""
     if uses_products(a.kernel.metric, a.points.shape[1]):
         tile, unit = squares_by_products(a.points, b.points, a.bandwidth), a.bandwidth
         down, across = (Side(np.empty((0, 0)), _ends(m, unit)) for m in (a, b))
     else:
-        tile, unit = np.empty((len(a), len(b))), unit_of(a)
+        tile, unit = np.empty((len(a), len(b))), 1 / a.scale
         down, across = Side.of(a, unit), Side.of(b, unit)
     _fill(tile, down, across, Profile.of(a, unit))
     a.evaluations.add(tile.size)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
 from ..core.threads import Memo, Tally, run
-from .distances import crossed, paired
+from .distances import STRIP_COORDINATES, between_rows, crossed, paired, scale_for
 from .kernel import RATIONAL, Kernel, formula_of, raised
 from .scales import Scales
 
@@ -42,6 +42,11 @@ class KernelMatrix:
         return KernelMatrix(points, self.kernel, self.bandwidth, self.evaluations, scales)
 
     @property
+    def scale(self) -> float:
+        """A power of two near 1 / bandwidth. With it, whole-numbered data keeps its ties."""
+        return scale_for(self.bandwidth)
+
+    @property
     def root(self) -> Kernel:
         """The kernel's square root: the factor that each end gives to a weight, with `scales`."""
         return raised(self.kernel, 0.5)
@@ -71,19 +76,12 @@ class KernelMatrix:
         def work(span: slice) -> None:
             values[span] = self.take(us[span]).paired(self.take(vs[span]))
 
-        run(work, spans(len(us), 2**17 // self.points.shape[1]), "weights")
+        run(work, spans(len(us), STRIP_COORDINATES // self.points.shape[1]), "weights")
         return values
 
     def distances(self, us: Ints, vs: Ints) -> Floats:
         """From the point us[i] to the point vs[i], in the unit of the coordinates."""
-        unit = 2.0 ** np.frexp(self.bandwidth)[1]  # a power of two adds no rounding
-
-        def work(span: slice) -> Floats:
-            ends = self.points.take(us[span], axis=0), self.points.take(vs[span], axis=0)
-            return paired(*ends, self.kernel.metric, unit) * unit
-
-        strips = spans(len(us), 2**17 // self.points.shape[1])
-        return np.concatenate([np.empty(0), *run(work, strips, "distances")])
+        return between_rows(self.points, us, vs, self.kernel.metric, 1 / self.scale) / self.scale
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """The adjacency matrix at `rows` and `columns`: K, with 0 where a point meets itself."""
@@ -95,7 +93,8 @@ class KernelMatrix:
             tile[down[:, None] == across] = 0
             values[unit] = tile
 
-        width = self._tile_width(len(rows))
+        by_entries = _TILE_ENTRIES // max(1, min(len(rows), _TILE_ROWS))
+        width = max(32, min(by_entries, 2**19 // self.points.shape[1]))
         units = [(i, j) for i in spans(len(rows), _TILE_ROWS) for j in spans(len(columns), width)]
         run(work, units, "kernel matrix", blas=True)
         return values
@@ -110,7 +109,3 @@ class KernelMatrix:
         from ..compiled.jit import has_compiler
 
         return has_compiler()
-
-    def _tile_width(self, rows: int) -> int:
-        by_entries = _TILE_ENTRIES // max(1, min(rows, _TILE_ROWS))
-        return max(32, min(by_entries, 2**19 // self.points.shape[1]))

@@ -7,7 +7,7 @@ from ..compiled.jit import inner, jit, reduction
 from ..compiled.reference import by_reference
 from ..core.arrays import Floats, Ints
 from .matrix import KernelMatrix
-from .tiles import Points, scale_of
+from .tiles import Points
 
 #: The float32 coordinates in a cache line.
 _LINE = 16
@@ -15,16 +15,9 @@ _LINE = 16
 
 def distances_between(a: KernelMatrix, us: Ints, b: KernelMatrix, vs: Ints) -> Floats:
     """From the point us[i] of `a` to the point vs[i] of `b`, in the unit of the coordinates."""
-    found, scale, manhattan = np.empty(len(us)), scale_of(b), b.kernel.metric == "manhattan"
-    _fill(
-        Points.of(a),
-        us.astype(np.int32),
-        Points.of(b),
-        vs.astype(np.int32),
-        scale,
-        manhattan,
-        found,
-    )
+    found, scale, manhattan = np.empty(len(us)), b.scale, b.kernel.metric == "manhattan"
+    us, vs = us.astype(np.int32), vs.astype(np.int32)
+    _fill(Points.of(a), us, Points.of(b), vs, scale, manhattan, found)
     return (found if manhattan else np.sqrt(found)) / scale
 
 

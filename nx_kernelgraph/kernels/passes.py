@@ -1,24 +1,25 @@
 """Exact products with a kernel matrix, in O(n) memory.
 
-A unit of work is a block of the matrix. It is a pure function of its number, and gives its shares
-of the result. They are added in the order of the units, so no thread or worker changes a digit.
+A unit of work is a block of the matrix. It gives its shares of the result, which are added in the
+order of the units, so no thread or worker changes a digit.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.dask.spread import spread_into
+from ..core.dask import Job
+from ..core.dask.spread import spread
 from ..core.threads import checkpoint
 from .distances import uses_products
 from .matrix import KernelMatrix
 
 #: Distinct rows of a result, and what to add to them.
-Share = tuple[slice | Ints, Floats]
+Share = tuple[slice, Floats]
 
 # NumPy takes seconds over this many entries, which repays loading or compiling quicker tiles.
 _COMPILED_ENTRIES = 2**28
@@ -63,11 +64,6 @@ class Blocks(NamedTuple):
 
         return compiled_tile(a, b)
 
-    @property
-    def unit_side(self) -> int:
-        """Of a square unit, in whole tiles."""
-        return self.tile_height * max(1, math.isqrt(self.unit_width // self.tile_height))
-
 
 def exact_seconds(matrix: KernelMatrix, rows: int) -> float:
     """Roughly the processor time to read this many rows."""
@@ -85,9 +81,21 @@ def kernel_product(
 ) -> Floats:
     """Σ_j k(q, x_j)·vectors[j] for each query q. Query i leaves out the point `own[i]`."""
     blocks = Blocks.of(matrix, len(queries))
-    count = -(-len(queries) // blocks.tile_height) * -(-len(matrix) // blocks.unit_width)
-    work = partial(_strip, matrix, queries, vectors, own, blocks)
-    return _add_up(work, count, zeros_for(len(queries), vectors), matrix)
+
+    def strip(down: slice, stretch: slice) -> list[Share]:
+        asking = queries.take(down)
+        total = _zeros(len(asking), vectors)
+        for across in spans(stretch.stop, blocks.tile_width, stretch.start):
+            tile = blocks.tile(asking, matrix.take(across))
+            if own is not None:
+                inside = np.flatnonzero((own[down] >= across.start) & (own[down] < across.stop))
+                tile[inside, own[down][inside] - across.start] = 0
+            total += tile @ vectors[across]
+            checkpoint()
+        return [(down, total)]
+
+    units = product(spans(len(queries), blocks.tile_height), spans(len(matrix), blocks.unit_width))
+    return _add_up(strip, units, _zeros(len(queries), vectors), matrix)
 
 
 def adjacency_product(matrix: KernelMatrix, vectors: Floats, rows: Ints | None = None) -> Floats:
@@ -95,82 +103,42 @@ def adjacency_product(matrix: KernelMatrix, vectors: Floats, rows: Ints | None =
     if rows is not None:
         return kernel_product(matrix, matrix.take(rows), vectors, own=rows)
     blocks = Blocks.of(matrix, len(matrix))
-    across = -(-len(matrix) // blocks.unit_side)
-    work, count = partial(_mirrored_square, matrix, vectors, blocks), across * (across + 1) // 2
-    return _add_up(work, count, zeros_for(len(matrix), vectors), matrix)
+    height = blocks.tile_height
+
+    def square(rows: slice, columns: slice) -> list[Share]:
+        """On or below the diagonal. It also stands for its mirror image."""
+        left, right = vectors[rows], vectors[columns]
+        direct, mirrored = _zeros(len(left), vectors), _zeros(len(right), vectors)
+        acrosses = [(span, matrix.take(columns).take(span)) for span in spans(len(right), height)]
+        for i, down in enumerate(spans(len(left), height)):
+            asking = matrix.take(rows).take(down)
+            for across, others in acrosses[: i + 1] if rows == columns else acrosses:
+                tile = blocks.tile(asking, others)
+                if rows == columns and down == across:
+                    np.fill_diagonal(tile, 0)
+                else:
+                    mirrored[across] += tile.T @ left[down]
+                direct[down] += tile @ right[across]
+                checkpoint()
+        return [(rows, direct), (columns, mirrored)]
+
+    sides = spans(len(matrix), height * max(1, math.isqrt(blocks.unit_width // height)))
+    units = ((rows, columns) for i, rows in enumerate(sides) for columns in sides[: i + 1])
+    return _add_up(square, units, _zeros(len(matrix), vectors), matrix)
 
 
-def zeros_for(rows: int, vectors: Floats) -> Floats:
+def _zeros(rows: int, vectors: Floats) -> Floats:
     """The start of a product with `vectors`."""
     return np.zeros((rows, *vectors.shape[1:]), np.result_type(vectors, np.float64))
 
 
-def _add_up(
-    work: Callable[[int], list[Share]], count: int, result: Floats, matrix: KernelMatrix
-) -> Floats:
-    """Adds the shares of `count` units to `result`."""
+def _add_up(work: Callable, units: Iterable, result: Floats, matrix: KernelMatrix) -> Floats:
+    """Adds to `result` the shares that `work` gives for the two sides of each unit."""
 
     def add(shares: list[Share]) -> None:
         for rows, values in shares:
             result[rows] += values
 
-    seconds = exact_seconds(matrix, len(result))
-    spread_into(add, work, range(count), "exact sums", lasting=matrix, seconds=seconds, blas=True)
+    job = Job("exact sums", matrix, exact_seconds(matrix, len(result)), blas=True)
+    spread(lambda unit: work(*unit), list(units), job, take=add)
     return result
-
-
-def _strip(
-    matrix: KernelMatrix,
-    queries: KernelMatrix,
-    vectors: Floats,
-    own: Ints | None,
-    blocks: Blocks,
-    unit: int,
-) -> list[Share]:
-    """One tile's height of queries, against one stretch of the points."""
-    strip, stretch = divmod(unit, -(-len(matrix) // blocks.unit_width))
-    down = _nth(strip, blocks.tile_height, len(queries))
-    asking = queries.take(down)
-    total = zeros_for(len(asking), vectors)
-    for across in _cut(_nth(stretch, blocks.unit_width, len(matrix)), blocks.tile_width):
-        tile = blocks.tile(asking, matrix.take(across))
-        if own is not None:
-            inside = np.flatnonzero((own[down] >= across.start) & (own[down] < across.stop))
-            tile[inside, own[down][inside] - across.start] = 0
-        total += tile @ vectors[across]
-        checkpoint()
-    return [(down, total)]
-
-
-def _mirrored_square(
-    matrix: KernelMatrix, vectors: Floats, blocks: Blocks, unit: int
-) -> list[Share]:
-    """A square on or below the diagonal, which also stands for its mirror image."""
-    row = (math.isqrt(8 * unit + 1) - 1) // 2
-    rows, columns = (
-        _nth(at, blocks.unit_side, len(matrix)) for at in (row, unit - row * (row + 1) // 2)
-    )
-    left, right = vectors[rows], vectors[columns]
-    direct, mirrored = zeros_for(len(left), vectors), zeros_for(len(right), vectors)
-    downs, acrosses = (
-        [(span, matrix.take(side).take(span)) for span in spans(len(part), blocks.tile_height)]
-        for side, part in ((rows, left), (columns, right))
-    )
-    for i, (down, asking) in enumerate(downs):
-        for across, others in acrosses[: i + 1] if rows == columns else acrosses:
-            tile = blocks.tile(asking, others)
-            if rows == columns and down == across:
-                np.fill_diagonal(tile, 0)
-            else:
-                mirrored[across] += tile.T @ left[down]
-            direct[down] += tile @ right[across]
-            checkpoint()
-    return [(rows, direct), (columns, mirrored)]
-
-
-def _nth(number: int, size: int, total: int) -> slice:
-    return slice(number * size, min((number + 1) * size, total))
-
-
-def _cut(span: slice, size: int) -> list[slice]:
-    return [slice(at, min(at + size, span.stop)) for at in range(span.start, span.stop, size)]

@@ -76,7 +76,7 @@ def _pack_cell(
     memory: Tile, spare: Packed, source: Points, rows: Ints, cells: Packed, block: int
 ) -> None:
     tile, staging, points = by_reference(memory), by_reference(spare), by_reference(source)
-    depth = cells.items.shape[1]
+    depth, step = cells.items.shape[1], staging.items.shape[1]
     for j in range(rows.size):
         i, at = j % SQUARE, block * LANES + j
         fetch(points, rows[min(j + 2, rows.size - 1)])
@@ -85,9 +85,7 @@ def _pack_cell(
         if i == SQUARE - 1 or j == rows.size - 1:
             corner = at // LANES * LANES * depth + j % LANES - i
             for c in range(0, depth, SQUARE):
-                lanes.transpose(
-                    staging.items, c, staging.items.shape[1], cells.items, corner + c * LANES
-                )
+                lanes.transpose(staging.items, c, step, cells.items, corner + c * LANES)
 
 
 @inner
@@ -106,9 +104,8 @@ def _shift(points: Floats, row: int, tile: Tile, out: Floats) -> Any:
     origin, size, scale, squares = tile.origin, tile.origin.size, tile.state.scale, lanes.full(0)
     for c in range(0, size, LANES):
         if row * size + c + LANES <= points.size:  # the excess is read, but never used
-            vector = lanes.first_of(
-                lanes.offsets(points, row * size + c, origin, c, scale), size - c
-            )
+            vector = lanes.offsets(points, row * size + c, origin, c, scale)
+            vector = lanes.first_of(vector, size - c)
         else:
             for i in range(c, c + LANES):
                 out[i] = narrowed((points[row, i] - origin[i]) * scale) if i < size else 0
@@ -125,7 +122,7 @@ def pack(vectors: Packed, i: int, square: float) -> None:
     vectors.squares[i], vectors.steps[i] = square, length / _LENGTH
     stretch = _LENGTH / length if length > 0 else 0.0
     for c in range(0, vector.size, LANES):
-        lanes.store_shorts(vector, c // 2, lanes.multiply(lanes.load(vector, c), stretch))
+        lanes.store_shorts(vector, c // 2, lanes.load(vector, c) * stretch)
 
 
 @inner
@@ -134,15 +131,13 @@ def fill_by_product(tile: Tile, queries: Packed, cells: Packed, block: int) -> N
     state, pairs, depth = tile.state, (tile.origin.size + 1) // 2, queries.items.shape[1]
     values, stride, first = state.values, padded(state.width), block * LANES
     for j in range(0, stride, LANES):
+        columns = cells.items[block + j // LANES]
         for r in range(0, state.height, PRODUCT_ROWS):
-            columns, out = (first + j) * cells.items.shape[1], r * stride + j
-            lanes.multiply_shorts(
-                cells.items, columns, queries.items, r * depth, values, out, depth, stride, pairs
-            )
+            out = values[r * stride + j :]
+            lanes.multiply_shorts(columns, queries.items[r], depth, out, stride, pairs)
     for r in range(state.height):
         square, step = queries.squares[r], -2 * queries.steps[r]
         for j in range(0, stride, LANES):
-            steps = lanes.multiply(lanes.load(cells.steps, first + j), step)
-            cross = lanes.multiply(lanes.load(values, r * stride + j), steps)
-            both = lanes.add(lanes.load(cells.squares, first + j), square)
-            lanes.store(values, r * stride + j, lanes.maximum(lanes.add(both, cross), 0))
+            cross = lanes.load(values, r * stride + j) * (lanes.load(cells.steps, first + j) * step)
+            both = lanes.load(cells.squares, first + j) + square
+            lanes.store(values, r * stride + j, lanes.maximum(both + cross, 0))

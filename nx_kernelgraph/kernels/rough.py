@@ -18,7 +18,6 @@ from .tiles import (
     has_extreme_scale,
     open_tile,
     padded,
-    scale_of,
 )
 
 #: float32 keeps five digits of the kernel for rows within this many bandwidths of their origin.
@@ -34,7 +33,7 @@ def rough_block(matrix: KernelMatrix, rows: Ints, columns: Ints) -> Floats:
     def work(unit: tuple[slice, slice]) -> None:
         down, across = rows[unit[0]], columns[unit[1]]
         origin = matrix.points[down[0]].astype(np.float64)
-        offsets = (matrix.points[down] - origin) * scale_of(matrix)
+        offsets = (matrix.points[down] - origin) * matrix.scale
         scales = points.scales[down] if points.scales.size else np.ones((1, 2))
         spread = np.abs(offsets).max(axis=1) * np.sqrt(scales[:, STRETCH])
         if spread.max() > _SPREAD or has_extreme_scale(matrix, down).any():

@@ -81,10 +81,8 @@ class Points(NamedTuple):
 
     @classmethod
     def of(cls, matrix: KernelMatrix, rows: Ints | None = None) -> "Points":
-        points, scales = (
-            matrix.points,
-            matrix.memo.get("scales", lambda: tile_scales(matrix, matrix.scales)),
-        )
+        points = matrix.points
+        scales = matrix.memo.get("scales", lambda: tile_scales(matrix, matrix.scales))
         arrays = [
             points.view() if points.dtype == kind else np.empty((0, points.shape[1]), kind)
             for kind in (np.float32, np.float64)
@@ -117,7 +115,7 @@ def open_tile(matrix: KernelMatrix) -> Iterator[Tile]:
     """A tile for `matrix`. It counts its evaluations, and calls Python for a custom profile."""
     dimensions = matrix.points.shape[1]
     state = on_a_cache_line(1, _TILE)[0]
-    manhattan, scale = matrix.kernel.metric == "manhattan", scale_of(matrix)
+    manhattan, scale = matrix.kernel.metric == "manhattan", matrix.scale
     state["scale"], state["manhattan"], state["evaluations"] = scale, manhattan, 0
     state["stretch"] = (scale * matrix.bandwidth) ** (-1 if manhattan else -2)
     formula = formula_of(matrix.kernel) or Formula(CUSTOM, 1.0)
@@ -167,8 +165,8 @@ def tile_scales(matrix: KernelMatrix, scales: Scales | None) -> Floats:
     """[point, STRETCH | OFFSET], for the tiles of `matrix`."""
     if scales is None:
         return np.empty((0, 2), np.float32)
-    widths = np.clip(scales.bandwidths * scale_of(matrix), 1 / FARTHEST, FARTHEST)
-    offsets = np.minimum(scales.offsets * scale_of(matrix), FARTHEST)
+    widths = np.clip(scales.bandwidths * matrix.scale, 1 / FARTHEST, FARTHEST)
+    offsets = np.minimum(scales.offsets * matrix.scale, FARTHEST)
     return np.column_stack([widths**-2, offsets**2 * _OFFSET_MARGIN]).astype(np.float32)
 
 
@@ -183,11 +181,6 @@ def on_a_cache_line(count: int, kind: np.dtype) -> Any:
     """Zeros. A vector that lies across two lines takes twice as long to load."""
     memory = np.zeros(count * kind.itemsize + 64, np.uint8)
     return np.frombuffer(memory, kind, count, -memory.ctypes.data % 64)
-
-
-def scale_of(matrix: KernelMatrix) -> float:
-    """Scaling by a power of two is exact, so whole-numbered data keeps its ties in float32."""
-    return math.ldexp(1.0, -math.frexp(matrix.bandwidth)[1])
 
 
 @inner
@@ -241,11 +234,9 @@ def gather(tile: Tile, points: Points) -> None:
 @inner
 def fill_from_panel(tile: Tile) -> None:
     """Manhattan or squared Euclidean distances, for a few rows at a time to fill the pipeline."""
-    state, dimensions = tile.state, tile.origin.size
-    for first in range(0, dimensions, _DEPTH_IN_CACHE):
-        last = min(first + _DEPTH_IN_CACHE, dimensions)
-        for offset in range(0, state.width, LANES):
-            _add_distances(tile, first, last, offset)
+    for first in range(0, tile.origin.size, _DEPTH_IN_CACHE):
+        for offset in range(0, tile.state.width, LANES):
+            _add_distances(tile, first, min(first + _DEPTH_IN_CACHE, tile.origin.size), offset)
 
 
 @inner
@@ -269,17 +260,17 @@ def _add_distances(tile: Tile, first: int, last: int, offset: int) -> None:
         if state.manhattan:
             for c in range(np.uint64(first), np.uint64(last)):
                 columns, at = lanes.load(panel, at), at + LANES
-                one = lanes.add_gap(one, columns, queries[p, c])
-                two = lanes.add_gap(two, columns, queries[q, c])
-                three = lanes.add_gap(three, columns, queries[s, c])
-                four = lanes.add_gap(four, columns, queries[t, c])
+                one = one + lanes.absolute(columns - queries[p, c])
+                two = two + lanes.absolute(columns - queries[q, c])
+                three = three + lanes.absolute(columns - queries[s, c])
+                four = four + lanes.absolute(columns - queries[t, c])
         else:
             for c in range(np.uint64(first), np.uint64(last)):
                 columns, at = lanes.load(panel, at), at + LANES
-                one = lanes.add_squared_gap(one, columns, queries[p, c])
-                two = lanes.add_squared_gap(two, columns, queries[q, c])
-                three = lanes.add_squared_gap(three, columns, queries[s, c])
-                four = lanes.add_squared_gap(four, columns, queries[t, c])
+                one = lanes.add_square(one, columns - queries[p, c])
+                two = lanes.add_square(two, columns - queries[q, c])
+                three = lanes.add_square(three, columns - queries[s, c])
+                four = lanes.add_square(four, columns - queries[t, c])
         lanes.store(values, out, one)
         lanes.store(values, out + stride, two)
         if ROOMY:  # otherwise the compiler drops these two
@@ -291,9 +282,9 @@ def _add_distances(tile: Tile, first: int, last: int, offset: int) -> None:
 def _log_profile(family: int, rate: Any, squares: Any) -> Any:
     """log2 of a built-in profile, from the square of its argument."""
     if family == RATIONAL:
-        return lanes.multiply(lanes.log2_of_1_plus(squares), -rate)
+        return lanes.log2_of_1_plus(squares) * -rate
     powers = lanes.square_root(squares) if family == LINEAR else squares
-    return lanes.multiply(powers, -rate / math.log(2))
+    return powers * (-rate / math.log(2))
 
 
 @inner
@@ -307,11 +298,11 @@ def _apply_scaled_profile(state: Any) -> None:
         for j in range(0, stride, LANES):
             squares = lanes.load(values, r * stride + j)
             if manhattan:
-                squares = lanes.multiply(squares, squares)
-            own = lanes.multiply(lanes.maximum(lanes.subtract(squares, offset), 0), stretch)
-            other = lanes.maximum(lanes.subtract(squares, lanes.load(across, OFFSET * SIDE + j)), 0)
-            other = lanes.multiply(other, lanes.load(across, STRETCH * SIDE + j))
-            logs = lanes.add(_log_profile(family, rate, own), _log_profile(family, rate, other))
+                squares = squares * squares
+            own = lanes.maximum(squares - offset, 0) * stretch
+            other = lanes.maximum(squares - lanes.load(across, OFFSET * SIDE + j), 0)
+            other = other * lanes.load(across, STRETCH * SIDE + j)
+            logs = _log_profile(family, rate, own) + _log_profile(family, rate, other)
             lanes.store(values, r * stride + j, logs)
 
 
@@ -335,15 +326,15 @@ def apply_profile(state: Any) -> None:
         _apply_scaled_profile(state)
     elif state.family == RATIONAL:
         for at in range(0, count, LANES):
-            logs = lanes.log2_of_1_plus(lanes.multiply(lanes.load(values, at), stretch))
-            lanes.store(values, at, lanes.multiply(logs, -state.rate))
+            logs = lanes.log2_of_1_plus(lanes.load(values, at) * stretch)
+            lanes.store(values, at, logs * -state.rate)
     elif state.family == LINEAR and not state.manhattan:
         for at in range(0, count, LANES):
             distances = lanes.square_root(lanes.load(values, at))
-            lanes.store(values, at, lanes.multiply(distances, slope * math.sqrt(stretch)))
+            lanes.store(values, at, distances * (slope * math.sqrt(stretch)))
     elif state.family in (SQUARED, LINEAR):
         for at in range(0, count, LANES):
-            lanes.store(values, at, lanes.multiply(lanes.load(values, at), slope * stretch))
+            lanes.store(values, at, lanes.load(values, at) * (slope * stretch))
 
 
 @inner
@@ -379,7 +370,7 @@ def exponentiate(state: Any, query_parts: Ints, by_part: bool) -> None:
     for r in range(np.uint64(state.height)):
         first, tops = np.int64(r) * stride, lanes.full(_LEAST_POWER - 1)
         for j in range(0, stride, LANES):
-            logs = lanes.add(lanes.load(values, first + j), lanes.load(state.log_weights, j))
+            logs = lanes.load(values, first + j) + lanes.load(state.log_weights, j)
             if by_part:
                 logs = lanes.mask_equal(state.parts, j, query_parts[state.rows[r]], logs)
             lanes.store(values, first + j, logs)
@@ -390,9 +381,9 @@ def exponentiate(state: Any, query_parts: Ints, by_part: bool) -> None:
         first, top = np.int64(r) * stride, state.units[r]
         sums, squares = lanes.full(0), lanes.full(0)
         for at in range(first, first + stride, LANES):
-            terms = lanes.exp2(lanes.subtract(lanes.load(values, at), top))
+            terms = lanes.exp2(lanes.load(values, at) - top)
             lanes.store(values, at, terms)
-            sums, squares = lanes.add(sums, terms), lanes.add_square(squares, terms)
+            sums, squares = sums + terms, lanes.add_square(squares, terms)
         unit = _BOOSTED_POWERS[np.uint64(top - _LEAST_POWER)] if top >= _LEAST_POWER else 0.0
         state.units[r], state.sums[r] = unit, lanes.total(sums) * unit
         state.squares[r] = lanes.total(squares) * unit * unit

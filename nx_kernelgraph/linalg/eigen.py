@@ -50,8 +50,8 @@ def require_room_to_iterate(n: int, k: int) -> None:
 class Eigenproblem:
     """The Laplacian of a stored graph, in units in which its eigenvalues lie in [0, 2].
 
-    As in networkx, the normalized Laplacian has a row of zeros at an isolated node. To precondition
-    another graph, pass its `degrees`: the two then have the same null vector.
+    As in networkx, the normalized Laplacian has a row of zeros at an isolated node. Other `degrees`
+    stand for loops, or give it the null vector of a graph that it is to precondition.
     """
 
     def __init__(
@@ -60,9 +60,7 @@ class Eigenproblem:
         self.n = adjacency.shape[0]
         self._exponent = safe_exponent(adjacency)
         self._weights = times_power_of_two(adjacency, self._exponent)
-        degrees = (
-            self._weights.sum(axis=1) if degrees is None else np.ldexp(degrees, self._exponent)
-        )
+        degrees = self._weights.sum(1) if degrees is None else np.ldexp(degrees, self._exponent)
         highest = degrees.max() or 1.0
         #: The diagonal of M in the generalized problem Lx = λMx.
         self.masses = np.where((degrees > 0) & normalized, degrees, highest)

@@ -14,7 +14,7 @@ from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
 from .eigen import Eigenproblem, block_width
-from .laplacian import Strip, contracted, inverse_roots, strips_of
+from .laplacian import Strip, cuts_between, inverse_roots, strips_of
 from .lobpcg import whitening
 from .solve import column_products
 
@@ -67,12 +67,11 @@ def _from_cells(
     adjacency: csr_array, degrees: Floats, cells: Ints, width: int, rng: np.random.Generator
 ) -> Eigenpairs:
     """The lowest eigenpairs of I - D⁻¹A among the vectors that are constant on each cell."""
-    # Contraction leaves loops, which keep each cell's volume.
-    coarse = contracted(adjacency, cells)[1:, 1:]
+    coarse, volumes = cuts_between(adjacency, cells)[1:, 1:], np.bincount(cells, degrees) * 1.0
     # The two halves were added up in different orders, and the factorization wants them equal.
-    problem = Eigenproblem((coarse + coarse.T) / 2, normalized=True)
+    problem = Eigenproblem((coarse + coarse.T) / 2, normalized=True, degrees=volumes[1:])
     values, vectors = problem.lowest(width, rng, _TOLERANCE)
-    scales = inverse_roots(np.bincount(cells, degrees).astype(float))[:, None]
+    scales = inverse_roots(volumes)[:, None]
     return Eigenpairs(values, (np.pad(vectors, ((1, 0), (0, 0))) * scales).take(cells, axis=0))
 
 

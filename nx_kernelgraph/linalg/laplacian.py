@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Bools, Floats, Ints, runs_of
@@ -17,6 +18,8 @@ Strip = tuple[slice, csr_array]
 
 # Enough work for a thread to outweigh the cost of handing it over.
 _ENTRIES_A_UNIT = 2**19
+# Rows are contracted in strips of this many entries, whose temporary arrays stay in the cache.
+_CONTRACTED_ENTRIES = 2**18
 # With the heaviest weight at 2^200, no weight is subnormal and no square of a sum overflows.
 _TOP_EXPONENT = 200
 
@@ -43,6 +46,11 @@ def multiplier(matrix: csr_array) -> BlockMap:
 def strips_of(matrix: csr_array) -> list[Strip]:
     """The rows in runs, each a unit of work whose temporary arrays are small."""
     return [(span, rows_of(matrix, span)) for span in runs_of(matrix.indptr[1:] // _ENTRIES_A_UNIT)]
+
+
+def by_strips(work: Callable[[slice, csr_array], Any], matrix: csr_array, title: str) -> list[Any]:
+    """What `work` gives for the place and the entries of each strip, on all threads."""
+    return run(lambda strip: work(*strip), strips_of(matrix), title)
 
 
 def rows_of(matrix: csr_array, span: slice) -> csr_array:
@@ -81,13 +89,12 @@ def links_where(
     ends = np.empty(bounds[-1], adjacency.indices.dtype)
     ends[adjacency.nnz :] = sources
 
-    def work(strip: Strip) -> None:
-        span, rows = strip
+    def work(span: slice, rows: csr_array) -> None:
         loops = at_rows(rows, np.arange(span.start, span.stop, dtype=ends.dtype))
         entries = slice(bounds[span.start], bounds[span.stop])
         ends[entries] = np.where(is_kept(rows), rows.indices, loops)
 
-    run(work, strips_of(adjacency), "choosing edges")
+    by_strips(work, adjacency, "choosing edges")
     return csr_array((np.broadcast_to(1.0, len(ends)), ends, bounds), shape=(n, n))
 
 
@@ -106,8 +113,7 @@ def strongest(graph: csr_array, factors: Floats) -> tuple[Ints, Floats]:
     """
     best, strengths = np.arange(graph.shape[0]), np.zeros(graph.shape[0])
 
-    def work(strip: Strip) -> None:
-        span, rows = strip
+    def work(span: slice, rows: csr_array) -> None:
         filled = np.flatnonzero(np.diff(rows.indptr))
         products, starts = factors.take(rows.indices), rows.indptr[filled]
         products *= rows.data
@@ -115,7 +121,7 @@ def strongest(graph: csr_array, factors: Floats) -> tuple[Ints, Floats]:
         tops = np.flatnonzero(products == at_rows(rows, strengths[span]))
         best[span][filled] = rows.indices[tops[np.searchsorted(tops, starts)]]
 
-    run(work, strips_of(graph), "choosing edges")
+    by_strips(work, graph, "choosing edges")
     return best, strengths
 
 
@@ -148,14 +154,30 @@ def inverse_roots(values: Floats) -> Floats:
     return np.divide(1, np.sqrt(values), out=np.zeros(len(values)), where=values > 0)
 
 
-def contracted(adjacency: csr_array, cells: Ints) -> csr_array:
-    """The total weight between each two cells, and within each on the diagonal."""
-    n, count = len(cells), int(cells.max()) + 1
-    cells = cells.astype(adjacency.indices.dtype, copy=False)
-    # First, so that what it takes to build is free again before the copy of the indices is made.
-    members = csr_array((np.ones(n), (cells, np.arange(n, dtype=cells.dtype))))
-    to_cells = csr_array((adjacency.data, cells[adjacency.indices], adjacency.indptr), (n, count))
-    return members @ to_cells
+def cuts_between(graph: csr_array, cells: Ints) -> csr_array:
+    """The weight between each two cells. A node in cell -1 must have no edge."""
+    return vstack(strips_between(graph, cells), format="csr")
+
+
+def strips_between(graph: csr_array, cells: Ints) -> list[csr_array]:
+    """The rows of `cuts_between`, in pieces."""
+    count, index = int(cells.max()) + 1, graph.indices.dtype
+    cells, nodes = cells.astype(index), np.flatnonzero(cells >= 0).astype(index)
+    ones = np.ones(len(nodes), graph.dtype)
+    members = csr_array((ones, (cells[nodes], nodes)), (count, len(cells)))
+
+    def work(span: slice) -> csr_array:
+        bounds = members.indptr[span.start : span.stop + 1]
+        rows = graph[members.indices[bounds[0] : bounds[-1]]]
+        parts = rows.data, cells.take(rows.indices), rows.indptr[bounds - bounds[0]]
+        strip = csr_array(parts, (len(bounds) - 1, count))
+        strip.data *= strip.indices != at_rows(strip, np.arange(span.start, span.stop, dtype=index))
+        # A product adds up repeated entries and drops zeros, with no sorting.
+        ends = np.arange(len(bounds), dtype=index)
+        return csr_array((ones[: len(ends) - 1], ends[:-1], ends)) @ strip
+
+    entries = np.cumsum(np.bincount(cells[nodes], np.diff(graph.indptr)[nodes])).astype(np.int64)
+    return run(work, runs_of(entries // _CONTRACTED_ENTRIES), "contracting") or [csr_array((0, 0))]
 
 
 def safe_exponent(adjacency: csr_array) -> int:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Eigenpairs, Floats, Ints
-from ..core.threads import progress
+from ..core.threads import counted
 from .laplacian import BlockMap, inverse_roots
 
 # A residual below this share of the largest eigenvalue counts as converged.
@@ -41,24 +41,22 @@ def lobpcg(
     their values and residuals, and gives a search direction and an error for each.
     """
     image, width = apply(basis), basis.shape[1]
-    with progress("eigenvectors", steps) as report:
-        for step in range(steps + 1):
-            values, rotation = np.linalg.eigh(basis.T @ image)
-            chosen = choose(values)
-            # The last change, made orthonormal in the small space, where that costs nothing.
-            others = np.delete(rotation, chosen, axis=1)
-            kept = np.hstack([rotation[:, chosen], others @ np.linalg.qr(others[:width].T)[0]])
-            values, width = values[chosen], len(chosen)
-            basis, image = _mixed(basis, kept), _mixed(image, kept)
-            residuals = without(image[:, :width] - basis[:, :width] * values, null)
-            directions, errors = correct(values, residuals)
-            if step == steps or errors[:wanted].max() <= tolerance:
-                break
-            fresh = orthonormal(directions[:, errors > tolerance], _joined(null, basis))
-            if not fresh.size:
-                break
-            basis, image = _joined(basis, fresh), _joined(image, apply(fresh))
-            report(step + 1)
+    for step in counted(range(steps + 1), "eigenvectors"):
+        values, rotation = np.linalg.eigh(basis.T @ image)
+        chosen = choose(values)
+        # The last change, made orthonormal in the small space, where that costs nothing.
+        others = np.delete(rotation, chosen, axis=1)
+        kept = np.hstack([rotation[:, chosen], others @ np.linalg.qr(others[:width].T)[0]])
+        values, width = values[chosen], len(chosen)
+        basis, image = _mixed(basis, kept), _mixed(image, kept)
+        residuals = without(image[:, :width] - basis[:, :width] * values, null)
+        directions, errors = correct(values, residuals)
+        if step == steps or errors[:wanted].max() <= tolerance:
+            break
+        fresh = orthonormal(directions[:, errors > tolerance], _joined(null, basis))
+        if not fresh.size:
+            break
+        basis, image = _joined(basis, fresh), _joined(image, apply(fresh))
     return Eigenpairs(values[:wanted], basis[:, :wanted].copy()), float(errors[:wanted].max())
 
 

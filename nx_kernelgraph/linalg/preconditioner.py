@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from ..core.arrays import Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
-from .laplacian import BlockMap, at_rows, contracted, edges_where, followed, strongest
+from .laplacian import BlockMap, cuts_between, followed, strongest
 
 # A graph within either limit is factored as it is: it is small, or contraction would save little.
 _FACTORED_ENTRIES, _FACTORED_DEGREE = 500_000, 10
@@ -33,9 +33,7 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
         return _factored(csr_array(diags_array(diagonal) - weights))
     cells = _aggregates(weights)
     gather = csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))))
-    coarse = contracted(weights, cells)
-    coarse = edges_where(coarse, at_rows(coarse, np.arange(coarse.shape[0])) != coarse.indices)
-    coarse.sort_indices()
+    coarse = cuts_between(weights, cells).sorted_indices()
     # The two halves were added up in different orders.
     inner = approximate_inverse((coarse + coarse.T) / 2, gather @ surplus)
     return lambda block: block / diagonal[:, None] + inner(gather @ block)[cells]

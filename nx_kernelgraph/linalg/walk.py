@@ -9,7 +9,7 @@ from ..core.tolerances import ROUNDING
 from .eigen import Eigenproblem
 
 # The equations of light nodes mostly refer to heavy ones, so a few steps solve them.
-_RESTART, _CYCLES = 20, 3
+_STEPS, _CYCLES = 20, 3
 
 
 def right_eigenpairs(problem: Eigenproblem, pairs: Eigenpairs, light: Ints) -> Eigenpairs:
@@ -50,7 +50,5 @@ def _settle(
             continue
         vector[light] = 0
         bound, system = np.abs(vector).max(), within - gap * eye_array(len(light))
-        start = np.clip(found, -bound, bound)
-        vector[light] = gmres(
-            system, -(rows @ vector), start, rtol=ROUNDING, restart=_RESTART, maxiter=_CYCLES
-        )[0]
+        start, b = np.clip(found, -bound, bound), -(rows @ vector)
+        vector[light] = gmres(system, b, start, rtol=ROUNDING, restart=_STEPS, maxiter=_CYCLES)[0]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints, put_back, spans
+from ..core.dask import Job
 from ..core.dask.spread import spread
 from ..core.threads import one_blas_thread, run
 from .copies import Copies
@@ -44,9 +45,8 @@ class Cells:
             self._choose_frame(sample[:count])
             centres = self._trained(self._framed(sample), count)
             regions = _nearest(centres, centres[: math.isqrt(len(centres))])
-        centres = centres[np.argsort(regions, kind="stable")]
-        size = _SCORES // max(count, points.shape[1])
-        homes = self._nearest_of(points, copies.firsts, centres, size, "indexing", lasting=points)
+        self._centres = centres[np.argsort(regions, kind="stable")]
+        homes = self.homes(points, copies.firsts)
         order = np.argsort(homes, kind="stable")
         #: The first row at each position, and the position of each row.
         self.order = copies.firsts[order].astype(np.int32)
@@ -55,25 +55,20 @@ class Cells:
         places = np.arange(n) - np.searchsorted(homes, homes)
         #: Cell c has the positions from starts[c] to starts[c + 1].
         self.starts = np.append(np.flatnonzero(places % (_LARGEST * n // count) == 0), n)
-        self._centres = centres[homes[self.starts[:-1]]]
+        self._centres = self._centres[homes[self.starts[:-1]]]
         self.centres = self._centres.astype(np.float64) * self._unit + self._origin
 
     def __len__(self) -> int:
         return len(self.centres)
 
     def homes(self, points: Floats, rows: Ints) -> Ints:
-        """The cell with the nearest centre, for each of `rows`."""
-        return self._nearest_of(points, rows, self._centres, RANKED_TOGETHER, "searching", ())
+        """The cell with the nearest centre, for each of `rows`. The points must not change."""
 
-    def _nearest_of(
-        self, points: Floats, rows: Ints, centres: Floats, size: int, title: str, lasting: object
-    ) -> Ints:
         def work(span: slice) -> Ints:
-            return _nearest(self._framed(points.take(rows[span], axis=0)), centres)
+            return _nearest(self._framed(points.take(rows[span], axis=0)), self._centres)
 
-        strips, seconds = spans(len(rows), size), _SECONDS_A_TERM * len(rows) * centres.size
-        found = spread(work, strips, title, lasting=lasting, seconds=seconds, blas=True)
-        return np.concatenate([np.empty(0, int), *found])
+        job = Job("indexing", points, _SECONDS_A_TERM * len(rows) * self._centres.size, blas=True)
+        return np.concatenate([rows[:0], *spread(work, spans(len(rows), RANKED_TOGETHER), job)])
 
     def ranked(self, points: Floats, rows: Ints, contents: Ints, ignored: Ints) -> Ints:
         """For each of `rows` all the cells, nearest first.

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints, spans
 from ..core.threads import run
 from ..core.tolerances import FEW_DIMENSIONS
-from ..kernels.distances import crossed, lengths, paired
+from ..kernels.distances import STRIP_COORDINATES, between_rows, crossed, lengths
 from ..kernels.neighbors import distinct_rows
 
 #: A row that some steps in float32 have made errs by less than this share of its length.
@@ -22,8 +22,6 @@ _SPACING_SHARE = 1e-4
 _SAMPLED_ROWS, _SPACING_QUANTILE = 256, 0.75
 #: Copies are close along every direction, and few other rows are along this many random ones.
 _DIRECTIONS = 4
-#: A strip of 1 MiB stays in the processor's cache.
-_STRIP_COORDINATES = 2**17
 
 
 class Copies(NamedTuple):
@@ -52,13 +50,9 @@ class Rounding:
         distinct, places = distinct_rows(points, rng)
         self._limit = 0.0 if strict else _SPACING_SHARE * self._spacing(distinct, rng)
         leaders = distinct.copy()
-        members, firsts = self._candidates(distinct, rng)
-        gaps = np.empty(len(members))
-        for span in spans(len(members), _STRIP_COORDINATES // points.shape[1]):
-            ends = points[distinct[members[span]]], points[distinct[firsts[span]]]
-            apart = paired(*ends, metric, unit)
-            gaps[span] = np.where(apart <= self.radii(ends[1], self._share), apart, np.nan)
-        is_copy = gaps >= 0
+        members, firsts, radii = self._candidates(distinct, rng)
+        gaps = between_rows(points, distinct[members], distinct[firsts], metric, unit)
+        is_copy = gaps <= radii[firsts]
         leaders[members[is_copy]] = distinct[firsts[is_copy]]
         self.copies = Copies.of(leaders[places])
         #: The farthest that a row lies from the first of its copies, in the coordinates' unit.
@@ -78,8 +72,8 @@ class Rounding:
         thinning = (len(sample) / len(distinct)) ** (1 / sample.shape[1])
         return float(np.quantile(distances.min(axis=1), _SPACING_QUANTILE) * thinning)
 
-    def _candidates(self, distinct: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        """Places in `distinct` that no direction parts from an earlier one, and the earliest."""
+    def _candidates(self, distinct: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
+        """Places in `distinct` that no direction parts from an earlier; the earliest; all radii."""
         directions = rng.normal(size=(self._points.shape[1], _DIRECTIONS))
         directions /= np.linalg.norm(directions, axis=0)
 
@@ -88,7 +82,7 @@ class Rounding:
             along = np.divide(rows, self._unit, dtype=np.float64) @ directions
             return np.column_stack([along, self.radii(rows, self._share)])
 
-        strips = spans(len(distinct), _STRIP_COORDINATES // len(directions))
+        strips = spans(len(distinct), STRIP_COORDINATES // len(directions))
         *projections, radii = np.vstack(run(project, strips, "copies", blas=True)).T
         members, groups = np.arange(len(distinct)), np.zeros(len(distinct), int)
         for along in projections:
@@ -102,4 +96,4 @@ class Rounding:
         earliest = np.full(groups.max(initial=0) + 1, len(distinct))
         np.minimum.at(earliest, groups, members)
         is_later = members != earliest[groups]
-        return members[is_later], earliest[groups[is_later]]
+        return members[is_later], earliest[groups[is_later]], radii

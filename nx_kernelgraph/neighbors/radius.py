@@ -7,7 +7,6 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Floats, Ints, spans
 from ..core.threads import Tally, run
-from ..core.tolerances import FEW_DIMENSIONS
 from ..kernels.bandwidth import safe_unit
 from ..kernels.distances import crossed
 from .table import WIDTH, Neighborhoods
@@ -29,7 +28,7 @@ def pairs_within(
     """
     points, reach = neighborhoods.points, radius * _SLACK
     unit = safe_unit(max(-float(points.min()), float(points.max())))
-    if points.shape[1] <= FEW_DIMENSIONS:
+    if neighborhoods.is_thin:
         scaled = np.divide(points, unit, dtype=np.float64)
         ball = reach / unit, 1 if neighborhoods.metric == "manhattan" else 2
         tree, pilot = KDTree(scaled), KDTree(scaled[_pilot(len(points))])

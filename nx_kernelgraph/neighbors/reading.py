@@ -30,6 +30,7 @@ from ..kernels.tiles import (
     padded,
     set_query_scales,
 )
+from .sample import NO_ENTRY
 
 #: The shell of the entries that are known before any cell is read.
 KNOWN = -1
@@ -44,6 +45,10 @@ _UNSEEN = 24
 _HEIGHT = 48
 #: For masking one lane, once its entry has been dealt with.
 _LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
+
+
+#: log2 of a weight and of its priority; the chance with which its cell was read, and its shell.
+_Entry = tuple[float, float, float, int]
 
 
 class Columns(NamedTuple):
@@ -77,11 +82,12 @@ class Rows(NamedTuple):
     known: Ints
     #: The state of its random stream.
     streams: Ints
+    #: log2 of the priority that an entry must exceed.
+    thresholds: Floats
     totals: Floats
     #: The most that one sampled cell may add to the total, beyond its own mass.
     caps: Floats
-    #: log2 of the priority that an entry must exceed; the slots in use; the slot that is next.
-    thresholds: Floats
+    #: The slots in use, and the slot that is next.
     filled: Ints
     victims: Ints
     #: [query, slot]: -log2 of the priority, the point's row, log2 of the weight, the chance with
@@ -91,6 +97,13 @@ class Rows(NamedTuple):
     logs: Floats
     chances: Floats
     shells: Ints
+
+
+def nothing_found(count: int, slots: int) -> list[Any]:
+    """The fields of `Rows` from `totals` on, before anything is read."""
+    blanks = (np.inf, "f4"), (NO_ENTRY, "i4"), (-np.inf, "f4"), (1, "f4"), (KNOWN, "i1")
+    by_slot = [np.full((count, slots), *blank) for blank in blanks]
+    return [*np.zeros((2, count)), *np.zeros((2, count), np.int64), *by_slot]
 
 
 class Visits(NamedTuple):
@@ -103,12 +116,7 @@ class Visits(NamedTuple):
 
 @jit
 def read_cells(
-    memory: Tile,
-    spare: Packed,
-    source: Columns,
-    found: Rows,
-    pairs: Visits,
-    shell: int,
+    memory: Tile, spare: Packed, source: Columns, found: Rows, pairs: Visits, shell: int
 ) -> None:
     """Reads each pair, in tiles about the centre of its cell."""
     tile, packed, columns = by_reference(memory), by_reference(spare), by_reference(source)
@@ -197,13 +205,10 @@ def _fill(
         out = packed.items[r] if by_product else tile.queries[r]
         square = shift(points, queries[r], tile, out)
         # `sums` holds the least distance from the query that keeps its digits.
+        least = _BLURRED * math.sqrt(square) if state.manhattan else _BLURRED**2 * square
+        state.sums[r] = CANCELLED * square if by_product else least
         if by_product:
             pack(packed, r, square)
-            state.sums[r] = CANCELLED * square
-        else:
-            state.sums[r] = (
-                _BLURRED * math.sqrt(square) if state.manhattan else _BLURRED**2 * square
-            )
         state.rows[r] = r
         set_query_scales(state, r, points.scales, queries[r])
     if by_product:
@@ -220,14 +225,13 @@ def _measure_again(state: Any, r: int, queries: Points, row: int, points: Points
     """Replaces the distances in row r that have lost their digits."""
     first, least, negated = r * padded(state.width), state.sums[r], lanes.full(-np.inf)
     for at in range(first, first + padded(state.width), LANES):
-        negated = lanes.maximum(lanes.subtract(0, lanes.load(state.values, at)), negated)
+        negated = lanes.maximum(0 - lanes.load(state.values, at), negated)
     if lanes.leading_below(negated, -least) < LANES:
         for j in range(state.width):
             if state.values[first + j] < least:
                 other, manhattan = points.rows[state.columns[j]], state.manhattan != 0
-                state.values[first + j] = distance(
-                    queries, row, points, other, state.scale, manhattan
-                )
+                exact = distance(queries, row, points, other, state.scale, manhattan)
+                state.values[first + j] = exact
 
 
 @inner
@@ -247,7 +251,7 @@ def _offer(
     values, stride, tops = state.values, padded(state.width), lanes.full(-np.inf)
     first, noise = r * stride, columns.noise
     for j in range(0, stride, LANES):
-        logs = lanes.add(lanes.load(values, first + j), lanes.load(state.log_weights, j))
+        logs = lanes.load(values, first + j) + lanes.load(state.log_weights, j)
         logs = lanes.mask_equal(state.parts, j, rows.parts[q], logs)
         lanes.store(values, first + j, logs)
         tops = lanes.maximum(logs, tops)
@@ -259,7 +263,7 @@ def _offer(
     if noise.size and top > _LEAST_LOG:
         terms = lanes.full(0)
         for at in range(first, first + stride, LANES):
-            terms = lanes.add(terms, lanes.exp2(lanes.subtract(lanes.load(values, at), top)))
+            terms = terms + lanes.exp2(lanes.load(values, at) - top)
         mass = lanes.total(terms) * math.exp(top * math.log(2))
         if chance < 1 and mass > 0:
             # A heavy cell that was met by luck is rare, and must not stand for many like it.
@@ -269,7 +273,7 @@ def _offer(
     for j in range(0, stride, LANES):
         priorities = lanes.load(values, first + j)
         if noise.size:
-            priorities = lanes.add(lanes.add(priorities, gain), lanes.load(noise, phase + j))
+            priorities = priorities + gain + lanes.load(noise, phase + j)
         for _ in range(LANES):
             i = lanes.leading_below(priorities, rows.thresholds[q])
             if i == LANES:
@@ -277,29 +281,21 @@ def _offer(
             lanes.store(state.spare, 0, priorities)
             priorities = lanes.mask_equal(_LANE_NUMBERS, 0, np.int32(i), priorities)
             lane, priority = np.uint64(j + i), state.spare[np.uint64(i)]
-            log, row = values[np.uint64(first + j + i)], state.lone_rows[lane]
-            if priority > rows.thresholds[q] and row >= 0:
-                _put(rows, q, row, log, priority, chance, shell)
+            entry = values[np.uint64(first + j + i)], priority, chance, shell
+            if priority > rows.thresholds[q] and state.lone_rows[lane] >= 0:
+                _put(rows, q, state.lone_rows[lane], entry)
             elif priority > rows.thresholds[q]:
-                _keep(columns, rows, q, state.columns[lane], log, priority, chance, shell)
+                _keep(columns, rows, q, state.columns[lane], entry)
 
 
 @inner
-def _keep(
-    columns: Columns,
-    rows: Rows,
-    q: int,
-    column: int,
-    log: float,
-    priority: float,
-    chance: float,
-    shell: int,
-) -> None:
+def _keep(columns: Columns, rows: Rows, q: int, column: int, entry: _Entry) -> None:
     """Gives slots to a column's rows, as if each had been offered with a uniform number of its own.
 
     The column's number stands for the least of those, and the others are drawn in rising order. So
     the cost follows the rows that are kept, however many copies there are.
     """
+    log, priority, chance, shell = entry
     first, is_own = columns.bounds[column], columns.parts[column] == rows.parts[q]
     count = columns.bounds[column + 1] - first - is_own
     stream, base, least, start, step = rows.streams[q : q + 1], 0.0, 0.0, 0, 0
@@ -319,18 +315,16 @@ def _keep(
         row = columns.members[first + ((start + kept * step) % count if count > 1 else 0)]
         if is_own and row == rows.own[q]:
             row = columns.members[first + count]
-        _put(rows, q, row, log, priority, chance, shell)
+        _put(rows, q, row, (log, priority, chance, shell))
 
 
 @inner
-def _put(
-    rows: Rows, q: int, row: int, log: float, priority: float, chance: float, shell: int
-) -> None:
+def _put(rows: Rows, q: int, row: int, entry: _Entry) -> None:
     """Into a free slot, or that of the lowest priority. A vector scan is quicker than a heap."""
     line, slots = np.uint64(q), rows.keys.shape[1]
     at = line, np.uint64(rows.victims[line])
-    rows.keys[at], rows.columns[at], rows.shells[at] = -priority, row, shell
-    rows.logs[at], rows.chances[at] = log, chance
+    rows.logs[at], priority, rows.chances[at], rows.shells[at] = entry
+    rows.keys[at], rows.columns[at] = -priority, row
     rows.victims[line] = rows.filled[line] = min(rows.filled[line] + 1, slots)
     if rows.filled[line] == slots:
         keys = lanes.load(rows.keys, q * slots)

@@ -8,7 +8,6 @@ nobody's neighbour, and its kernel is so narrow that its many edges weigh as a u
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from ..core.tolerances import FEW_DIMENSIONS
 from ..kernels.scales import Scales
 from .found import Judge, Table
 from .table import Neighborhoods
@@ -74,7 +73,7 @@ def scales_of(
 def _in_degrees_of_hubs(neighborhoods: Neighborhoods, neighbors: int) -> Ints:
     """How many points count each hub, and 0 for the others. In a few dimensions there is none."""
     count = len(neighborhoods.copies.firsts)
-    if neighborhoods.points.shape[1] <= FEW_DIMENSIONS:
+    if neighborhoods.is_thin:
         return np.zeros(count, int)
     in_degrees = np.bincount(neighborhoods.typical_table(neighbors).columns.ravel(), None, count)
     least = np.clip(count / 2, *np.multiply(_HUB_MULTIPLES, neighbors))

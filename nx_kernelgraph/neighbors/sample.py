@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, first_above
+from ..core.arrays import Floats, Ints
 from ..core.memory import require_memory
 from ..core.tolerances import SMALLEST
 
@@ -53,11 +53,3 @@ class Sample(NamedTuple):
     def is_light(self) -> np.ndarray:
         """Which entries were sampled for being light. They stand for the far field."""
         return self.logs < self.thresholds[:, None]
-
-
-def pick(masses: Floats, lines: Ints, rng: np.random.Generator) -> Ints:
-    """A slot in each of `lines`, by mass; NO_ENTRY where the line has none."""
-    peaks = masses.max(axis=1, keepdims=True)
-    cumulative = np.cumsum(masses / np.where(peaks > 0, peaks, 1), axis=1)
-    totals = cumulative[lines, -1]
-    return np.where(totals > 0, first_above(cumulative, lines, rng.random(len(lines)) * totals), -1)

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..compiled.lanes import LANES
 from ..core.arrays import Bools, Floats, Ints, runs_of, spans
-from ..core.dask.spread import spread_into, threads_for
+from ..core.dask import Job
+from ..core.dask.spread import spread, threads_for
 from ..core.threads import Memo, built_once, checkpoint
 from ..core.tolerances import FAILURE_RATE, SMALLEST
 from ..kernels.matrix import KernelMatrix
@@ -23,7 +24,7 @@ from ..kernels.pairs import distances_between
 from ..kernels.products import Packed
 from ..kernels.tiles import Points, Tile, open_tile
 from .cells import RANKED_TOGETHER, Cells
-from .reading import KNOWN, Rows, Visits, choose_visits, offer_known, read_cells
+from .reading import KNOWN, Rows, Visits, choose_visits, nothing_found, offer_known, read_cells
 from .sample import NO_ENTRY, Sample
 from .terms import Terms
 
@@ -163,16 +164,10 @@ class Search:
         most = min(_QUERIES_A_UNIT, _SLOTS_A_UNIT / slots, _COORDINATES_A_UNIT / self._cost)
         units = math.ceil(count / (most if probes < len(self.cells) else RANKED_TOGETHER) / threads)
         size = RANKED_TOGETHER * math.ceil(count / max(units * threads, 1) / RANKED_TOGETHER)
-        terms = self._terms  # a worker must find them built
-        spread_into(
-            lambda found: sample.replace_rows(*found),
-            work,
-            spans(count, size),
-            "searching",
-            lasting=(self.matrix, self.cells, self.known, terms.columns.packed),
-            seconds=seconds,
-            blas=True,
-        )
+        # This also builds the terms, which a worker must find ready.
+        lasting = self.matrix, self.cells, self.known, self._terms.columns.packed
+        job = Job("searching", lasting, seconds, blas=True)
+        spread(work, spans(count, size), job, take=lambda found: sample.replace_rows(*found))
         return sample
 
     def _seconds(self, probes: int) -> float:
@@ -182,9 +177,8 @@ class Search:
 
     @built_once
     def _terms(self) -> Terms:
-        return Terms(
-            self.matrix, self.cells, self.weights, self.parts, self.key is not None, self.memo
-        )
+        is_summed = self.key is not None
+        return Terms(self.matrix, self.cells, self.weights, self.parts, is_summed, self.memo)
 
     def _read_shells(self, tile: Tile, rows: Rows, probes: int, floors: Floats) -> None:
         ignored, streams = rows.parts[: 0 if self.parts is None else None], rows.streams.copy()
@@ -221,37 +215,18 @@ class Search:
 
     def _new_rows(self, tile: Tile, places: Ints, slots: int, streams: Ints) -> Rows:
         """The state of some queries, with the entries that are known."""
-        rows, count = self.rows[places], len(places)
-        parts = (
-            np.full(count, -1)
-            if self.outside
-            else self._terms.columns.parts[self._terms.column_of[rows]]
-        )
+        rows, count, terms = self.rows[places], len(places), self._terms
+        parts = np.full(count, -1) if self.outside else terms.columns.parts[terms.column_of[rows]]
         known, logs = self._known(rows)
         # The lowest float32, and not -inf, so that a masked term never reaches it.
         thresholds = np.full(count, np.finfo(np.float32).min)
         if self.floors is not None:
             with np.errstate(divide="ignore"):
                 thresholds = np.maximum(thresholds, np.log2(self.floors[places] / ENTRIES_A_FLOOR))
-        state = Rows(
-            Points.of(self.queries.take(rows)),
-            rows.astype(np.int32),
-            parts.astype(np.int32),
-            known,
-            streams.copy(),
-            np.zeros(count),
-            np.zeros(count),
-            thresholds,
-            np.zeros(count, np.int64),
-            np.zeros(count, np.int64),
-            np.full((count, slots), np.inf, np.float32),
-            np.full((count, slots), NO_ENTRY, np.int32),
-            np.full((count, slots), -np.inf, np.float32),
-            np.ones((count, slots), np.float32),
-            np.full((count, slots), KNOWN, np.int8),
-        )
+        asking = Points.of(self.queries.take(rows)), rows.astype(np.int32), parts.astype(np.int32)
+        state = Rows(*asking, known, streams.copy(), thresholds, *nothing_found(count, slots))
         if known.size:
-            offer_known(tile, self._terms.columns, state, logs)
+            offer_known(tile, terms.columns, state, logs)
         return state
 
     def _known(self, rows: Ints) -> tuple[Ints, Floats]:
@@ -295,10 +270,8 @@ class Search:
         rows.columns[full, rows.victims[full]] = NO_ENTRY
         empty = rows.columns == NO_ENTRY
         rows.logs[empty] = -np.inf
-        chances = np.minimum(
-            rows.chances, np.exp2(np.minimum(rows.logs - rows.thresholds[:, None], 0))
-        )
-        chances[empty] = 1
+        by_priority = np.exp2(np.minimum(rows.logs - rows.thresholds[:, None], 0))
+        chances = np.where(empty, 1, np.minimum(rows.chances, by_priority))
         if self.key is not None and self._terms.columns.blocks.size:
             self._weigh_again(rows)
         return Sample(rows.totals, rows.thresholds, rows.columns, rows.logs, chances)

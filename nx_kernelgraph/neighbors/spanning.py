@@ -14,8 +14,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.threads import built_once, progress, run
-from ..core.tolerances import FEW_DIMENSIONS
-from ..kernels.distances import crossed, lengths, paired
+from ..kernels.distances import between_rows, crossed, lengths
 from ..kernels.matrix import KernelMatrix
 from ..kernels.scales import Scales
 from .table import WIDTH, Neighborhoods
@@ -59,9 +58,8 @@ class _Forest:
     def __init__(self, matrix: KernelMatrix, neighborhoods: Neighborhoods) -> None:
         self.matrix, self.neighborhoods = matrix, neighborhoods
         self.parts, self.count = np.arange(len(matrix)), len(matrix)
-        self.is_thin = matrix.points.shape[1] <= FEW_DIMENSIONS
         self.rng = np.random.default_rng(neighborhoods.seed)
-        columns, distances = neighborhoods.table(_THIN_WIDTH if self.is_thin else WIDTH)
+        columns, distances = neighborhoods.table(_THIN_WIDTH if neighborhoods.is_thin else WIDTH)
         us, vs = self.parts.repeat(columns.shape[1]), columns.ravel()
         self.known = us, vs, self.costs_at(distances.ravel() / matrix.bandwidth, us, vs)
         #: An edge that the table has for neither end costs at least this, at each of them.
@@ -90,7 +88,7 @@ class _Forest:
         # The largest component would cost most to search. It waits for the others to find it.
         largest = np.bincount(parts).argmax()
         if (unsure := (self.beyond < self.best[parts]) & (parts != largest)).any():
-            if self.is_thin:
+            if self.neighborhoods.is_thin:
                 self.boxes.search(self, unsure)
             elif self.neighborhoods.is_exact:
                 self.scan(np.flatnonzero(unsure))
@@ -114,9 +112,8 @@ class _Forest:
     def offer_pairs(self, us: Ints, vs: Ints) -> None:
         leaves, matrix = np.flatnonzero(self.parts[us] != self.parts[vs]), self.matrix
         us, vs = us[leaves], vs[leaves]
-        ends = matrix.points.take(us, axis=0), matrix.points.take(vs, axis=0)
         matrix.evaluations.add(len(us) * (matrix.scales is None))
-        distances = paired(*ends, matrix.kernel.metric, matrix.bandwidth)
+        distances = between_rows(matrix.points, us, vs, matrix.kernel.metric, matrix.bandwidth)
         self.offer(us, vs, self.costs_at(distances, us, vs))
 
     def scan(self, rows: Ints) -> Ints:
@@ -167,9 +164,8 @@ class _Boxes:
             # A few of a box's points show which of its sides is long.
             sides = np.ptp(columns[:, boxes[:, :: max(1, boxes.shape[1] // 8)].T], axis=1)
             along = columns[sides.argmax(axis=0)[:, None], boxes]
-            self.order = np.take_along_axis(
-                boxes, along.argpartition(boxes.shape[1] // 2), 1
-            ).ravel()
+            halved = along.argpartition(boxes.shape[1] // 2)
+            self.order = np.take_along_axis(boxes, halved, 1).ravel()
         points = np.asarray(matrix.points, np.float64)
         self.lows, self.highs = self.folded(np.minimum, points), self.folded(np.maximum, points)
         self.scales: list[Any] = [None] * len(self.lows)

@@ -50,10 +50,8 @@ class Neighborhoods:
 
     @property
     def rounding(self) -> Rounding:
-        unit = safe_unit(self._magnitude)
-        return self.indexes.get(
-            "copies", lambda: Rounding(self.points, self.metric, unit, self.seed, self.is_strict)
-        )
+        space = self.points, self.metric, safe_unit(self._magnitude)
+        return self.indexes.get("copies", lambda: Rounding(*space, self.seed, self.is_strict))
 
     @property
     def strict(self) -> "Neighborhoods":
@@ -71,10 +69,14 @@ class Neighborhoods:
         return self.indexes.get("cells", lambda: Cells(self.points, self.copies, self.seed))
 
     @property
+    def is_thin(self) -> bool:
+        """Whether there are so few dimensions that a k-d tree serves."""
+        return self.points.shape[1] <= FEW_DIMENSIONS
+
+    @property
     def is_exact(self) -> bool:
         """Whether every search finds the true neighbours."""
-        is_thin = self.points.shape[1] <= FEW_DIMENSIONS
-        return self.insists or is_thin or len(self.copies.firsts) <= DENSE_NODES
+        return self.insists or self.is_thin or len(self.copies.firsts) <= DENSE_NODES
 
     def table(self, count: int) -> Table:
         """The `count` nearest others of each distinct point, or all. It is not to be changed."""
@@ -155,8 +157,8 @@ class Neighborhoods:
         return Table(np.take_along_axis(columns, order, 1), np.take_along_axis(distances, order, 1))
 
     def _table(self, count: int, slack: float) -> Table:
-        firsts, is_thin = self.copies.firsts, self.points.shape[1] <= FEW_DIMENSIONS
-        width = min(count if is_thin else max(count, WIDTH), len(firsts) - 1)
+        firsts = self.copies.firsts
+        width = min(count if self.is_thin else max(count, WIDTH), len(firsts) - 1)
         kept: list[Table] = self.indexes.get(f"tables {self.is_exact} {slack}", list)
         for table in kept:
             # An approximate table's first columns would depend on its width, and so on history.
@@ -187,8 +189,7 @@ class Neighborhoods:
         exact = self.indexes.get("exact", build) if unit == safe_unit(self._magnitude) else build()
         distances, rows = exact.nearest(queries, count, slack)
         # A k-d tree does not tell how many distances it took, so those that it gives are counted.
-        is_thin = self.points.shape[1] <= FEW_DIMENSIONS
-        self.evaluations.add(rows.size if is_thin else len(rows) * len(firsts))
+        self.evaluations.add(rows.size if self.is_thin else len(rows) * len(firsts))
         distances *= unit
         return Table(places.astype(np.int32)[rows], distances)
 

@@ -10,7 +10,7 @@ from ..kernels.distances import uses_products
 from ..kernels.kernel import formula_of
 from ..kernels.matrix import KernelMatrix
 from ..kernels.products import Packed, first_blocks, packed_cells
-from ..kernels.tiles import SIDE, Points, scale_of
+from ..kernels.tiles import SIDE, Points
 from .cells import Cells
 from .reading import Columns
 
@@ -54,7 +54,7 @@ class Terms:
         points, centres = Points.of(matrix, rows), cells.centres
         packed, blocks = Packed.empty(0, 0, 0, 0), starts[:0]
         if formula_of(matrix.kernel) is None:
-            step = _CENTRE_STEP / scale_of(matrix)
+            step = _CENTRE_STEP / matrix.scale
             centres = np.round(centres / step) * step
         elif uses_products(matrix.kernel.metric, matrix.points.shape[1]):
             memo = memo if len(rows) == len(cells.order) else Memo()

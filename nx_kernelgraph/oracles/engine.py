@@ -1,7 +1,5 @@
 """The package's own oracle for points: a sampler and a summer, which a plan picks on first use."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -15,6 +13,7 @@ from .exact import stored_matrix
 from .plan import Plan, error_of_sums, is_sampled, plan_for
 from .precise.products import products_for
 from .protocol import Oracle, PointOracle, Products
+from .sampler import Sampler
 
 #: A sparsifier with the usual number of edges is noisier than estimates with this error.
 _COARSE_EPSILON = 0.1
@@ -23,22 +22,13 @@ _COARSE_EPSILON = 0.1
 class Engine(PointOracle, EdgeSampler):
     """Its `epsilon` is the error of its sums: that which was asked, or 0 if they are exact."""
 
-    def __init__(
-        self,
-        matrix: KernelMatrix,
-        epsilon: float,
-        seed: int,
-        indexes: Memo | None = None,
-        planner: Callable[[], Plan] | None = None,
-    ) -> None:
-        super().__init__(matrix, error_of_sums(matrix, epsilon), seed, indexes or Memo())
+    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
+        super().__init__(matrix, error_of_sums(matrix, epsilon), seed, indexes)
         self.is_stored, self.is_sampled = self.n <= DENSE_NODES, is_sampled(self.epsilon)
-        self.has_light_bridges, self._planner = matrix.kernel.name != "custom", planner
+        self.has_light_bridges = matrix.kernel.name != "custom"
 
     @built_once
     def plan(self) -> Plan:
-        if self._planner is not None:
-            return self._planner()
         return plan_for(self.matrix, self.epsilon, self.neighborhoods)
 
     def degrees(self, rows: Ints | None = None) -> Floats:
@@ -47,10 +37,16 @@ class Engine(PointOracle, EdgeSampler):
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
         if self.epsilon == 0:
             return self.product(weights, rows)
-        return self.plan.summer.sums(weights, self.every(rows), floor)
+        if (top := float(weights.max())) == 0:
+            return np.zeros(len(self.every(rows)))
+        return top * self.plan.summer.sums(weights / top, self.every(rows), floor / top)
 
     def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
-        return self.plan.summer.density(queries, weights)
+        if weights is None:
+            return self.plan.summer.density(queries, None)
+        if (top := float(weights.max())) == 0:
+            return np.zeros(len(queries))
+        return top * self.plan.summer.density(queries, weights / top)
 
     def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
         return self.plan.sampler.cut_sums(parts, self.every(rows), floor)
@@ -84,19 +80,22 @@ class Engine(PointOracle, EdgeSampler):
         return plan_products(self.matrix, epsilon).cost
 
     def similar(self, matrix: KernelMatrix, epsilon: float) -> PointOracle:
-        indexes = self.indexes if matrix.points is self.matrix.points else None
+        indexes = self.indexes if matrix.points is self.matrix.points else Memo()
         return Engine(matrix, epsilon, self.seed, indexes)
 
     def coarse(self) -> Oracle:
         return self if self.is_stored else self.similar(self.matrix, _COARSE_EPSILON)
 
     def thorough(self) -> "Engine":
-        plan = self.plan.thorough()
-        return Engine(self.matrix, self.epsilon, self.seed, self.indexes, lambda: plan)
+        sampler = self.plan.sampler.thorough()
+        return self if sampler is self.plan.sampler else self._twin(sampler, slice(None))
 
     def renumbered(self) -> tuple["Engine", Ints]:
-        if (found := self.plan.renumbered()) is None:
-            return super().renumbered()
-        plan, rows = found
-        sampler = plan.sampler
-        return Engine(sampler.matrix, self.epsilon, self.seed, sampler.indexes, lambda: plan), rows
+        found = self.plan.sampler.renumbered()
+        return (self._twin(*found), found[1]) if found else super().renumbered()
+
+    def _twin(self, sampler: Sampler, rows: Ints | slice) -> "Engine":
+        """With the same plan, but another sampler, whose points are these `rows`."""
+        twin = Engine(sampler.matrix, self.epsilon, self.seed, sampler.indexes or self.indexes)
+        twin.plan = Plan(sampler, self.plan.summer.beside(sampler, rows))
+        return twin

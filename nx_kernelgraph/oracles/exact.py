@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiled.systematic import systematic
 from ..core.arrays import Floats, Ints, spans
+from ..core.dask import Job
 from ..core.dask.spread import spread
 from ..core.random import new_key
 from ..core.tolerances import DENSE_NODES
@@ -94,12 +95,10 @@ class ExactSampler(Sampler):
             return stored_matrix(self.matrix).__getitem__
         return partial(self.matrix.block, columns=np.arange(self.n))
 
-    def _spread(
-        self, work: Callable[[slice], Any], rows: Ints, title: str, height: int = 0
-    ) -> list[Any]:
+    def _spread(self, work: Callable, rows: Ints, title: str, height: int = 0) -> list[Any]:
         strips = spans(len(rows), height or STRIP_ENTRIES // self.n)
         seconds = 0 if self.is_stored else exact_seconds(self.matrix, len(rows))
-        return spread(work, strips, title, lasting=self.matrix, seconds=seconds, blas=True)
+        return spread(work, strips, Job(title, self.matrix, seconds, blas=True))
 
 
 def _leaving(read: _Reader, rows: Ints, parts: Ints) -> Floats:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Ints
 from ..core.tolerances import DENSE_NODES, FEW_DIMENSIONS, SMALLEST, STANDARD_ERRORS_WHEN_STOPPING
 from ..kernels.matrix import KernelMatrix
 from ..kernels.neighbors import ExactNeighbors, distinct_rows
@@ -32,21 +31,6 @@ _THINNING, _INNER, _OUTER = 64, 4, 16
 class Plan(NamedTuple):
     sampler: Sampler
     summer: Summer
-
-    def thorough(self) -> "Plan":
-        return self._with(self.sampler.thorough(), slice(None))
-
-    def renumbered(self) -> "tuple[Plan, Ints] | None":
-        found = self.sampler.renumbered()
-        return found and (self._with(*found), found[1])
-
-    def _with(self, sampler: Sampler, rows: Ints | slice) -> "Plan":
-        """Only a sampler that also sums ever changes, and so that part of the summer does too."""
-        if sampler is self.sampler:
-            return self
-        if isinstance(self.summer, Gridded):
-            return Plan(sampler, self.summer.beside(sampler.matrix, sampler, rows))
-        return Plan(sampler, sampler)
 
 
 def is_sampled(epsilon: float) -> bool:
@@ -71,9 +55,10 @@ def plan_for(matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods)
 
         sampler, name = TreeSampler(matrix, epsilon, seed, indexes), "samples on a tree"
     else:
-        from .near.sampler import near_sampler
+        from .near.sampler import Field, NearSampler
 
-        sampler, name = near_sampler(matrix, epsilon, neighborhoods), "a search of the near field"
+        field = Field(matrix, epsilon, neighborhoods)
+        sampler, name = NearSampler(field), "a search of the near field"
         reason = "a few edges hold most of a degree, in many intrinsic dimensions"
     summer: Summer
     if epsilon and not is_sampled(epsilon) and truncates_sums(matrix, epsilon):
@@ -81,10 +66,7 @@ def plan_for(matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods)
     else:
         summer, way = sampler, name
     if epsilon and suits_a_grid(matrix):
-        summer, way = (
-            Gridded(matrix, epsilon, summer),
-            f"a grid where that is quicker, or else {way}",
-        )
+        summer, way = Gridded(matrix, epsilon, summer), f"a grid if quicker, or else {way}"
     message = "%d points in %d dimensions, epsilon %g: draws by %s, as %s; sums by %s"
     _log.info(message, n, dimensions, epsilon, name, reason, way)
     return Plan(sampler, summer)

@@ -1,12 +1,12 @@
 """The two parts of the oracle for points. A plan picks them, and they know nothing of it."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.threads import Memo
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import kernel_product
@@ -18,7 +18,7 @@ FEW_TERMS = 256
 
 
 class Summer(Protocol):
-    """What gives sums. `Oracle` and `PointOracle` describe the methods."""
+    """What gives sums. `Oracle` and `PointOracle` describe the methods. The largest weight is 1."""
 
     def degrees(self, rows: Ints) -> Floats: ...
 
@@ -26,8 +26,12 @@ class Summer(Protocol):
 
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats: ...
 
+    def beside(self, sampler: "Sampler", rows: Ints | slice) -> "Summer":
+        """What sums in its place, for a twin of its sampler whose points are these `rows`."""
+        return sampler
 
-class Sampler(Summer, ABC):
+
+class Sampler(Summer):
     """What draws neighbours and edges, and measures cuts. It can give the sums too."""
 
     matrix: KernelMatrix
@@ -57,9 +61,14 @@ class Sampler(Summer, ABC):
     def _few_terms(self, queries: KernelMatrix, weights: Floats, own: Ints | None = None) -> Floats:
         """Exact sums over the few points that have a weight."""
         terms = np.flatnonzero(weights)
-        if not terms.size:
-            return np.zeros(len(queries))
         places = np.full(len(weights), -1)
         places[terms] = np.arange(len(terms))
         matrix = self.matrix.take(terms)
         return kernel_product(matrix, queries, weights[terms], None if own is None else places[own])
+
+    def _redone(self, sums: Floats, off: Bools, at: KernelMatrix, weights: Floats | None) -> Floats:
+        """Densities at some queries, with exact ones where the tiles could not serve."""
+        if (rows := np.flatnonzero(off)).size:
+            terms = np.ones(len(self.matrix)) if weights is None else weights
+            sums[rows] = kernel_product(self.matrix, at.take(rows), terms)
+        return sums

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array, vstack
 from ..core.arrays import Ints, spans
 from ..core.memory import require_memory
 from ..core.random import in_proportion
-from ..core.threads import progress
+from ..core.threads import counted
 from ..core.tolerances import NEGLIGIBLE
 from .edge_sampler import EdgeSampler
 from .protocol import NO_NEIGHBOR, Oracle
@@ -65,9 +65,7 @@ def walk(
     """One row of `length + 1` nodes for each start. A walk from a node of degree 0 stays there."""
     steps = np.empty((len(starts), length + 1), dtype=np.int64)
     steps[:, 0] = starts
-    with progress("walks", length) as report:
-        for step in range(length):
-            reached = oracle.neighbors(steps[:, step], rng, exact)
-            steps[:, step + 1] = np.where(reached == NO_NEIGHBOR, steps[:, step], reached)
-            report(step + 1)
+    for step in counted(range(length), "walks"):
+        reached = oracle.neighbors(steps[:, step], rng, exact)
+        steps[:, step + 1] = np.where(reached == NO_NEIGHBOR, steps[:, step], reached)
     return steps

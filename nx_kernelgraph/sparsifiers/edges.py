@@ -12,7 +12,7 @@ from ..compiled.systematic import systematic
 from ..core.arrays import Bools, Floats, Ints, ranges, runs_of
 from ..core.memory import release_freed_memory
 from ..core.threads import run
-from ..linalg.laplacian import strips_of
+from ..linalg.laplacian import by_strips
 
 # A few milliseconds of work, beside which starting a unit costs nothing.
 _ENTRIES_A_UNIT = 2**19
@@ -59,9 +59,7 @@ def thin(pieces: list[Edges], budget: int, rng: np.random.Generator) -> None:
         pieces[:] = [joined(pieces)]
     # Find the factor at which the chances add up to what the pieces' rounding leaves.
     target = budget - len(pieces) + 0.999
-    expected = np.concatenate([piece.expected[piece.expected > 1] for piece in pieces]).astype(
-        float
-    )
+    expected = np.concatenate([piece.expected[piece.expected > 1] for piece in pieces], dtype=float)
     ordinary = sum(len(piece.us) for piece in pieces) - len(expected)
     low, high = 0.0, 1.0
     for _ in range(_BISECTIONS):
@@ -87,7 +85,7 @@ def to_matrix(pieces: list[Edges], degrees: Floats, names: Ints) -> csr_array:
     index_type = np.int32 if bounds[-1] < 2**31 else np.int64
     matrix = csr_array((rows.weights, rows.columns, bounds.astype(index_type)), shape=(n, n))
     del rows, bounds
-    run(lambda strip: strip[1].sort_indices(), strips_of(matrix), "sorting edges")
+    by_strips(lambda _, strip: strip.sort_indices(), matrix, "sorting edges")
     matrix.sum_duplicates()
     return matrix
 
@@ -178,9 +176,7 @@ def _rescale(rows: _Rows, degrees: Floats, names: Ints) -> None:
         sums, wanted = np.empty(span.stop - span.start), degrees[span]
         _row_sums(rows, span.start, span.stop, scales, sums)
         with np.errstate(over="ignore"):
-            ratios = np.divide(
-                wanted, sums, out=np.ones(len(sums)), where=(sums > 0) & (wanted > 0)
-            )
+            ratios = np.divide(wanted, sums, np.ones(len(sums)), where=(sums > 0) & (wanted > 0))
         steps[span] = np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO) ** _SCALING_POWER
 
     for _ in range(_SCALING_STEPS):

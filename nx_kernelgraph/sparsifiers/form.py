@@ -28,16 +28,12 @@ def sparse_form(
     It is the graph itself if that has no more edges. An oracle that cannot resolve weak cuts is
     sampled by weight, as in the paper.
     """
-    edges = oracle.n * (oracle.n - 1) // 2
-    whole = oracle.adjacency() if oracle.is_stored else None
-    if whole is not None and whole.nnz // 2 <= budget:
+    if oracle.is_stored and (whole := oracle.adjacency()).nnz // 2 <= budget:
         return whole
-    require_memory(
-        min(budget, edges) * _PEAK_BYTES_AN_EDGE,
-        f"A graph of {min(budget, edges):,} edges",
-        "Use a larger epsilon, or sparsify with fewer edges.",
-    )
-    if edges <= budget:
+    edges = min(budget, edges_for(oracle.n, 0))
+    advice = "Use a larger epsilon, or sparsify with fewer edges."
+    require_memory(edges * _PEAK_BYTES_AN_EDGE, f"A graph of {edges:,} edges", advice)
+    if edges == edges_for(oracle.n, 0):
         return oracle.adjacency()
     if method == "weight" or not isinstance(oracle, EdgeSampler):
         return sample_by_weight(oracle, budget, rng, by_chances=method == "weight")

@@ -65,31 +65,16 @@ class Boundaries(NamedTuple):
 
     def add(self, pieces: list[Edges], parts: Ints) -> None:
         for piece in pieces:
-            _add_edges(*piece, parts, *self)
+            _add_edges(piece, parts, self)
 
 
 @jit
-def _add_edges(
-    us: Ints,
-    vs: Ints,
-    weights: Floats,
-    log_weights: Floats,
-    expected: Floats,
-    parts: Ints,
-    cuts: Floats,
-    uncertain: Floats,
-    heaviest: Floats,
-    partners: Ints,
-) -> None:
-    for i in range(us.size):
-        a, b = np.uint32(parts[np.uint32(us[i])]), np.uint32(parts[np.uint32(vs[i])])
+def _add_edges(edges: Edges, parts: Ints, found: Boundaries) -> None:
+    for i in range(edges.us.size):
+        a, b = np.uint32(parts[np.uint32(edges.us[i])]), np.uint32(parts[np.uint32(edges.vs[i])])
         if a != b:
-            cuts[a] += weights[i]
-            cuts[b] += weights[i]
-            if expected[i] <= 1:
-                uncertain[a] += weights[i]
-                uncertain[b] += weights[i]
-            if log_weights[i] > heaviest[a]:
-                heaviest[a], partners[a] = log_weights[i], b
-            if log_weights[i] > heaviest[b]:
-                heaviest[b], partners[b] = log_weights[i], a
+            for near, far in (a, b), (b, a):
+                found.cuts[near] += edges.weights[i]
+                found.uncertain[near] += edges.weights[i] * (edges.expected[i] <= 1)
+                if edges.log_weights[i] > found.log_weights[near]:
+                    found.log_weights[near], found.partners[near] = edges.log_weights[i], far

@@ -46,8 +46,11 @@ def sample_by_resistance(oracle: EdgeSampler, budget: int, rng: np.random.Genera
     oracle, names = oracle.thorough().renumbered()
     share = _NODE_SHARE * budget / oracle.n
     quota = _affordable_quota(oracle, share, rng)
-    pieces = _sample_nodes(oracle, quota, rng)
-    _cover_weak_cuts(oracle, pieces, _rates(quota, oracle.degrees()), share, rng)
+    rates, nodes = _rates(quota, oracle.degrees()), np.arange(oracle.n, dtype=np.int32)
+    asked = rates > 0
+    pieces = _weighed(oracle.sample_rows(nodes[asked], rates[asked], nodes, quota, rng), rates)
+    _cover_weak_cuts(oracle, pieces, rates, share, rng)
+    del rates, nodes, asked
     thin(pieces, budget, rng)
     return to_matrix(pieces, oracle.degrees(), names)
 
@@ -77,12 +80,6 @@ def _affordable_quota(oracle: EdgeSampler, share: float, rng: np.random.Generato
             kept = keep_chance(near * offer.weights) / offer.chances
             spent[i] += kept[_ownership(offer, near, far)[1]].sum() / len(rows)
     return max(quotas[spent < _TRIAL_MARGIN * share], default=share)
-
-
-def _sample_nodes(oracle: EdgeSampler, quota: float, rng: np.random.Generator) -> list[Edges]:
-    """About `quota` edges of each node."""
-    rates, nodes = _rates(quota, oracle.degrees()), np.arange(oracle.n, dtype=np.int32)
-    return _sample(oracle, nodes[rates > 0], nodes, rates, np.zeros(oracle.n), quota, rng)
 
 
 def _cover_weak_cuts(
@@ -117,12 +114,11 @@ def _cover_weak_cuts(
         weak[root] = False
         if not weak.any():
             continue
-        rows, cuts = _measure_cuts(
-            oracle, parts, weak, np.exp2(boundaries.log_weights, dtype=float)
-        )
+        heaviest = np.exp2(boundaries.log_weights, dtype=float)
+        rows, cuts = _measure_cuts(oracle, parts, weak, heaviest)
         raised = _rates(quotas, cuts)[parts]
         _drop_resampled(pieces, parts, raised, rates)
-        fresh = _sample(oracle, rows, parts, raised, rates, quota, rng)
+        fresh = _weighed(oracle.sample_rows(rows, raised[rows], parts, quota, rng), raised, rates)
         discount_bridges(fresh, coordinates)
         boundaries.add(fresh, parts)
         pieces += fresh
@@ -168,18 +164,8 @@ def _drop_resampled(pieces: list[Edges], parts: Ints, rates: Floats, earlier: Fl
     run(work, range(len(pieces)), "weak cuts")
 
 
-def _sample(
-    oracle: EdgeSampler,
-    rows: Ints,
-    parts: Ints,
-    rates: Floats,
-    earlier: Floats,
-    quota: float,
-    rng: np.random.Generator,
-) -> list[Edges]:
-    """An unbiased sample of the edges between parts for which `rates` exceed the `earlier`."""
-    offers: list = oracle.sample_rows(rows, rates[rows], parts, quota, rng)
-    has_earlier = earlier.any()
+def _weighed(offers: list, rates: Floats, earlier: Floats | None = None) -> list[Edges]:
+    """Turns offers into an unbiased sample of the edges for which `rates` exceed the `earlier`."""
 
     def work(i: int) -> None:
         offer: RowSample = offers[i]
@@ -187,7 +173,7 @@ def _sample(
         near, far, weights = rates.take(us), rates.take(vs), offer.weights
         both = near + far
         heavy, kept = _ownership(offer, near, far)
-        if has_earlier:
+        if earlier is not None:
             kept &= _is_resampled(us, vs, rates, earlier)
         scaled = weights / offer.chances * np.where(heavy, 1, near / both)
         # The oracle may have come upon an edge by luck, with far less than the chance it asked for.

@@ -89,9 +89,9 @@ def test_a_disconnected_graph_warns():
     [
         ({"k": 4}, ValueError, "at most 3 coordinates"),
         ({"k": 0}, ValueError, "k must be at least 1"),
-        ({"k": 1, "alpha": 2}, ValueError, "alpha must be between 0 and 1"),
+        ({"k": 1, "alpha": 2}, ValueError, "alpha must be a number between 0 and 1"),
         ({"k": 1, "alpha": "1"}, TypeError, "alpha must be a number"),
-        ({"k": 1, "t": -1}, ValueError, "t must be finite and not negative"),
+        ({"k": 1, "t": -1}, ValueError, "t must be a number, finite and not negative"),
         ({"k": 3, "t": 0.5}, ValueError, "use a whole number for t"),
     ],
 )

@@ -38,7 +38,7 @@ def test_values_and_vectors(bandwidth, normalized, epsilon):
 
 def test_a_missed_error_is_reported(monkeypatch):
     monkeypatch.setattr(eigenpairs, "MOST_EDGES", 0)
-    with pytest.warns(kg.AccuracyWarning, match="relative error of about .*, not 0.05"):
+    with pytest.warns(kg.AccuracyWarning, match="eigenvalues is about .*, not epsilon=0.05"):
         kg.laplacian_eigenpairs(kg.KernelGraph(POINTS, bandwidth=50.0), 4, epsilon=0.05, seed=0)
 
 

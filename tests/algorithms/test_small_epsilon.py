@@ -9,7 +9,8 @@ from reference import blobs, laplacian, rows_of
 from scipy.linalg import eigh
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.oracles import costs
+from nx_kernelgraph.kernels.passes import adjacency_product
+from nx_kernelgraph.oracles import costs, protocol
 
 N, EPSILON = 2200, 1e-6
 
@@ -24,8 +25,12 @@ def no_exact_products(monkeypatch):
         layout, _ = costs._grid_within(exact, matrix, epsilon)
         return planned(matrix, epsilon)._replace(layout=layout, truncates=True)
 
+    def some_rows_only(matrix, vectors, rows):
+        assert rows is not None
+        return adjacency_product(matrix, vectors, rows)
+
     monkeypatch.setattr("nx_kernelgraph.oracles.precise.products.plan_products", plan)
-    monkeypatch.delattr("nx_kernelgraph.kernels.passes._mirrored_square")
+    monkeypatch.setattr(protocol, "adjacency_product", some_rows_only)
 
 
 @cache

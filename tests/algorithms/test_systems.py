@@ -47,7 +47,7 @@ def test_a_missed_error_is_reported(monkeypatch):
     noisy = lambda oracle, _, rng: sample(oracle, 4200, rng) * rng.choice([0.1, 5])  # noqa: E731
     monkeypatch.setattr(systems, "sparse_form", noisy)
     points = blobs(2100, 1)
-    with pytest.warns(kg.AccuracyWarning, match="relative error of about .*, not 0.3"):
+    with pytest.warns(kg.AccuracyWarning, match="solution is .*, not epsilon=0.3"):
         kg.solve_laplacian(kg.KernelGraph(points), right_sides(points), epsilon=0.3, seed=0)
 
 

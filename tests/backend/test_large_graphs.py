@@ -129,7 +129,7 @@ def test_tied_groups_share_eigenvector_centrality_as_in_networkx(groups, size):
     own = np.abs(np.linalg.eigh(adjacency(group, bandwidth=1))[1][:, -1])
     expected = np.r_[np.tile(own, groups) / groups**0.5, np.zeros(len(lesser))]
     is_exact = len(G) <= DENSE_NODES
-    with nullcontext() if is_exact else pytest.warns(kg.AccuracyWarning, match="other eigenvalues"):
+    with nullcontext() if is_exact else pytest.warns(kg.AccuracyWarning, match="Other eigenvalues"):
         found = values(nx.eigenvector_centrality(G, weight="weight"))
     assert np.linalg.norm(found - expected) <= (1e-8 if is_exact else 0.1)
 
@@ -137,7 +137,7 @@ def test_tied_groups_share_eigenvector_centrality_as_in_networkx(groups, size):
 def test_a_top_eigenvalue_with_no_gap_warns():
     angles = np.linspace(0, 2 * np.pi, 6000, endpoint=False)
     G = kg.KernelGraph(np.column_stack([np.cos(angles), np.sin(angles)]), bandwidth=0.02)
-    with pytest.warns(kg.AccuracyWarning, match="other eigenvalues"):
+    with pytest.warns(kg.AccuracyWarning, match="Other eigenvalues"):
         nx.eigenvector_centrality(G, weight="weight")
 
 

@@ -36,3 +36,16 @@ def test_exp2_is_zero_far_down():
 def test_log2_of_1_plus_is_within_its_error_even_near_zero():
     x, _, logarithms = computed([0, *np.geomspace(1e-30, 1e38, 9999), *np.linspace(0, 4, 9999)])
     np.testing.assert_allclose(logarithms, np.log1p(x) / np.log(2), rtol=1e-6)
+
+
+@numba.njit
+def mixed(a, b, out):
+    x, y = lanes.load(a, 0), lanes.load(b, 0)
+    lanes.store(out, 0, (x + y) * (2 - x) / y + x * 0.5 - 1 / y)
+    return a[0] + b[0], (a * b - 1)[0]
+
+
+def test_vectors_have_operators_and_other_types_keep_theirs():
+    a, b, out = np.random.default_rng(0).uniform(1, 2, (3, lanes.LANES)).astype(np.float32)
+    assert mixed(a, b, out) == (a[0] + b[0], np.float32(a[0] * b[0]) - 1)
+    np.testing.assert_allclose(out, (a + b) * (2 - a) / b + a / 2 - 1 / b, atol=1e-5)

@@ -16,7 +16,7 @@ import numba
 def multiply(floats, rows, columns, out):
     for r in range(PRODUCT_ROWS):
         lanes.store_shorts(rows, r * LANES // 2, lanes.load(floats, r * LANES))
-    lanes.multiply_shorts(columns, 0, rows, 0, out, 0, LANES // 2, LANES, LANES // 2)
+    lanes.multiply_shorts(columns, rows, LANES // 2, out, LANES, LANES // 2)
 
 rng = np.random.default_rng(0)
 floats = rng.uniform(-5600, 5600, (PRODUCT_ROWS, LANES)).astype("f4")

@@ -9,12 +9,13 @@ from scipy.sparse import csr_array
 
 from nx_kernelgraph import AccuracyWarning
 from nx_kernelgraph.algorithms.systems import solve_on
+from nx_kernelgraph.graph.labels import Labels
 from nx_kernelgraph.linalg import solve
 from nx_kernelgraph.oracles.stored import StoredOracle
 
 
 def solved(weights, b):
-    return solve_on(StoredOracle(weights), b, 0, np.random.default_rng(0))
+    return solve_on(StoredOracle(weights), b, 0, np.random.default_rng(0), Labels(range(len(b))))
 
 
 def centred(*shape, seed=0):

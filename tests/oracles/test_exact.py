@@ -10,6 +10,7 @@ from reference import adjacency, blobs, kernel_between
 from scipy.stats import chisquare
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.core.threads import Memo
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
 from nx_kernelgraph.oracles.edge_sampler import keep_chance
@@ -17,7 +18,7 @@ from nx_kernelgraph.oracles.engine import Engine
 
 
 def oracle_on(points, epsilon):
-    return Engine(KernelMatrix(points, as_kernel("gaussian"), 1.0), epsilon, 0)
+    return Engine(KernelMatrix(points, as_kernel("gaussian"), 1.0), epsilon, 0, Memo())
 
 
 @pytest.mark.parametrize(("n", "epsilon"), [(300, 0.1), (2500, 0)])

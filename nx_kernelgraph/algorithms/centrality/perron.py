@@ -5,7 +5,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ...compiled.systematic import systematic
 from ...core.arrays import Eigenpairs, Floats
-from ...core.errors import warn
+from ...core.errors import check_error
 from ...core.tolerances import FAILURE_RATE, ROUNDING
 from ...linalg.laplacian import BlockMap
 from ...linalg.lobpcg import NEARLY_CONVERGED, dominant_eigenpairs
@@ -32,6 +32,7 @@ _RESAMPLES = round(2 / FAILURE_RATE)
 _FLOOR_SHARE = 0.25
 # No two non-negative unit vectors are farther apart.
 _LARGEST_DISTANCE = 2**0.5
+_ADVICE = "Other eigenvalues lie very near: use a larger bandwidth, a smaller epsilon, or pagerank"
 
 
 def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Floats:
@@ -41,12 +42,7 @@ def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Fl
     if not oracle.is_sampled:
         return _exact(oracle, start)
     vector, error = _estimate(oracle, start, rng)
-    if error > oracle.epsilon:
-        warn(
-            f"the eigenvector may be off by a distance of {error:.2g}, not {oracle.epsilon:g}, as "
-            "other eigenvalues lie very near the largest. Use a larger bandwidth or a smaller "
-            "epsilon; pagerank does not have this weakness"
-        )
+    check_error("the distance from the true eigenvector", error, oracle.epsilon, _ADVICE)
     return vector
 
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ...core.arrays import Eigenpairs, Floats
-from ...core.errors import warn
+from ...core.errors import check_error
 from ...core.random import in_proportion
 from ...core.tolerances import ROUNDING, STANDARD_ERRORS
 from ...linalg.laplacian import BlockMap
@@ -112,12 +112,9 @@ def katz_of(
         # Along the top eigenvector, a small residual makes a large error.
         residuals = equation.residuals(x, np.abs(top.vectors[:, 0]), 2 * _CHECKED_ROWS, rng)
         drift = abs(residuals.mean()) + STANDARD_ERRORS * residuals.std() / len(residuals) ** 0.5
+        advice = f"Use a smaller epsilon, or an alpha further below {1 / top.values[0]:.3g}"
         error = drift / (1 - alpha * top.values[0])
-        if error > oracle.epsilon:
-            warn(
-                f"the values may err by {error:.0%}, not {oracle.epsilon:.0%}, as alpha is near "
-                f"its limit of {1 / top.values[0]:.3g}; use a smaller alpha or a smaller epsilon"
-            )
+        check_error("the relative error", error, oracle.epsilon, advice)
     return x
 
 
@@ -204,8 +201,8 @@ class _Equation(NamedTuple):
             x = self.source + self._step(x)
             error = np.quantile(np.abs(self.residuals(x, 1, _CHECKED_ROWS, rng)), _CHECKED_QUANTILE)
             if error <= epsilon:
-                return x
-        warn(f"the values may err by {error:.0%}, not {epsilon:.0%}; use a smaller epsilon")
+                break
+        check_error("the relative error", error, epsilon, "Use a smaller epsilon")
         return x
 
     def residuals(self, x: Floats, bias: ArrayLike, count: int, rng: np.random.Generator) -> Floats:

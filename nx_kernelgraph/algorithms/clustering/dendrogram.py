@@ -62,10 +62,8 @@ class Dendrogram(NamedTuple):
 
     def among(self, is_kept: Bools) -> "Dendrogram":
         """Of some leaves only, numbered anew."""
-        places = np.flatnonzero(is_kept[self.order])
-        return Dendrogram(
-            np.cumsum(is_kept)[self.order[places]] - 1, _highest(self.heights, places)
-        )
+        places, numbers = np.flatnonzero(is_kept[self.order]), np.cumsum(is_kept) - 1
+        return Dendrogram(numbers[self.order[places]], _highest(self.heights, places))
 
     def linkage(self) -> Floats:
         """SciPy's matrix. Each end of a run of merged leaves knows its name and its other end."""

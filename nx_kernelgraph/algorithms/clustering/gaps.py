@@ -10,11 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.threads import run
 from ...core.tolerances import ROUNDING, SMALLEST
-from ...linalg.laplacian import Strip, at_rows, strips_of
+from ...linalg.laplacian import at_rows, by_strips, cuts_between
 from .cells import cells_of
-from .merging import OUTLIER, Tree, cut, cuts_between, excess_mass, merge_tree, roots
+from .merging import OUTLIER, Tree, cut, excess_mass, merge_tree, roots
 
 #: A degree or a cut is negligible below this share of an ordinary degree. Such a cut is a gap.
 LIGHT = 0.01
@@ -119,11 +118,8 @@ class Outline:
 
     def _charges_for(self, degrees: Floats, cuts: Floats, counts: Ints | None) -> Floats:
         """What each set pays for being small. A few nodes, or a scatter of light ones, cannot."""
-        n, tree, sizes = (
-            len(degrees),
-            self._tree,
-            self._totals(None if counts is None else counts * (degrees >= LIGHT)),
-        )
+        n, tree = len(degrees), self._tree
+        sizes = self._totals(None if counts is None else counts * (degrees >= LIGHT))
         least, large = min(sizeable(n), _SMALL_SHARE * n / self.k), _LARGE_SHARE * n / self.k
         # A path of this size is cut at about this eigenvalue.
         charges = np.maximum(1 / np.maximum(sizes, 1) - 1 / large, 0) ** 2
@@ -155,15 +151,14 @@ def _cuts(tree: Tree, graph: csr_array) -> Floats:
     for j in range(len(latest) - 1):
         latest[j + 1, : -(2**j)] = np.maximum(latest[j, : -(2**j)], latest[j, 2**j :])
 
-    def work(strip: Strip) -> tuple[Ints, Floats]:
-        span, rows = strip
+    def work(span: slice, rows: csr_array) -> tuple[Ints, Floats]:
         lows, highs = at_rows(rows, starts[span]), starts.take(rows.indices)
         lows, highs, weights = (values[lows < highs] for values in (lows, highs, rows.data))
         j = np.frexp(highs - lows)[1] - 1
         return np.maximum(latest[j, lows], latest[j, highs - (1 << j)]), weights
 
     cuts = np.zeros(tree.n - 1)
-    for merges, weights in run(work, strips_of(graph), "merging clusters"):
+    for merges, weights in by_strips(work, graph, "merging clusters"):
         np.add.at(cuts, merges, weights)
     return cuts
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from ...core.arrays import Bools, Floats, Ints, spans
 from ...core.threads import run
 from ...kernels.scales import Scales
-from ...linalg.laplacian import Strip, at_rows, rows_of, strips_of
+from ...linalg.laplacian import at_rows, by_strips, rows_of
 from ...neighbors.found import Table
 from ...neighbors.rule import counted_distances, hubs
 from ...neighbors.table import Neighborhoods
@@ -115,9 +115,8 @@ def _tamed(graph: csr_array) -> csr_array:
     most = _MOST_MEDIANS * np.median(degrees[degrees > 0])
     factors = np.sqrt(most / np.maximum(degrees, most))
 
-    def scale(strip: Strip) -> None:
-        span, rows = strip
+    def scale(span: slice, rows: csr_array) -> None:
         rows.data *= at_rows(rows, factors[span]) * factors.take(rows.indices)
 
-    run(scale, strips_of(graph), "taming hubs")
+    by_strips(scale, graph, "taming hubs")
     return graph

@@ -16,6 +16,7 @@ from ...graph.labels import Labels
 from ...graph.sparsifier import Sparsifier
 from ...graph.state import FORMATS, check_format
 from ...kernels.distances import crossed
+from ...linalg.laplacian import cuts_between
 from ...neighbors.table import Neighborhoods
 from ...oracles.protocol import Oracle, PointOracle
 from ..cuts import coverage
@@ -23,7 +24,7 @@ from ..registry import algorithm
 from .dendrogram import CELL_SIZE, Dendrogram, dendrograms
 from .heavy import NEIGHBORS, REACH, heavy_graph
 from .levels import levels_of
-from .merging import OUTLIER, cuts_between
+from .merging import OUTLIER
 
 
 class Hierarchy:
@@ -80,11 +81,8 @@ class Hierarchy:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {"format": FORMATS["Hierarchy"], "nodes": self._labels.stored()}
-        return state | {
-            "merged": (*self._merged,),
-            "refined": (*self._tree,),
-            "levels": self._levels,
-        }
+        trees = {"merged": tuple(self._merged), "refined": tuple(self._tree)}
+        return state | trees | {"levels": self._levels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "Hierarchy")

@@ -11,10 +11,18 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ...core.arrays import Bools, Floats, Ints, put_back, runs_of
-from ...core.threads import progress, run
+from ...core.arrays import Bools, Floats, Ints, put_back
+from ...core.threads import progress
 from ...core.tolerances import SMALLEST
-from ...linalg.laplacian import arrows, at_rows, followed, strongest
+from ...linalg.laplacian import (
+    arrows,
+    at_rows,
+    cuts_between,
+    edges_where,
+    followed,
+    strips_between,
+    strongest,
+)
 
 #: The part of a node that has no cluster yet.
 OUTLIER = -1
@@ -23,8 +31,6 @@ OUTLIER = -1
 _SLACK = 1.25
 #: A linkage below this share of chance is a gap, and a wider gap makes a cluster no more real.
 _GAP = 0.002
-#: Rows are contracted in strips of this many entries, whose temporary arrays stay in the cache.
-_ENTRIES_A_UNIT = 2**18
 
 
 class Tree(NamedTuple):
@@ -113,7 +119,7 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> Tree:
             cells = np.where(stays, np.cumsum(stays) - 1, OUTLIER)
             cells[guests] = cells[hosts]
             names, volumes = names[stays], np.bincount(cells + 1, volumes)[1:].astype(float)
-            strips, made = _strips_between(graph, cells), made + len(guests)
+            strips, made = strips_between(graph, cells), made + len(guests)
             del graph  # before the next one is put together
             graph = vstack(strips, format="csr")
             strips.clear()
@@ -169,36 +175,8 @@ def attached(graph: csr_array, parts: Ints) -> Ints:
         best, _ = strongest(graph, np.ones(graph.shape[0]))
         merged = followed(best)[1]
         graph, cells = cuts_between(graph, merged), merged[cells]
-        is_free = at_rows(graph, np.arange(graph.shape[0]) >= k)
-        graph.data *= is_free
-        graph.eliminate_zeros()
+        graph = edges_where(graph, at_rows(graph, np.arange(graph.shape[0]) >= k))
     return np.where(cells < k, cells, OUTLIER)
-
-
-def cuts_between(graph: csr_array, cells: Ints) -> csr_array:
-    """The weight between each two cells. A node in cell OUTLIER must have no edge."""
-    return vstack(_strips_between(graph, cells), format="csr")
-
-
-def _strips_between(graph: csr_array, cells: Ints) -> list[csr_array]:
-    count, index = int(cells.max()) + 1, graph.indices.dtype
-    cells, nodes = cells.astype(index), np.flatnonzero(cells >= 0).astype(index)
-    members = csr_array(
-        (np.ones(len(nodes), graph.dtype), (cells[nodes], nodes)), (count, len(cells))
-    )
-
-    def work(span: slice) -> csr_array:
-        bounds = members.indptr[span.start : span.stop + 1]
-        rows = graph[members.indices[bounds[0] : bounds[-1]]]
-        parts = rows.data, cells.take(rows.indices), rows.indptr[bounds - bounds[0]]
-        strip = csr_array(parts, (len(bounds) - 1, count))
-        strip.data *= strip.indices != at_rows(strip, np.arange(span.start, span.stop, dtype=index))
-        # A product adds up repeated entries and drops zeros, with no sorting.
-        ends = np.arange(len(bounds), dtype=index)
-        return csr_array((np.ones(len(ends) - 1, graph.dtype), ends[:-1], ends)) @ strip
-
-    entries = np.cumsum(np.bincount(cells[nodes], np.diff(graph.indptr)[nodes])).astype(np.int64)
-    return run(work, runs_of(entries // _ENTRIES_A_UNIT), "merging clusters") or [csr_array((0, 0))]
 
 
 def roots(links: Ints) -> Ints:

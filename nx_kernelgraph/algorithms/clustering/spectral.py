@@ -10,11 +10,11 @@ from ...core.arrays import Floats, Ints, put_back, spans
 from ...core.errors import check_count, warn
 from ...core.random import Seed, generator
 from ...core.threads import run
-from ...core.tolerances import FEW_DIMENSIONS, ROUNDING
+from ...core.tolerances import ROUNDING
 from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
 from ...kernels.kernel import NAMED
 from ...linalg.embedding import require_room_to_embed, rough_eigenpairs
-from ...linalg.laplacian import border_nodes
+from ...linalg.laplacian import border_nodes, cuts_between
 from ...oracles.protocol import Oracle, PointOracle
 from ...oracles.sampling import sampled_transitions
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
@@ -23,7 +23,7 @@ from ..registry import algorithm
 from .gaps import LIGHT, MOST_LEAVES, Outline, sizeable
 from .kmeans import kmeans, reassigned
 from .landmarks import landmark_embedding
-from .merging import OUTLIER, cuts_between
+from .merging import OUTLIER
 from .pieces import attach_outliers, merge_nearest
 
 # Clusters that overlap need this many edges a node, or noise moves their borders.
@@ -163,7 +163,7 @@ def _of_distinct_points(
         return parts
     # A heavier tail than the Gaussian's reaches beyond the neighbours. In a few dimensions the far
     # field is cheap, and a large sparsifier takes half the memory of their edges.
-    is_thin = oracle.matrix.points.shape[1] <= FEW_DIMENSIONS
+    is_thin = oracle.neighborhoods.is_thin
     if oracle.matrix.kernel != NAMED["gaussian"] or (is_thin and len(firsts) > MOST_LEAVES):
         return _on_sparsifier(distinct_of(oracle), k, exact, rng, counts)[places]
     graph = _to_nearest(oracle, _REACH * neighbors)
@@ -193,9 +193,7 @@ def _on_sparsifier(
     oracle, rows = oracle.renumbered()
     graph = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
     if not graph.nnz:
-        raise ValueError(
-            f"there is no edge to cluster by: for each node, {oracle.isolation_advice}"
-        )
+        raise ValueError(f"there is no edge to cluster by: at each node, {oracle.isolation_advice}")
     outline = Outline(graph, k, rng, None if counts is None else counts[rows])
     sharpen: _Way = None if oracle.is_stored else "exactly" if exact else "by samples"
     return put_back(_clusters_of(oracle, graph, outline, sharpen, rng), rows)

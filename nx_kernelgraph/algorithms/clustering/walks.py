@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ...core.arrays import Ints
 from ...core.random import new_key
 from ...core.threads import run
-from ...linalg.laplacian import Strip, at_rows, strips_of
+from ...linalg.laplacian import at_rows, by_strips
 
 #: The fewest and the most draws of a node's neighbours. Twice as many walks share them.
 _DRAWS = 32, 128
@@ -17,17 +17,16 @@ _DRAWS = 32, 128
 _ALL_DRAWS = 2**20
 
 
-def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator) -> Ints:
-    """In each row, a step from every node, by weight.
+def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator, draws: int = 0) -> Ints:
+    """In each row, a step from every node, by weight. A node's steps are a systematic sample.
 
     A step to one of a node's own copies stays put. Copies draw no more walks than one point does,
     or a row that is often repeated would trap those of all the clusters around it.
     """
-    draws = int(np.clip(_ALL_DRAWS // len(counts), *_DRAWS))
+    draws = draws or int(np.clip(_ALL_DRAWS // len(counts), *_DRAWS))
     steps, key = np.empty((draws, len(counts)), np.int32), new_key(rng)
 
-    def work(strip: Strip) -> None:
-        span, rows = strip
+    def work(span: slice, rows: csr_array) -> None:
         own, rng = np.arange(span.start, span.stop), np.random.default_rng([key, span.start])
         degrees = rows @ ones
         shares = rows.data / at_rows(rows, degrees + (degrees == 0))
@@ -41,7 +40,7 @@ def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator) -> Ints
         steps[:, span] = np.where(stays, own[:, None], block).T
 
     counts, ones = counts.astype(float), np.ones(len(counts))
-    run(work, strips_of(graph), "drawing steps")
+    by_strips(work, graph, "drawing steps")
     return steps
 
 

@@ -110,12 +110,8 @@ def _denser_than(edges: _Edges, density: float) -> _Edges:
     """
     import igraph
 
-    n = len(edges.rows)
-    require_memory(
-        _FLOW_BYTES_AN_EDGE * (len(edges.us) + n),
-        f"The exact densest subgraph of {len(edges.us):,} edges",
-        "Allow an error, such as epsilon=0.05.",
-    )
+    n, what = len(edges.rows), f"The exact densest subgraph of {len(edges.us):,} edges"
+    require_memory(_FLOW_BYTES_AN_EDGE * (len(edges.us) + n), what, "Use an epsilon above 0.")
     surplus = edges.at_nodes(edges.weights, edges.weights) - 2 * density * (1 + ROUNDING)
     source, sink = n, n + 1
     us = np.concatenate([edges.us, np.arange(n)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...compiled.systematic import systematic
 from ...core.arrays import Ints
-from ...core.errors import warn
+from ...core.errors import check_error
 from ...core.random import Seed, generator
 from ...core.tolerances import MOST_EDGES, NEGLIGIBLE
 from ...graph.access import GraphLike, epsilon_of, oracle_of
@@ -156,11 +156,7 @@ def _densest_rows(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> D
         error = abs(1 - best.density / found.bound)
         if error <= epsilon / 2 or 2 * edges > MOST_EDGES:
             break
-    if error > epsilon:
-        warn(
-            f"the densest subgraph has a relative error of up to {error:.3g}, not "
-            f"epsilon={epsilon:g}, within the effort allowed. Use a larger epsilon"
-        )
+    check_error("the relative error of the density", error, epsilon)
     return best
 
 

@@ -15,8 +15,8 @@ from ...compiled import lanes
 from ...compiled.jit import jit
 from ...compiled.lanes import LANES
 from ...core.arrays import Floats, Ints, put_back, spans
-from ...core.threads import progress, run
-from ...linalg.laplacian import Strip, at_rows, strips_of
+from ...core.threads import counted, run
+from ..clustering.walks import draw_steps
 
 #: A step pushes each node from this many runs of LANES random nodes.
 _RUNS = 2
@@ -44,7 +44,9 @@ def settled(
     # Nodes that lie close are stored close, so that the positions of neighbours are in the cache.
     order = np.lexsort(np.floor(start[:, :2]).T)
     ranks = put_back(np.arange(n, dtype=np.uint32), order)
-    pulls, crowd = ranks[_drawn_neighbors(graph, rng)[order]], ranks[crowd]
+    # All nodes are pulled equally hard, so an outlier stays beside its nearest.
+    pulls = ranks.take(draw_steps(graph, np.ones(n, int), rng, LANES).T[order])
+    crowd = ranks[crowd]
     old = start[order].astype(np.float32)
     new, velocities = np.empty_like(old), np.zeros_like(old)
     # The length of a tuple is known to the compiler, which then unrolls the loops over the axes.
@@ -52,58 +54,24 @@ def settled(
     window = np.arange(min(len(crowd), _PUSHERS) + LANES)
 
     def move(arguments: tuple, span: slice) -> None:
-        _move(span.start, span.stop, axes, np.empty((dim, LANES), np.float32), *arguments)
+        _move(span, axes, np.empty((dim, LANES), np.float32), *arguments)
 
-    with progress("placing nodes", len(repulsions)) as report:
-        for step, repulsion in enumerate(repulsions):
-            pushers = crowd[(window + rng.integers(len(crowd))) % len(crowd)]
-            others, pace = old.take(pushers, axis=0).T.copy(), 1 - step / len(repulsions)
-            arguments = old, pulls, others, repulsion, pace, velocities, new
-            run(partial(move, arguments), spans(n, _NODES_A_UNIT), "placing nodes")
-            old, new = new, old
-            report(step + 1)
+    for step in counted(range(len(repulsions)), "placing nodes"):
+        pushers = crowd[(window + rng.integers(len(crowd))) % len(crowd)]
+        others, pace = old.take(pushers, axis=0).T.copy(), 1 - step / len(repulsions)
+        arguments = (pulls, old, new, velocities), others, repulsions[step], pace
+        run(partial(move, arguments), spans(n, _NODES_A_UNIT), "placing nodes")
+        old, new = new, old
     return old[ranks]
-
-
-def _drawn_neighbors(graph: csr_array, rng: np.random.Generator) -> Ints:
-    """LANES neighbours of each node, as a systematic sample by weight. An isolated one has itself.
-
-    So all nodes are pulled equally hard, and an outlier stays beside its nearest.
-    """
-    n = graph.shape[0]
-    drawn, firsts = np.empty((n, LANES), np.uint32), rng.uniform(0.01, 0.99, (n, 1))
-
-    def draw(strip: Strip) -> None:
-        span, rows = strip
-        degrees = rows.sum(axis=1)
-        is_joined = degrees > 0
-        running = np.cumsum(rows.data / at_rows(rows, np.where(is_joined, degrees, 1)), dtype=float)
-        starts = np.append(0, running)[rows.indptr[:-1], None]
-        targets = starts + (firsts[span] + np.arange(LANES)) / LANES
-        drawn[span] = np.arange(span.start, span.stop)[:, None]
-        drawn[span][is_joined] = rows.indices[np.searchsorted(running, targets[is_joined])]
-
-    run(draw, strips_of(graph), "placing nodes")
-    return drawn
 
 
 @jit
 def _move(
-    start: int,
-    stop: int,
-    axes: Any,
-    near: Floats,
-    old: Floats,
-    pulls: Ints,
-    others: Floats,
-    repulsion: float,
-    pace: float,
-    velocities: Floats,
-    new: Floats,
+    span: slice, axes: Any, near: Floats, nodes: tuple, others: Floats, push: float, pace: float
 ) -> None:
-    """Moves the nodes from `start` to `stop`. `near` and `others` have a row for each axis."""
-    dim, width = len(axes), others.shape[1]
-    for node in range(start, stop):
+    """Moves a span of the nodes. `near` and `others` have a row for each axis."""
+    (pulls, old, new, velocities), dim, width = nodes, len(axes), others.shape[1]
+    for node in range(span.start, span.stop):
         for lane in range(LANES):
             for axis in range(dim):
                 near[axis, lane] = old[pulls[node, lane], axis]
@@ -118,14 +86,14 @@ def _move(
             squares = lanes.full(0.0)
             for axis in range(dim):
                 theirs = lanes.load(source, axis * stride + at)
-                squares = lanes.add_squared_gap(squares, theirs, old[node, axis])
+                squares = lanes.add_square(squares, theirs - old[node, axis])
             if turn:
-                falls = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
-                forces = lanes.divide(-repulsion / _RUNS, falls)
+                falls = (squares + _RANGE) * (squares + _CORE)
+                forces = -push / _RUNS / falls
             else:
-                forces = lanes.divide(1, lanes.add(squares, 1))
+                forces = 1 / (squares + 1)
             for axis in range(dim):
-                gaps = lanes.subtract(lanes.load(source, axis * stride + at), old[node, axis])
-                velocities[node, axis] += lanes.total(lanes.multiply(forces, gaps)) / LANES
+                gaps = lanes.load(source, axis * stride + at) - old[node, axis]
+                velocities[node, axis] += lanes.total(forces * gaps) / LANES
         for axis in range(dim):
             new[node, axis] = old[node, axis] + pace * velocities[node, axis]

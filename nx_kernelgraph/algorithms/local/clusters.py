@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, tril
 
 from ...core.arrays import Ints
-from ...core.errors import check_count, check_positive, warn
+from ...core.errors import check_count, check_real, warn
 from ...core.random import Seed, generator
 from ...core.tolerances import NEGLIGIBLE, ROUNDING
 from ...graph.access import GraphLike, epsilon_of, oracle_of
@@ -103,8 +103,7 @@ def same_cluster(
     """
     oracle, labels = oracle_of(G, epsilon)
     rows, length = (labels.row(u), labels.row(v)), _check_length(length)
-    if check_positive("threshold", threshold) >= 1:
-        raise ValueError(f"threshold must lie between 0 and 1, such as 0.5; got {threshold!r}")
+    check_real("threshold", threshold, lambda x: 0 < x < 1, "between 0 and 1, such as 0.5")
     if rows[0] == rows[1]:
         return True
 

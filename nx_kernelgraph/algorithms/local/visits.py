@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.memory import require_memory
-from ...core.threads import progress
+from ...core.threads import counted
 from ...core.tolerances import NEGLIGIBLE
 from ...oracles.protocol import Oracle
 from ...oracles.sampling import walk
@@ -70,11 +70,9 @@ def _exact_visits(oracle: Oracle, row: int, windows: list[range]) -> Iterator[Vi
     now[row], done = 1, 0
     for window in windows:
         shares = np.zeros(oracle.n)
-        with progress("walks", window.stop) as report:
-            for step in range(done, window.stop):
-                now = oracle.product(now * rates) + np.where(moves, 0, now)
-                shares += now * (step in window) / len(window)
-                report(step + 1)
+        for step in counted(range(done, window.stop), "walks"):
+            now = oracle.product(now * rates) + np.where(moves, 0, now)
+            shares += now * (step in window) / len(window)
         done = window.stop
         yield Visits(shares, float(shares @ shares))
 
@@ -87,11 +85,9 @@ def _sampled_visits(
     counts = [math.ceil(max(visits / len(window), fewest)) for window in windows]
     ends, done = np.full(counts[0], row), 0
     for window, count in zip(windows, counts, strict=True):
-        require_memory(
-            48 * count * (window.stop - done),  # counting the visits takes six arrays of the steps
-            f"A sample of {count:,} walks of {window.stop:,} steps",
-            "Use a larger epsilon or a smaller length.",
-        )
+        size = 48 * count * (window.stop - done)  # counting takes six arrays of the steps
+        what = f"A sample of {count:,} walks of {window.stop:,} steps"
+        require_memory(size, what, "Use a larger epsilon or a smaller length.")
         steps = walk(oracle, ends[:count], window.stop - done, rng)
         ends, done = steps[:, -1], window.stop
         yield _counted(steps[:, -len(window) :], oracle.n)

@@ -12,11 +12,11 @@ from scipy.linalg import eigh_tridiagonal, eigvalsh
 from scipy.sparse import csr_array, diags_array, triu
 
 from ...core.arrays import Floats
-from ...core.errors import check_choice, warn
+from ...core.errors import check_choice, check_error
 from ...core.memory import require_memory
 from ...core.random import Seed, generator
 from ...core.settings import setting
-from ...core.threads import progress
+from ...core.threads import counted
 from ...core.tolerances import DENSE_NODES, MOST_EDGES, STANDARD_ERRORS, SURE_MEETINGS
 from ...graph.access import GraphLike, epsilon_of, oracle_of
 from ...linalg.laplacian import inverse_roots, scaled
@@ -100,7 +100,7 @@ def approximate_spectrum(
     n, epsilon, rng = oracle.n, epsilon_of(G, epsilon), generator(seed)
     if method == "moments" and should_sample(oracle, epsilon):
         values, error = from_moments(oracle, epsilon, rng)
-        _warn_if_short(error, epsilon, 'its moments (method="auto" reaches further)')
+        check_error("the mean error", error, epsilon, 'Use a larger epsilon, or method="auto"')
     elif n <= DENSE_NODES or n * epsilon <= _BREAK_EVEN:
         values = _dense_spectrum(oracle, epsilon)
     elif oracle.is_stored:
@@ -146,16 +146,8 @@ def _heavy_edges(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> cs
         if error <= epsilon or budget >= min(MOST_EDGES, n * n // 2):
             break
         budget = min(4 * budget, MOST_EDGES)
-    _warn_if_short(error, epsilon, f"{heavy.nnz:,} edges")
+    check_error("the mean error", error, epsilon)
     return heavy + heavy.T
-
-
-def _warn_if_short(error: float, epsilon: float, source: str) -> None:
-    if error > epsilon:
-        warn(
-            f"the spectrum is only known to within a mean distance of {error:.3g}, not "
-            f"epsilon={epsilon:g}, from {source}; a larger epsilon accepts that"
-        )
 
 
 def _error_of_omitting(
@@ -175,9 +167,8 @@ def _error_of_omitting(
     us, vs = us[~stuck], vs[~stuck]
     weights, scores = oracle.weights(us, vs), np.zeros(count)
     ends = oracle.degrees(np.concatenate([us, vs])).reshape(2, -1)
-    scores[~stuck] = np.divide(
-        weights, np.maximum(ends.mean(axis=0), weights), out=np.ones(len(us)), where=weights > 0
-    )
+    means = np.maximum(ends.mean(axis=0), weights)
+    scores[~stuck] = np.divide(weights, means, out=np.ones(len(us)), where=weights > 0)
     # A relative error in the degrees is the same relative error in the eigenvalues of M.
     from_degrees = oracle.epsilon / 2 * math.sqrt(scores.mean())
     if kept is None:
@@ -218,14 +209,12 @@ def _lanczos(matrix: csr_array, vectors: Floats, depth: int) -> tuple[Floats, Fl
     """For each unit column of `vectors`, the diagonal and the subdiagonal of its Lanczos matrix."""
     diagonal, subdiagonal = np.zeros((2, depth, vectors.shape[1]))
     before = np.zeros_like(vectors)
-    with progress("spectrum", depth) as report:
-        for step in range(depth):
-            image = matrix @ vectors - before
-            diagonal[step] = column_products(image, vectors)
-            image -= diagonal[step] * vectors
-            subdiagonal[step] = np.sqrt(column_products(image, image))
-            before = subdiagonal[step] * vectors
-            # A column that has met all its distinct eigenvalues turns to zeros, which add no mass.
-            vectors = image / np.where(subdiagonal[step] > _EXHAUSTED, subdiagonal[step], np.inf)
-            report(step + 1)
+    for step in counted(range(depth), "spectrum"):
+        image = matrix @ vectors - before
+        diagonal[step] = column_products(image, vectors)
+        image -= diagonal[step] * vectors
+        subdiagonal[step] = np.sqrt(column_products(image, image))
+        before = subdiagonal[step] * vectors
+        # A column that has met all its distinct eigenvalues turns to zeros, which add no mass.
+        vectors = image / np.where(subdiagonal[step] > _EXHAUSTED, subdiagonal[step], np.inf)
     return diagonal.T, subdiagonal[:-1].T

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.threads import progress
+from ...core.threads import counted
 from ...oracles.protocol import Oracle
 
 # The shares of epsilon for a product's error, and for the gap between the two bounds. What is left
@@ -25,20 +25,18 @@ def noisy_power_method(oracle: Oracle, epsilon: float) -> tuple[float, Floats, f
     """The top eigenvalue of K = A + I, a unit vector that attains it, and their relative error."""
     oracle, n = oracle.with_epsilon(_PRODUCT_SHARE * epsilon), oracle.n
     vector, log_growth = np.full(n, n**-0.5), 0.0
-    with progress("power method", _MOST_STEPS) as report:
-        for step in range(1, _MOST_STEPS + 1):
-            image = oracle.sums(vector, floor=vector.min()) + vector
-            below, stretch = float(vector @ image), float(np.linalg.norm(image))
-            log_growth += math.log(stretch)
-            # No weight exceeds 1, so the start holds at least √(λ/n) of the top eigenvector, and
-            # that part grew by λ in each step.
-            by_growth = math.exp((log_growth + math.log(n / below) / 2) / step)
-            # Some entry grows by λ or more (Collatz and Wielandt).
-            gap = max(min(by_growth, float(np.max(image / vector))) / below - 1, 0)
-            if gap <= _GAP_SHARE * epsilon or step == _MOST_STEPS:
-                break
-            vector = np.maximum(image / stretch, _LEAST_ENTRY * epsilon / math.sqrt(n))
-            log_growth += math.log(length := float(np.linalg.norm(vector)))
-            vector /= length
-            report(step)
+    for step in counted(range(1, _MOST_STEPS + 1), "power method"):
+        image = oracle.sums(vector, floor=vector.min()) + vector
+        below, stretch = float(vector @ image), float(np.linalg.norm(image))
+        log_growth += math.log(stretch)
+        # No weight exceeds 1, so the start holds at least √(λ/n) of the top eigenvector, and
+        # that part grew by λ in each step.
+        by_growth = math.exp((log_growth + math.log(n / below) / 2) / step)
+        # Some entry grows by λ or more (Collatz and Wielandt).
+        gap = max(min(by_growth, float(np.max(image / vector))) / below - 1, 0)
+        if gap <= _GAP_SHARE * epsilon or step == _MOST_STEPS:
+            break
+        vector = np.maximum(image / stretch, _LEAST_ENTRY * epsilon / math.sqrt(n))
+        log_growth += math.log(length := float(np.linalg.norm(vector)))
+        vector /= length
     return below, vector, gap + oracle.epsilon

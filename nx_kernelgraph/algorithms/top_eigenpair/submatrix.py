@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ...compiled.systematic import systematic
 from ...core.arrays import Floats, Ints, spans
-from ...core.errors import check_choice, warn
+from ...core.errors import check_choice, check_error
 from ...core.random import Seed, generator
 from ...core.threads import run
 from ...core.tolerances import FAILURE_RATE, MOST_EDGES
@@ -32,7 +32,6 @@ _DENSE_SAMPLE = 4096
 _MOST_STEPS = 3000
 # A sampled edge costs about as much as this many entries of exact products.
 _EDGE_COST = 32
-_METHODS = ("auto", "power")
 
 
 class _Top(NamedTuple):
@@ -95,7 +94,6 @@ def top_eigenvalue(
     >>> round(kg.top_eigenvalue(G), 6)
     30.0
     """
-    check_choice("method", method, _METHODS)
     oracle, _ = oracle_of(G, epsilon)
     _, top = _from_sample(oracle, epsilon_of(G, epsilon), generator(seed), oracle.n // 2, method)
     return 1 + top.value
@@ -152,7 +150,6 @@ def top_eigenpair(
     >>> round(value, 6), vector.round(6).tolist()
     (4.0, [0.5, 0.5, 0.5, 0.5, 0.0])
     """
-    check_choice("method", method, _METHODS)
     oracle, _ = oracle_of(G, epsilon)
     epsilon, rng = epsilon_of(G, epsilon), generator(seed)
     # The vector touches every node anyway, so a large sample would save nothing.
@@ -169,10 +166,10 @@ def _from_sample(
     If `most` rows are too few, it takes them all.
     """
     n, size = oracle.n, _FIRST_SAMPLE
+    by_power = check_choice("method", method, ("auto", "power")) == "power"
     if not should_sample(oracle, epsilon):
         steps = max(steps_for(n, epsilon, _MOST_STEPS), _MOST_STEPS // 10)
         return np.arange(n), _checked(_iterate(oracle.product, n, steps), epsilon)
-    by_power = method == "power"
     while size <= most:
         rows = np.sort(rng.choice(n, size, replace=False))
         if by_power:
@@ -191,11 +188,8 @@ def _from_sample(
 
 
 def _checked(top: _Top, epsilon: float) -> _Top:
-    if top.error > max(epsilon, NEARLY_CONVERGED):
-        warn(
-            f"the top eigenvalue reached a relative error of about {top.error:.2g}, not "
-            f"epsilon={epsilon:g}, within a bounded effort; a larger epsilon accepts that"
-        )
+    if top.error > NEARLY_CONVERGED:
+        check_error("the relative error of the top eigenvalue", top.error, epsilon)
     return top
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Floats, Ints, spans
-from ...core.threads import progress
+from ...core.threads import counted
 from ...core.tolerances import STANDARD_ERRORS_WHEN_SKEWED
 
 # These bound the memory: rows that are sampled together, and trials a round.
@@ -41,22 +41,20 @@ def average(
     """
     # In units of `unseen`, a square can underflow only where the error is huge anyway.
     sums, squares, counts, errors = np.zeros((4, len(rows)))
-    with progress("triangles", len(rows)) as report:
-        for span in spans(len(rows), _BATCH_ROWS):
-            active, done, count = np.r_[span], 0, first
-            while active.size:
-                values = trials(rows[active], count) / unseen
-                sums[active] += values.sum(axis=1)
-                squares[active] += (values**2).sum(axis=1)
-                counts[active] = done = done + count
-                total = np.maximum(sums[active], 1e-100)  # a sum of 0 gets a huge, finite error
-                variance = np.maximum(squares[active] - total**2 / done, 0)
-                spread = STANDARD_ERRORS_WHEN_SKEWED * np.sqrt(variance)
-                errors[active] = np.hypot(spread, 1) / total
-                # The error after `most` trials, if all that may have been missed then shows up.
-                forecast = np.hypot(spread * (done / most) ** 0.5, done / most) / (total + 1)
-                has_hope = (forecast <= _HOPELESS * epsilon) & (done < most)
-                active = active[(errors[active] > epsilon) & has_hope]
-                count = min(done // 2, most - done, _TRIALS_A_ROUND // max(1, len(active)))
-            report(span.stop)
+    for span in counted(spans(len(rows), _BATCH_ROWS), "triangles"):
+        active, done, count = np.r_[span], 0, first
+        while active.size:
+            values = trials(rows[active], count) / unseen
+            sums[active] += values.sum(axis=1)
+            squares[active] += (values**2).sum(axis=1)
+            counts[active] = done = done + count
+            total = np.maximum(sums[active], 1e-100)  # a sum of 0 gets a huge, finite error
+            variance = np.maximum(squares[active] - total**2 / done, 0)
+            spread = STANDARD_ERRORS_WHEN_SKEWED * np.sqrt(variance)
+            errors[active] = np.hypot(spread, 1) / total
+            # The error after `most` trials, if all that may have been missed then shows up.
+            forecast = np.hypot(spread * (done / most) ** 0.5, done / most) / (total + 1)
+            has_hope = (forecast <= _HOPELESS * epsilon) & (done < most)
+            active = active[(errors[active] > epsilon) & has_hope]
+            count = min(done // 2, most - done, _TRIALS_A_ROUND // max(1, len(active)))
     return sums / counts * unseen, errors

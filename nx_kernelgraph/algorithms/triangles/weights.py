@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Floats, Ints, runs_of, spans
-from ...core.errors import check_choice, warn
+from ...core.errors import check_choice, check_error
 from ...core.random import Seed, generator
-from ...core.threads import progress, run
+from ...core.threads import counted, run
 from ...core.tolerances import FAILURE_RATE
 from ...graph.access import GraphLike, epsilon_of, oracle_of
 from ...oracles.protocol import Oracle
@@ -25,6 +25,7 @@ _ROW_EFFORT, _ROW_EFFORT_A_NODE = 2**28, 2**15
 _STRIP_ENTRIES = 2**23
 # With this share of its entries filled, a matrix is multiplied more quickly as a dense one.
 _DENSE_SHARE = 1 / 16
+_ADVICE = "Use a larger bandwidth or epsilon, or epsilon=0 for the exact sum"
 # Each method has an estimator of the total for a wide kernel, and a costlier one for a narrow one.
 _ESTIMATORS = {
     "auto": (sampling.total_from_subgraphs, sampling.total_from_wedges),
@@ -173,7 +174,7 @@ def total_triangles(
             if error <= epsilon:
                 return total
         if oracle.n > _EXACT_NODES or method == "edges":
-            warn(f"the triangle weight has {_shortfall(error, epsilon)}")
+            check_error("the relative error of the triangle weight", error, epsilon, _ADVICE)
             return total
     return float(_exact(oracle, oracle.every(None)).sum() / 3)
 
@@ -199,19 +200,9 @@ def node_triangles(
 
     missed = errors[errors > epsilon]
     if len(missed) > FAILURE_RATE * len(rows):
-        warn(
-            f"the triangle weights of {len(missed):,} of {len(rows):,} nodes have, at the median, "
-            + _shortfall(float(np.median(missed)), epsilon)
-        )
+        subject = f"the median relative error at {len(missed):,} of {len(rows):,} nodes"
+        check_error(subject, float(np.median(missed)), epsilon, _ADVICE)
     return values[places]
-
-
-def _shortfall(error: float, epsilon: float) -> str:
-    reached = f"{error:.3g}" if error < 1 else "1 or more"
-    return (
-        f"a relative error of {reached}, not epsilon={epsilon:g}, within the effort allowed. "
-        "Use a larger bandwidth or epsilon, or epsilon=0 for the exact sum"
-    )
 
 
 def _exact(oracle: Oracle, rows: Ints) -> Floats:
@@ -235,11 +226,9 @@ def _exact(oracle: Oracle, rows: Ints) -> Floats:
 
 def _by_strips(oracle: Oracle, rows: Ints) -> Floats:
     values = np.empty(len(rows))
-    with progress("triangles", len(rows)) as report:
-        for span in spans(len(rows), min(1024, _STRIP_ENTRIES // oracle.n)):
-            columns = np.ascontiguousarray(oracle.block(rows[span]).T)
-            values[span] = np.einsum("vu,vu->u", oracle.product(columns), columns) / 2
-            report(span.stop)
+    for span in counted(spans(len(rows), min(1024, _STRIP_ENTRIES // oracle.n)), "triangles"):
+        columns = np.ascontiguousarray(oracle.block(rows[span]).T)
+        values[span] = np.einsum("vu,vu->u", oracle.product(columns), columns) / 2
     return values
 
 

@@ -8,9 +8,8 @@ from typing import Any
 
 from ..settings import setting, thread_count
 from ..threads import Result, Unit, is_in_a_unit, run
+from . import Job
 
-#: What `run` asks of a unit.
-_SECONDS_A_UNIT = 0.1
 #: A job on a cluster waits about 0.1 s for messages, so one with less work than this stays here.
 LEAST_SECONDS = 1.0
 
@@ -18,46 +17,21 @@ _inherited: Any = None
 
 
 def spread(
-    work: Callable[[Unit], Result],
-    units: Sequence[Unit],
-    title: str,
-    *,
-    lasting: object,
-    seconds: float | None = None,
-    blas: bool = False,
+    work: Callable[[Unit], Result], units: Sequence[Unit], job: Job, take: Callable | None = None
 ) -> list[Result]:
     """Like `run`, but on the cluster if there is one and the job is large.
 
     `work` may be a closure. All that it refers to is sent along, so it must return what it finds,
     and change nothing but a `Tally`. What it would build on first use must be built already.
-
-    `lasting` holds, at any depth, the arrays that never change: the points and their index. Each of
-    those goes to a worker once, and stays while it lives here. `seconds` is a rough guess of the
-    processor time of all the units.
+    Results that are too large to hold go to `take` instead, singly and in order.
     """
     results: list[Result] = []
-    spread_into(results.append, work, units, title, lasting=lasting, seconds=seconds, blas=blas)
-    return results
-
-
-def spread_into(
-    take: Callable[[Result], object],
-    work: Callable[[Unit], Result],
-    units: Sequence[Unit],
-    title: str,
-    *,
-    lasting: object,
-    seconds: float | None = None,
-    blas: bool = False,
-) -> None:
-    """Like `spread`, for results too large to hold. `take` gets them here, singly and in order."""
-    if seconds is None:
-        seconds = _SECONDS_A_UNIT * len(units)
-    if len(units) > 1 and (client := _client_for(seconds)) is not None:
+    take = take or results.append
+    if len(units) > 1 and (client := _client_for(job.seconds)) is not None:
         from .tasks import run_on
 
-        run_on(client, take, work, units, title, lasting, seconds, blas)
-        return
+        run_on(client, take, work, units, job)
+        return results
     early: dict[int, Result] = {}
     lock, turn = threading.Lock(), 0
 
@@ -69,7 +43,8 @@ def spread_into(
                 take(early.pop(turn))
                 turn += 1
 
-    run(work_and_hand_over, range(len(units)), title, blas=blas)
+    run(work_and_hand_over, range(len(units)), job.title, blas=job.blas)
+    return results
 
 
 def threads_for(seconds: float) -> int:

@@ -12,7 +12,8 @@ from typing import Any
 import networkx as nx
 from distributed import Client, Future, KilledWorker, get_worker
 
-from ..threads import Result, Unit, as_a_unit, progress, run
+from ..threads import as_a_unit, progress, run
+from . import Job
 from .allocator import reusing_memory
 from .packing import Packed, flat, pack, unpack
 from .parcels import Parcel, check_losses, running, supply
@@ -29,24 +30,15 @@ _WAIT_SECONDS = 0.2
 _Task = Callable[[bytes], bytes | list[str]]
 
 
-def run_on(
-    client: Client,
-    take: Callable[[Result], object],
-    work: Callable[[Unit], Result],
-    units: Sequence[Unit],
-    title: str,
-    lasting: object,
-    seconds: float,
-    blas: bool,
-) -> None:
+def run_on(client: Client, take: Callable, work: Callable, units: Sequence[Any], job: Job) -> None:
     """Gives `take` each unit's result in order. Those that end early wait on their workers."""
-    packed, job = _packed(work, lasting), Parcel()
-    values: dict[Parcel, Any] = {job: (packed.code, blas, *map(flat, packed.passing))}
+    packed, own = _packed(work, job.lasting), Parcel()
+    values: dict[Parcel, Any] = {own: (packed.code, job.blas, *map(flat, packed.passing))}
     values |= {Parcel.of(array): flat(array) for array in packed.lasting}
     attempts: dict[int, list[Future]] = defaultdict(list)
 
     def submit(numbers: Sequence[int]) -> None:
-        name = title.replace(" ", "_")
+        name = job.title.replace(" ", "_")
         sent = client.map(_task(keys), [batches[i] for i in numbers], key=name, pure=False)
         for i, future in zip(numbers, sent, strict=True):
             attempts[i].append(future)
@@ -65,10 +57,10 @@ def run_on(
             check_losses(math.inf)
         return ended[0].result()
 
-    with progress(title, len(units)) as report, ExitStack() as cleanup:
-        cleanup.callback(job.release, client)  # a task that has begun stops once this is gone
+    with progress(job.title, len(units)) as report, ExitStack() as cleanup:
+        cleanup.callback(own.release, client)  # a task that has begun stops once this is gone
         keys, done = supply(client, values), 0
-        batches = _batches(units, sum(client.nthreads().values()), seconds)
+        batches = _batches(units, sum(client.nthreads().values()), job.seconds)
         submit(range(len(batches)))
         for i in range(len(batches)):
             losses = 0

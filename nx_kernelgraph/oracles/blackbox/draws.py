@@ -55,9 +55,8 @@ def descend(
     for side, half in enumerate(part.halves):
         going = (second == side) & (shares[side] > 0)
         onward = choice[going] if isinstance(choice, np.ndarray) else choice
-        drawn[going], below = descend(
-            half, rows[going], weights[side, node[going]], onward, to_leaves
-        )
+        known = weights[side, node[going]]
+        drawn[going], below = descend(half, rows[going], known, onward, to_leaves)
         chances[going] = shares[side, going] * below
     return drawn, chances
 
@@ -85,10 +84,8 @@ def draw_exactly(part: Part, rows: Ints, rng: np.random.Generator) -> Ints:
         waiting = waiting[drawn[waiting] == NO_NEIGHBOR]
         spent += trials
         trials = max(trials, spent // 2)
-    left = drawn == NO_NEIGHBOR
-    drawn[left] = draw_from_rows(
-        part.plan.matrix.block, rows[left], np.arange(part.start, part.stop), rng
-    )
+    left, members = drawn == NO_NEIGHBOR, np.arange(part.start, part.stop)
+    drawn[left] = draw_from_rows(part.plan.matrix.block, rows[left], members, rng)
     return drawn
 
 

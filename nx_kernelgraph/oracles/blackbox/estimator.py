@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats, spans
 from ...core.errors import warn
-from ...core.threads import progress
+from ...core.threads import counted
 from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import kernel_product
 
@@ -44,11 +44,9 @@ class UserBuilder:
             sums = np.empty(len(queries))
             # A plain KDE holds a value for each query and point, so it gets few queries a call.
             batches = spans(len(queries), min(max(2**23 // len(matrix), 32), 4096))
-            with progress("the estimator's queries", len(batches)) as report:
-                for done, batch in enumerate(batches, 1):
-                    with _turn():
-                        sums[batch] = _checked(ask(queries[batch].copy()), len(sums[batch]))
-                    report(done)
+            for batch in counted(batches, "the estimator's queries"):
+                with _turn():
+                    sums[batch] = _checked(ask(queries[batch].copy()), len(sums[batch]))
             return sums
 
         if not self._is_probed:

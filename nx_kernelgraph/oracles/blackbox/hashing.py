@@ -11,11 +11,10 @@ from ...core.arrays import Floats, Ints, spans
 from ...core.random import generator
 from ...core.threads import built_once, run
 from ...kernels.matrix import KernelMatrix
-from .adaptive import sample_until_accurate
+from .adaptive import Adaptive, UniformSampling
 from .estimator import Query
 from .lsh import RandomBinning, RandomProjections, find_buckets, name_cells
 from .reading import distances_to
-from .uniform import UniformSampling
 
 _KERNELS = ("laplacian", "exponential", "gaussian")
 
@@ -72,30 +71,21 @@ def _tables_for(matrix: KernelMatrix) -> int:
     return min(len(matrix) // _POINTS_A_TABLE, _MOST_TABLES)
 
 
-class HashTables:
+class HashTables(Adaptive):
     """A query that uses up the tables goes on with uniform sampling, which ends in an exact sum."""
 
     def __init__(self, hashing: Hashing, matrix: KernelMatrix, epsilon: float, seed: int) -> None:
         self.family, self.scaled = hashing.family, hashing.scaled
-        self.matrix, self.epsilon, self.seed = matrix, epsilon, seed
-        self.fallback = UniformSampling(matrix, epsilon, seed + 1)
+        count, rng = _tables_for(matrix), generator(seed)
+        super().__init__(matrix, epsilon, seed, count, UniformSampling(matrix, epsilon, seed + 1))
         # No term exceeds this multiple of what a point at distance 0 would give.
         probes = np.linspace(0, 8, 65)
         self.ceiling = np.max(matrix.at(probes) / self.family.chance(probes))
-        count, rng = _tables_for(matrix), generator(seed)
         shuffles = [rng.permutation(len(matrix)).astype(np.int32) for _ in range(_COPIES)]
         self.members = np.resize(shuffles, (count, -(-_COPIES * len(matrix) // count)))
         self.names = np.empty_like(self.members)
         values_a_table = self.members.shape[1] * matrix.points.shape[1]
         run(self._fill, spans(count, 2**19 // values_a_table), "hash tables")
-
-    def __call__(self, queries: Floats, floor: Floats) -> Floats:
-        sums = sample_until_accurate(
-            self._sample, len(self.members), self.matrix, queries, floor, self.epsilon, self.seed
-        )
-        left = np.isnan(sums)
-        sums[left] = self.fallback(queries[left], floor[left])
-        return sums
 
     def _fill(self, tables: slice) -> None:
         members, names = self.members[tables], self.names[tables]
@@ -104,7 +94,7 @@ class HashTables:
         order = np.argsort(names, axis=1, kind="stable")
         members[:], names[:] = (np.take_along_axis(side, order, 1) for side in (members, names))
 
-    def _sample(self, queries: Floats, keys: Ints, samples: Ints) -> tuple[Floats, Floats]:
+    def sample(self, queries: Floats, keys: Ints, samples: Ints) -> tuple[Floats, Floats]:
         count, held = self.members.shape
         scaled = self.scaled(queries)
         placed, moved = self.family.placed(scaled)

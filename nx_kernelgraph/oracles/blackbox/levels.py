@@ -67,10 +67,8 @@ class Part:
         labels, middle = self.plan.labels, (self.start + self.stop) // 2
         ends = np.searchsorted(labels, [labels[middle], labels[middle] + 1]).tolist()
         cut = min((e for e in ends if self.start < e < self.stop), key=lambda e: abs(e - middle))
-        return (
-            Part(self.plan, self.start, cut, self.plan.epsilon),
-            Part(self.plan, cut, self.stop, self.plan.epsilon),
-        )
+        plan = self.plan
+        return Part(plan, self.start, cut, plan.epsilon), Part(plan, cut, self.stop, plan.epsilon)
 
     @built_once
     def _query(self) -> Query:

@@ -11,11 +11,11 @@ from ...core.threads import Memo, built_once
 from ...kernels.matrix import KernelMatrix
 from ..engine import Engine
 from ..protocol import NO_NEIGHBOR, Oracle, PointOracle
+from .adaptive import UniformSampling
 from .draws import descend, draw_exactly
 from .estimator import SIGNATURE, Builder, UserBuilder
 from .hashing import Hashing
 from .levels import ESTIMATOR_SHARE, SMALL, Part, Plan, spatial_order
-from .uniform import UniformSampling
 from .weighted import add_layers
 
 # The power of the distance in the exponent of each kernel that has one.
@@ -42,7 +42,7 @@ def black_box_for(
             'each point; use estimator="auto", or a single bandwidth such as "local"'
         )
     if epsilon == 0:
-        return Engine(matrix, epsilon, seed)
+        return Engine(matrix, epsilon, seed, Memo())
     return BlackBoxOracle(matrix, epsilon, seed, estimator, build)
 
 
@@ -84,9 +84,8 @@ class BlackBoxOracle(PointOracle):
         rows = self.every(rows)
         missing = np.unique(rows[np.isnan(self._degrees[rows])])
         if missing.size:
-            self._degrees[missing] = self._index.root.sums_without(
-                self._index.places[missing], self.matrix.points[missing], np.zeros(len(missing))
-            )
+            own, queries = self._index.places[missing], self.matrix.points[missing]
+            self._degrees[missing] = self._index.root.sums_without(own, queries, np.zeros(len(own)))
         return self._degrees[rows]
 
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
@@ -96,11 +95,13 @@ class BlackBoxOracle(PointOracle):
         return sums
 
     def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
-        least, zeros = 1 if weights is None else weights.min(), np.zeros(len(queries))
-        sums = least * self._index.root.sums(queries.points, zeros) if least else zeros
-        if weights is not None:
-            self._add_layers(sums, weights, queries.points, np.full(len(queries), -1), 0)
-        return sums
+        if weights is None:
+            return self._index.root.sums(queries.points, np.zeros(len(queries)))
+        # An estimator squares its terms to find their variance, so it gets weights of at most 1.
+        top, own = weights.max() or 1, np.full(len(queries), -1)
+        sums = weights.min() / top * self.density(queries) if weights.min() else np.zeros(len(own))
+        self._add_layers(sums, weights / top, queries.points, own, 0)
+        return top * sums
 
     def _add_layers(
         self, sums: Floats, weights: Floats, queries: Floats, own: Ints, floor: float

@@ -22,14 +22,9 @@ def distances_to(matrix: KernelMatrix, queries: Floats, chosen: Ints) -> Floats:
     A negative entry stands for no point, and is infinitely far.
     """
     distances = np.empty((len(queries), chosen.shape[1]))
-    _fill_distances(
-        np.array(queries, dtype=np.float64, order="C"),
-        matrix.points,
-        np.ascontiguousarray(chosen, dtype=np.int32),
-        1 / matrix.bandwidth,
-        matrix.kernel.metric == "manhattan",
-        distances,
-    )
+    queries, chosen = np.array(queries, float, order="C"), np.ascontiguousarray(chosen, np.int32)
+    manhattan = matrix.kernel.metric == "manhattan"
+    _fill_distances(queries, matrix.points, chosen, 1 / matrix.bandwidth, manhattan, distances)
     return distances
 
 

@@ -27,11 +27,8 @@ def add_layers(
         waiting, known = waiting[matters], known[matters]
         if not waiting.size:
             return
-        layer = plan._replace(
-            matrix=plan.matrix.take(members),
-            labels=np.arange(len(members)),
-            seed=plan.seed + number,
-        )
+        points, labels = plan.matrix.take(members), np.arange(len(members))
+        layer = plan._replace(matrix=points, labels=labels, seed=plan.seed + number)
         places = np.minimum(np.searchsorted(members, own[waiting]), len(members) - 1)
         places[members[places] != own[waiting]] = -1
         # The squares of the layers' floors add up to less than half the square of the whole.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Bools, Ints, spans
-from ...core.random import new_key
+from ...core.random import in_proportion_by_line, new_key
 from ...core.threads import run
-from ...neighbors.sample import Sample, pick
+from ...neighbors.sample import Sample
 from ..protocol import NO_NEIGHBOR
 from .field import STRIP_ROWS, Field
 
@@ -23,17 +23,15 @@ def draw(field: Field, rows: Ints, rng: np.random.Generator) -> tuple[Ints, Bool
     """A neighbour for each of `rows`, which ascend; and the draws that need the whole row."""
     kept = field.covering(rows)
     drawn, is_far = _from_kept(kept, rows, _REUSED_SHARE * field.epsilon, new_key(rng))
-    far = np.flatnonzero(is_far)
-    is_left = (
-        np.bincount(rows[far], minlength=len(kept.totals)) > _DRAWS_A_SAMPLE * _MOST_SAMPLES
-    )[rows]
-    far = far[~is_left[far]]
+    is_left = np.bincount(rows, is_far)[rows] > _DRAWS_A_SAMPLE * _MOST_SAMPLES
+    far = np.flatnonzero(is_far & ~is_left)
     rounds = (np.arange(len(far)) - np.searchsorted(rows[far], rows[far])) // _DRAWS_A_SAMPLE
     for turn in range(rounds.max(initial=-1) + 1):
         places = far[rounds == turn]
         nodes, lines = np.unique(rows[places], return_inverse=True)
         fresh = replace(field.search, rows=nodes, key=new_key(rng)).run(field.probes)
-        slots = pick(fresh.masses() * (fresh.logs < kept.thresholds[nodes, None]), lines, rng)
+        masses = fresh.masses() * (fresh.logs < kept.thresholds[nodes, None])
+        slots = in_proportion_by_line(masses, lines, rng)
         drawn[places] = np.where(slots < 0, drawn[places], fresh.columns[lines, slots])
     return drawn, is_left
 
@@ -47,7 +45,7 @@ def _from_kept(kept: Sample, rows: Ints, reused: float, key: int) -> tuple[Ints,
         sample, places = kept.take(rows[starts[span]]), slice(starts[span.start], starts[span.stop])
         lines = np.searchsorted(rows[starts[span]], rows[places])
         shares, is_light = sample.shares(), sample.is_light()
-        slots = pick(shares, lines, np.random.default_rng([key, span.start]))
+        slots = in_proportion_by_line(shares, lines, np.random.default_rng([key, span.start]))
         drawn[places] = np.where(slots < 0, NO_NEIGHBOR, sample.columns[lines, slots])
         is_far[places] = is_light[lines, slots] & ((shares * is_light).sum(axis=1) > reused)[lines]
 

@@ -152,9 +152,7 @@ def _has_equal_weights_at_copies(matrix: KernelMatrix, neighborhoods: Neighborho
     (firsts, places, counts), scales = neighborhoods.copies, matrix.scales
     if scales is None:
         return neighborhoods.rounding.blur <= _BLUR * matrix.bandwidth
-    is_alike = all(
-        (values == values[firsts][places]).all() for values in (scales.bandwidths, scales.offsets)
-    )
+    is_alike = all((v == v[firsts][places]).all() for v in (scales.bandwidths, scales.offsets))
     narrowest = scales.bandwidths[firsts[counts > 1]].min(initial=np.inf)
     return is_alike and bool(neighborhoods.rounding.blur <= _BLUR * narrowest)
 

@@ -6,7 +6,7 @@ count itself. So a row takes the edges of the table from both their ends.
 
 import numpy as np
 
-from ...compiled.jit import inner, jit
+from ...compiled.jit import jit
 from ...compiled.lanes import LANES, prefetch
 from ...compiled.reference import by_reference
 from ...core.arrays import Floats, Ints, spans
@@ -14,14 +14,12 @@ from ...core.threads import run
 from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
 from ...kernels.pairs import distance, distances_between, fetch
-from ...kernels.tiles import Points, scale_of
+from ...kernels.tiles import Points
 from ...neighbors.search import Known
 from ...neighbors.table import Neighborhoods
 
 #: The entries of this many rows, as float64, stay in the processor's cache.
 _STRIP_ROWS = 2048
-#: The rows receive their edges in this many groups, each of which scans all the edges.
-_RECEIVERS = 8
 #: A descent asks only the nearest neighbours. All 31 take twice as long, and find a third more.
 _ASKED = 12
 #: The places of a hash table for one point's candidates, which stays in the cache.
@@ -49,12 +47,15 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
 
     run(weigh, strips, "weights")
     least, log_counts = logs[:, :-1].min(axis=1), np.log2(counts[in_order]).astype(np.float32)
-    forward = columns.copy(), logs.copy()
-    run(
-        lambda to: _add_reversed(to.start, to.stop, *forward, columns, logs, least, log_counts),
-        spans(len(firsts), -(-len(firsts) // _RECEIVERS)),
-        "weights",
-    )
+
+    def reverse(span: slice) -> tuple[Ints, Ints, Floats]:
+        ends = columns[span, : table.columns.shape[1]]
+        terms = logs[span, : ends.shape[1]] - log_counts[ends] + log_counts[span, None]
+        at = np.nonzero(terms > least[ends])
+        return ends[at], (at[0] + span.start).astype(np.int32), terms[at]
+
+    for edges in run(reverse, strips, "weights"):
+        _add(*edges, columns, logs)
     # No edge beyond the table outweighs the factor that its own end gives to the last one in it.
     bounds = matrix.root(scales.seen(table.distances[:, -1], 1.0))[in_order]
     totals = np.exp2(logs).sum(axis=1, dtype=float) + (counts[in_order] - 1)
@@ -73,7 +74,7 @@ def descended(known: Known, matrix: KernelMatrix, neighborhoods: Neighborhoods) 
     table, scales = neighborhoods.table(LANES - 1), matrix.scales
     columns, logs = known.columns.copy(), known.logs.copy()
     points, asking = Points.of(matrix, firsts.astype(np.int32)), cells.order[known.reaches >= 1]
-    scale, manhattan = scale_of(matrix), matrix.kernel.metric == "manhattan"
+    scale, manhattan = matrix.scale, matrix.kernel.metric == "manhattan"
     limits = (table.distances[:, -1] * scale) ** (1 if manhattan else 2)
 
     def descend(span: slice) -> tuple[Ints, Ints, Floats]:
@@ -130,38 +131,12 @@ def _two_steps(
 
 @jit
 def _add(us: Ints, vs: Ints, terms: Floats, columns: Ints, logs: Floats) -> None:
+    """Lets each edge replace the lightest in the row of its first end."""
     for i in range(us.size):
-        _offer(us[i], vs[i], terms[i], columns, logs)
-
-
-@jit
-def _add_reversed(
-    start: int,
-    stop: int,
-    ends: Ints,
-    terms: Floats,
-    columns: Ints,
-    logs: Floats,
-    least: Floats,
-    log_counts: Floats,
-) -> None:
-    """Offers some rows the edges that lead to them."""
-    for u in range(len(ends)):
-        for i in range(LANES - 1):
-            v = ends[u, i]
-            if start <= v < stop:
-                log = terms[u, i] - log_counts[v] + log_counts[u]
-                if log > least[v]:
-                    least[v] = _offer(v, u, log, columns, logs)
-
-
-@inner
-def _offer(u: int, v: int, log: float, columns: Ints, logs: Floats) -> float:
-    """Lets an edge replace the lightest in row u. Gives a lower bound on the logs of that row."""
-    lightest, least, is_there = 0, logs[u, 0], False
-    for j in range(LANES - 1):
-        lightest, least = (j, logs[u, j]) if logs[u, j] < least else (lightest, least)
-        is_there |= columns[u, j] == v
-    if log > least and not is_there:
-        columns[u, lightest], logs[u, lightest] = v, log
-    return least
+        u, v = us[i], vs[i]
+        lightest, least, is_there = 0, logs[u, 0], False
+        for j in range(LANES - 1):
+            lightest, least = (j, logs[u, j]) if logs[u, j] < least else (lightest, least)
+            is_there |= columns[u, j] == v
+        if terms[i] > least and not is_there:
+            columns[u, lightest], logs[u, lightest] = v, terms[i]

@@ -12,11 +12,9 @@ from ...core.random import new_key
 from ...core.threads import run
 from ...core.tolerances import SMALLEST, STANDARD_ERRORS, SURE_MEETINGS
 from ...kernels.matrix import KernelMatrix
-from ...kernels.passes import kernel_product
 from ...kernels.tiles import has_extreme_scale
 from ...neighbors.sample import NO_ENTRY, Sample
 from ...neighbors.search import ENTRIES_A_FLOOR, MOST_PROBES, Search, is_rare
-from ...neighbors.table import Neighborhoods
 from ..edge_sampler import RowSample, keep_chance
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
@@ -31,10 +29,6 @@ _OFFERS_AN_EDGE = 4
 _SLOTS_A_BATCH = 2**24
 
 
-def near_sampler(matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods) -> Sampler:
-    return NearSampler(Field(matrix, epsilon, neighborhoods), only_steers=False)
-
-
 class NearSampler(Sampler):
     """Estimates within `epsilon`, for some thousands of kernel evaluations a row, spent once.
 
@@ -42,7 +36,7 @@ class NearSampler(Sampler):
     `only_steers` they need no pilot; and the degrees have no miss that another row proves.
     """
 
-    def __init__(self, field: Field, only_steers: bool) -> None:
+    def __init__(self, field: Field, only_steers: bool = False) -> None:
         self._field, self._only_steers = field, only_steers
         self.matrix, self.n = field.search.matrix, len(field.search.matrix)
 
@@ -52,14 +46,13 @@ class NearSampler(Sampler):
         return (field.mended_totals if self._only_steers else field.covering(rows).totals)[rows]
 
     def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
-        top = float(weights.max())
         if np.count_nonzero(weights) <= FEW_TERMS:
             return self._few_terms(self.matrix.take(rows), weights, rows)
-        search = self._search(rows, weights=weights / top, floors=np.full(len(rows), floor / top))
+        search = self._search(rows, weights=weights, floors=np.full(len(rows), floor))
         if search.is_small:
-            return top * self._searched(search)
-        kept = (values[rows] for values in self._field.symmetric_sums(weights / top))
-        return top * self._completed(search, *kept)
+            return self._searched(search)
+        kept = (values[rows] for values in self._field.symmetric_sums(weights))
+        return self._completed(search, *kept)
 
     def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats:
         search = self._search(rows, parts=parts, floors=np.broadcast_to(floor, len(rows)))
@@ -70,25 +63,14 @@ class NearSampler(Sampler):
             sample = self._field.mended_at(rows[span])
             masses = sample.masses() * (parts[sample.columns] != parts[rows[span], None])
             variances = (masses * masses * (1 - sample.chances)).sum(axis=1)
-            return np.stack(
-                [masses.sum(axis=1), variances, np.exp2(sample.thresholds, dtype=float)]
-            )
+            return np.c_[masses.sum(axis=1), variances, np.exp2(sample.thresholds, dtype=float)].T
 
         self._field.mended  # noqa: B018  # on all threads, which no unit below could use
         return self._completed(search, *np.hstack(run(work, spans(len(rows), STRIP_ROWS), "cuts")))
 
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
-        top = 1.0 if weights is None else float(weights.max())
-        if top == 0:
-            return np.zeros(len(queries))
-        scaled = None if weights is None else weights / top
-        sums = self._searched(
-            self._search(np.arange(len(queries)), outside=queries, weights=scaled)
-        )
-        if (extreme := np.flatnonzero(has_extreme_scale(queries))).size:
-            terms = np.ones(self.n) if scaled is None else scaled
-            sums[extreme] = kernel_product(self.matrix, queries.take(extreme), terms)
-        return top * sums
+        search = self._search(np.arange(len(queries)), outside=queries, weights=weights)
+        return self._redone(self._searched(search), has_extreme_scale(queries), queries, weights)
 
     def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
         search = self._search(np.arange(len(queries)), draws, outside=queries, weights=weights)
@@ -117,9 +99,7 @@ class NearSampler(Sampler):
             sample = field.mended_at(rows[span])
             # Each sparsifier has the kept sample's noise in common, where none can measure it.
             shares = sample.masses() / np.maximum(degrees[rows[span], None], SMALLEST)
-            is_coarse[span] = (shares**2 * (1 - sample.chances)).sum(
-                axis=1
-            ) > self._field.epsilon**2
+            is_coarse[span] = (shares**2 * (1 - sample.chances)).sum(axis=1) > field.epsilon**2
             is_coarse[span] |= np.exp2(sample.thresholds, dtype=float) * rates[span] > 1
             wanted = np.where(is_coarse[span], 0, rates[span])
             return _thinned(sample, rows[span], wanted, parts, [key, span.start])
@@ -172,10 +152,8 @@ class NearSampler(Sampler):
         assert search.floors is not None
         errors = np.maximum(STANDARD_ERRORS * np.sqrt(variances), SURE_MEETINGS * steps)
         is_fine = errors <= self._field.epsilon * np.maximum(sums, search.floors)
-        if is_fine.any() and not self._is_confirmed(
-            search.only(np.flatnonzero(is_fine)), sums[is_fine]
-        ):
-            is_fine[:] = False
+        if (fine := np.flatnonzero(is_fine)).size:
+            is_fine[fine] = self._is_confirmed(search.only(fine), sums[fine])
         rest = np.flatnonzero(~is_fine)
         sums[rest] = self._searched(search.only(rest))
         return sums
@@ -186,8 +164,7 @@ class NearSampler(Sampler):
         if self._field.is_exhaustive or self._only_steers:
             return True
         places, truth = search.pilot(self._field.seed)
-        misses = self._field.is_off(sums[places], truth.totals, search.floors[places])
-        return is_rare(misses)
+        return is_rare(self._field.is_off(sums[places], truth.totals, search.floors[places]))
 
 
 def _thinned(sample: Sample, rows: Ints, rates: Floats, parts: Ints, key: list[int]) -> RowSample:

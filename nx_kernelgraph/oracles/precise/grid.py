@@ -75,17 +75,13 @@ class Layout(NamedTuple):
         axes = run(lambda axis: _without_gaps(axis, deviation, reach), list(points.T), "indexing")
         periods = np.array([axis.max() for axis in axes]) + reach
         box = np.array(axes), periods, reach, max(digits, _FEWEST_DIGITS)
-        layouts = [
-            cls(*box, factor) for factor, (_, most) in _UPSAMPLINGS.items() if digits <= most
-        ]
+        layouts = [cls(*box, by) for by, (_, most) in _UPSAMPLINGS.items() if digits <= most]
         # FINUFFT refuses digits that the rounding of its coordinates would spoil.
         finest = 10.0**-digits / _ROUNDING
         fitting = [at for at in layouts if at.cells <= _MOST_CELLS and max(at.modes) <= finest]
         # Threads share the stencils, but each waits for a whole FFT.
-        n = len(matrix)
-        return min(
-            fitting, key=lambda at: at._stencil_seconds(n) / 2 + at._fft_seconds, default=None
-        )
+        waits = [at._stencil_seconds(len(matrix)) / 2 + at._fft_seconds for at in fitting]
+        return fitting[np.argmin(waits)] if fitting else None
 
     @property
     def modes(self) -> tuple[int, ...]:
@@ -190,10 +186,10 @@ class _Transform:
     def __init__(self, layout: Layout, coordinates: Floats) -> None:
         import finufft  # most graphs never need it
 
+        modes, eps, factor = layout.modes, 10.0**-layout.digits, layout.upsampling
+
         def plan(span: slice) -> tuple[slice, Any]:
-            plan = finufft.Plan(
-                1, layout.modes, eps=10.0**-layout.digits, upsampfac=layout.upsampling, nthreads=1
-            )
+            plan = finufft.Plan(1, modes, eps=eps, upsampfac=factor, nthreads=1)
             plan.setpts(*coordinates[:, span] * (2 * math.pi / layout.periods[:, None]) - math.pi)
             return span, plan
 

@@ -51,7 +51,7 @@ def _truncated(oracle: PointOracle, epsilon: float, by_degree: bool) -> _Multipl
 
     matrix, rows, ones = oracle.matrix, np.arange(oracle.n), np.ones(oracle.n)
     tree = Truncation(matrix, oracle.seed, oracle.indexes)
-    cutoffs = epsilon / oracle.n * (tree.sums(matrix, rows, ones, _ROUGH) if by_degree else ones)
+    cutoffs = epsilon / oracle.n * (tree.sums(matrix, rows, ones, _ROUGH, 0) if by_degree else ones)
     return lambda block: tree.product(matrix, rows, block, cutoffs, cutoffs)
 
 
@@ -68,7 +68,7 @@ def _split(oracle: PointOracle, grid: Grid, degrees: Floats, epsilon: float) -> 
     to_all = Truncation(matrix, oracle.seed, oracle.indexes)
     to_weak = Truncation(weak_points, oracle.seed, Memo())
     degrees = degrees / (1 + epsilon)
-    degrees[weak] = to_all.sums(weak_points, weak, np.ones(oracle.n), _ROUGH)
+    degrees[weak] = to_all.sums(weak_points, weak, np.ones(oracle.n), _ROUGH, 0)
     cutoffs = epsilon / oracle.n * degrees
 
     def multiply(block: Floats) -> Floats:

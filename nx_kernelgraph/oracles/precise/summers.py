@@ -9,7 +9,7 @@ from ...core.arrays import Floats, Ints
 from ...core.threads import Memo, built_once
 from ...kernels.matrix import KernelMatrix
 from ..costs import grid_for_sums
-from ..sampler import Summer
+from ..sampler import Sampler, Summer
 from .grid import Grid
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Truncated(Summer):
 
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         weights = np.ones(len(self._matrix)) if weights is None else weights
-        return self._truncation.sums(queries, None, weights, self._epsilon)
+        return self._truncation.sums(queries, None, weights, self._epsilon, 0)
 
 
 class Gridded(Summer):
@@ -50,9 +50,8 @@ class Gridded(Summer):
     def __init__(self, matrix: KernelMatrix, epsilon: float, rest: Summer) -> None:
         self._matrix, self._epsilon, self.rest, self._kept = matrix, epsilon, rest, Memo()
 
-    def beside(self, matrix: KernelMatrix, rest: Summer, rows: Ints | slice) -> "Gridded":
-        """The same sums for the matrix whose points are these `rows`, with the degrees kept."""
-        twin = Gridded(matrix, self._epsilon, rest)
+    def beside(self, sampler: Sampler, rows: Ints | slice) -> Summer:
+        twin = Gridded(sampler.matrix, self._epsilon, sampler)
         twin._kept.get("degrees", lambda: self._degrees[rows])
         return twin
 
@@ -86,7 +85,7 @@ class Gridded(Summer):
     ) -> Floats:
         """The sums at all queries or all nodes, with NaN for those that it cannot vouch for."""
         layout = grid_for_sums(self._matrix, self._epsilon, wanted, queries)
-        if layout is None or (top := float(weights.max())) == 0:
+        if layout is None:
             return np.full(len(weights if queries is None else queries), np.nan)
         _log.info("%d sums come from a grid of %s modes, the quickest way", wanted, layout.modes)
-        return top * Grid(layout, len(weights)).sums(weights / top, self._epsilon, floor / top)
+        return Grid(layout, len(weights)).sums(weights, self._epsilon, floor)

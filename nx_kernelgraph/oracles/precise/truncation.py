@@ -7,9 +7,10 @@ depends on its value alone, and not on the tree, so a product can be symmetric.
 import numpy as np
 
 from ...core.arrays import Floats, Ints, put_back, ranges, spans
+from ...core.dask import Job
 from ...core.dask.spread import spread
 from ...core.threads import Memo, checkpoint
-from ...kernels.doubles import Profile, Side, unit_of
+from ...kernels.doubles import Profile, Side
 from ...kernels.matrix import KernelMatrix
 from ...kernels.tiles import on_a_cache_line
 from ..tree.index import LEVELS_AN_OCTAVE, reach_of, shared_index
@@ -35,7 +36,7 @@ class Truncation:
 
     def __init__(self, matrix: KernelMatrix, seed: int, indexes: Memo) -> None:
         index = shared_index(matrix, seed, indexes)
-        self._index, self._unit = index, unit_of(matrix)
+        self._index, self._unit = index, 1 / matrix.scale
         self._reach = reach_of(matrix, index).distances
         # The last run is filled up with copies of a point. Their terms are 0.
         self._rows = np.pad(index.order, (0, -len(matrix) % ALIGNMENT), "edge")
@@ -43,31 +44,22 @@ class Truncation:
         self._side, self._boxes = Side.of(self._points, self._unit), index.tree.boxes / self._unit
 
     def sums(
-        self,
-        queries: KernelMatrix,
-        own: Ints | None,
-        weights: Floats,
-        epsilon: float,
-        floor: float = 0,
+        self, queries: KernelMatrix, own: Ints | None, weights: Floats, epsilon: float, floor: float
     ) -> Floats:
-        """Σ_j k(q, x_j)·weights[j] for weights ≥ 0: too low by at most epsilon·max(sum, floor).
+        """Σ_j k(q, x_j)·weights[j] for weights ≤ 1: too low by at most epsilon·max(sum, floor).
 
         Query i leaves out the point `own[i]`. Its sum does not depend on the other queries.
         """
-        sums, left, top = np.zeros(len(queries)), np.arange(len(queries)), float(weights.max())
-        if top == 0:
-            return sums
-        column, floor = (weights / top)[:, None], floor / top
-        share = epsilon / column.sum()
+        sums, left, share = np.zeros(len(queries)), np.arange(len(queries)), epsilon / weights.sum()
         # Most sums exceed the heaviest weight. The others are taken again, further out.
         cutoffs = np.full(len(left), min(share * max(floor, 1), 0.5))
         while left.size:
             ends = queries.take(left), None if own is None else own[left]
-            sums[left] = self.product(*ends, column, cutoffs)[:, 0]
+            sums[left] = self.product(*ends, weights[:, None], cutoffs)[:, 0]
             enough = np.maximum(share * np.maximum(sums[left], floor), _LEAST_CUTOFF)
             again = cutoffs > enough
             left, cutoffs = left[again], np.maximum(enough / 2, cutoffs**2)[again]
-        return top * sums
+        return sums
 
     def product(
         self,
@@ -78,24 +70,20 @@ class Truncation:
         point_cutoffs: Floats | None = None,
     ) -> Floats:
         """The kernel times a block, over the weights that reach their query's or point's cutoff."""
-        index, n = self._index, len(block)
+        index, (n, width) = self._index, block.shape
         if own is None:
             places = index.partition.locate(index.sketched(queries.points))
             own = np.full(len(queries), -1, np.int32)
         else:
             places = own = index.position[own]
         order = np.argsort(places)  # near queries read the same points
-        vectors, node_radii = (
-            np.zeros((block.shape[1], len(self._rows))),
-            np.zeros(len(self._boxes)),
-        )
+        vectors, node_radii = np.zeros((width, len(self._rows))), np.zeros(len(self._boxes))
         vectors[:, :n] = block.take(index.order, axis=0).T
         if point_cutoffs is None:
             points = Ends(self._side, np.full(len(self._rows), np.inf), vectors)
         else:
             points = Ends(self._side, point_cutoffs[self._rows], vectors)
             node_radii = index.by_node(np.maximum, self._radii(self._points, points.cutoffs)[:n])
-        width = block.shape[1]
 
         def work(span: slice) -> Floats:
             asking, sums = queries.take(order[span]), np.zeros((len(order[span]), width))
@@ -104,8 +92,7 @@ class Truncation:
             return sums
 
         units = spans(len(order), max(_LEAST_UNIT_ROWS, len(order) // _UNITS))
-        seconds = _SECONDS_A_ROW * len(order)
-        found = spread(work, units, "truncated sums", lasting=self, seconds=seconds)
+        found = spread(work, units, Job("truncated sums", self, _SECONDS_A_ROW * len(order)))
         return put_back(np.vstack([np.empty((0, width)), *found]), order)
 
     def _add(
@@ -136,9 +123,8 @@ class Truncation:
         us = np.repeat(runs[:, QUERY], runs[:, STOP] - runs[:, START])
         vs = ranges(runs[:, START], runs[:, STOP])
         weights = asking.take(us).paired(self._points.take(vs))
-        weights *= (weights >= np.minimum(queries.cutoffs[us], points.cutoffs[vs])) & (
-            vs != own[us]
-        )
+        weights *= weights >= np.minimum(queries.cutoffs[us], points.cutoffs[vs])
+        weights[vs == own[us]] = 0
         for sums, vector in zip(queries.values.T, points.values, strict=True):
             sums += np.bincount(us, weights * vector[vs], len(sums))
 

@@ -99,9 +99,8 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
     for q in range(group.size + 1):
         more, need = np.inf, 0
         if q < group.size:
-            more = (
-                _CANDIDATES * kept.rates[group.first + q] * (group.shell_masses[shell, q] / BOOST)
-            )
+            mass = group.shell_masses[shell, q] / BOOST
+            more = _CANDIDATES * kept.rates[group.first + q] * mass
             need = max(group.counts[shell, q], padded(int(min(more, size))))
             whole = group.counts[shell, q] == WHOLE or need > DENSEST_SAMPLE * size
             kept.needs[q] = WHOLE if whole else need
@@ -143,10 +142,10 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
         unit = weight * (state.units[r] / BOOST)
         rate = min(kept.rates[query] * unit, 1e30)
         for first in range(r * stride, (r + 1) * stride if rate > 0 else 0, LANES):
-            expected = lanes.multiply(lanes.load(values, first), rate)
-            chances = lanes.if_above(expected, HEAVY, lanes.add(expected, expected), expected)
+            expected = lanes.load(values, first) * rate
+            chances = lanes.if_above(expected, HEAVY, expected + expected, expected)
             chances = lanes.if_above(chances, density, density, chances)
-            shares = lanes.multiply(chances, 1 / density)
+            shares = chances * (1 / density)
             lanes.store(kept.run, 0, chances)
             reached = lanes.running_total(shares)
             lanes.store(passed, 1, reached)

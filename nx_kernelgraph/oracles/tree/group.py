@@ -136,9 +136,8 @@ def new_work(
     group["epsilon"], group["noise"], group["slots"] = *tolerance, 0
     own = np.zeros((dimensions, SIDE), np.float32), np.empty((3, dimensions))
     slots = np.full(nodes, UNREAD, np.int32), np.empty(nodes, np.int64)
-    return Work(
-        tree, points, terms, reach, tile, group, *own, *slots, np.empty((nodes // 2 + 1, SIDE))
-    )
+    masses = np.empty((nodes // 2 + 1, SIDE))
+    return Work(tree, points, terms, reach, tile, group, *own, *slots, masses)
 
 
 @inner
@@ -198,10 +197,8 @@ def add_columns(work: Work, start: int, stop: int) -> int:
     stop = min(stop, start + SIDE - state.width)
     for position in range(start, stop):
         j = np.uint64(state.width + position - start)
-        state.columns[j], state.log_weights[j] = (
-            position,
-            log_weights[position] if log_weights.size else 0,
-        )
+        state.columns[j] = position
+        state.log_weights[j] = log_weights[position] if log_weights.size else 0
     state.width += stop - start
     return stop
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.lanes import FARTHEST
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, put_back
 from ...core.random import new_key
 from ...core.threads import Memo, run
 from ...core.tolerances import FEW_DIMENSIONS, SMALLEST
 from ...kernels.matrix import KernelMatrix
 from ...kernels.scales import Scales
-from ...kernels.tiles import SIDE, Points, scale_of, tile_scales
+from ...kernels.tiles import SIDE, Points, tile_scales
 from .partition import CHILD, START, STOP, Tree, partition
 from .sketch import SKETCH_DIMENSIONS, Sketch
 
@@ -68,7 +68,7 @@ class Index:
             self.sketch = run(lambda _: Sketch.fit(points, metric, rng), [0], "", blas=True)[0]
         # Gathering many coordinates pays only for a full tile. With few, small boxes prune more.
         leaf_size = SIDE if self.sketch else SIDE // 2
-        self.partition = partition(self.sketched(points), leaf_size, scale_of(matrix), new_key(rng))
+        self.partition = partition(self.sketched(points), leaf_size, matrix.scale, new_key(rng))
         self.tree, self.order = self.partition.tree, self.partition.order
         #: The points in tree order. With a sketch, the tree holds no such copy.
         self.ordered: KernelMatrix | None = None
@@ -78,8 +78,7 @@ class Index:
             scales = matrix.scales and matrix.scales[self.order]
             self.ordered = replace(matrix, points=in_order, scales=scales)
         self.points = Points.of(self.ordered) if self.ordered else Points.of(matrix, self.order)
-        self.position = np.empty_like(self.order)
-        self.position[self.order] = np.arange(len(points), dtype=np.int32)
+        self.position = put_back(np.arange(len(points), dtype=np.int32), self.order)
         leaves = np.flatnonzero(self.tree.links[:, CHILD] == 0)
         self.leaves = leaves[np.argsort(self.tree.links[leaves, START])]
         #: By node: the largest bandwidth and the largest offset of its points.
@@ -120,12 +119,10 @@ class Index:
             weights = weights[self.order]
             totals, peaks = self.by_node(np.add, weights), self.by_node(np.maximum, weights)
         unseen = self._upwards(np.maximum, np.minimum(totals, hidden * peaks)[self.leaves])
-        hidden_levels = np.ceil(LEVELS_AN_OCTAVE * np.log2(np.maximum(unseen, SMALLEST))).astype(
-            np.int32
-        )
+        levels = np.ceil(LEVELS_AN_OCTAVE * np.log2(np.maximum(unseen, SMALLEST))).astype(np.int32)
         with np.errstate(divide="ignore"):
             log_weights = np.log2(weights).astype(np.float32)
-        return Terms(weights, log_weights, parts, totals, node_parts, hidden_levels)
+        return Terms(weights, log_weights, parts, totals, node_parts, levels)
 
     def by_node(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
         """Values by position, combined over each node."""
@@ -153,7 +150,7 @@ def reach_of(matrix: KernelMatrix, index: Index) -> Reach:
     reach = np.append(_DISTANCES, np.inf)[np.searchsorted(-values, -levels, side="right")]
     reach[0] = 0
     if matrix.scales is None:
-        reach *= scale_of(matrix) * matrix.bandwidth
+        reach *= matrix.scale * matrix.bandwidth
     is_squared = matrix.scales is not None or matrix.kernel.metric != "manhattan"
     return Reach(reach**2 if is_squared else reach, tile_scales(matrix, index.node_scales))
 

@@ -1,17 +1,19 @@
 """The tree: points split along their principal direction, down to leaves that fill a tile."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...compiled.jit import inner, jit, require_compiler
-from ...compiled.streams import uniform
+from ...compiled.streams import fill_uniform
 from ...core.arrays import Floats, Ints, runs_of
 from ...core.threads import run
 
 # The points that choose a split. A rough one serves as well as the best.
-_SAMPLE = 48
+_SAMPLE, _POWER_STEPS = 48, 3
+# Keeps a divisor above 0 where all the points are equal.
+_TINY = 1e-300
 # Each side gets at least this share, which keeps the depth logarithmic.
 _LEAST_SHARE = 0.2
 # Small nodes are split in batches of this size, to spread the cost of a call.
@@ -87,94 +89,51 @@ def _split_level(
     effort = np.cumsum(sizes * (sizes > leaf_size)) * points.shape[1] // _COORDINATES_A_UNIT
 
     def work(span: slice) -> None:
-        stream = np.array([key % 2**63 + (span.start << 32)], np.uint64)
-        nodes, sample = (links[span], planes[span]), np.empty((_SAMPLE + 2, points.shape[1]))
-        _split_nodes(points, order, keys, *nodes, middles[span], leaf_size, sample, stream)
+        nodes = span.start + np.flatnonzero(sizes[span] > leaf_size)
+        draws = np.empty((len(nodes), 2, _SAMPLE))
+        fill_uniform(draws.ravel(), np.array([key % 2**63 + (span.start << 32)], np.uint64))
+        # Random points choose the direction, and evenly spread ones the cut.
+        draws[:, 1] = (draws[:, 1] + np.arange(_SAMPLE)) / _SAMPLE
+        rows = links[nodes, START, None, None] + (draws * sizes[nodes, None, None]).astype(int)
+        directions = _principal_directions(points.take(rows[:, 0], axis=0))
+        planes[nodes, :-1] = directions
+        planes[nodes, -1] = _cuts((points.take(rows[:, 1], axis=0) @ directions[..., None])[..., 0])
+        _split_nodes(points, order, keys, links, planes, nodes, middles)
 
-    run(work, runs_of(effort), "indexing")
+    run(work, runs_of(effort), "indexing", blas=True)
     return middles
+
+
+def _principal_directions(samples: Floats) -> Floats:
+    """Of each of [node, point, dimension], by power iteration from its farthest point."""
+    samples -= np.full((1, _SAMPLE), 1 / _SAMPLE) @ samples
+    count, _, dimensions = samples.shape
+    sizes = np.abs(samples).reshape(count, _SAMPLE * dimensions)
+    samples /= sizes.max(axis=1, initial=_TINY)[:, None, None]
+    directions = samples[np.arange(count), sizes.argmax(axis=1) // dimensions, :, None]
+    for _ in range(_POWER_STEPS):
+        directions = samples.transpose(0, 2, 1) @ (samples @ directions)
+        directions /= np.abs(directions).sum(axis=1, keepdims=True) + _TINY
+    return directions[..., 0]
+
+
+def _cuts(keys: Floats) -> Floats:
+    """The two-means cut of each line, kept away from both ends."""
+    keys.sort(axis=1)
+    counts = np.arange(math.ceil(_SAMPLE * _LEAST_SHARE), int(_SAMPLE * (1 - _LEAST_SHARE)) + 1)
+    sums = np.cumsum(keys - keys[:, :1], axis=1)
+    lacking = sums[:, -1:] * counts / _SAMPLE - sums[:, counts - 1]
+    at, nodes = counts[(lacking / np.sqrt(counts * (_SAMPLE - counts))).argmax(1)], range(len(keys))
+    return keys[nodes, at - 1] + (keys[nodes, at] - keys[nodes, at - 1]) / 2
 
 
 @jit
 def _split_nodes(
-    points: Floats,
-    order: Ints,
-    keys: Floats,
-    links: Ints,
-    planes: Floats,
-    middles: Ints,
-    leaf_size: int,
-    sample: Floats,
-    stream: Any,
+    points: Floats, order: Ints, keys: Floats, links: Ints, planes: Floats, nodes: Ints, out: Ints
 ) -> None:
-    for node in range(len(links)):
-        start, stop = links[node, START], links[node, STOP]
-        if stop - start > leaf_size:
-            part, plane, scratch = points[start:stop], planes[node], keys[start:stop]
-            _choose_direction(part, plane, sample, stream)
-            plane[-1] = _choose_cut(part, plane, scratch, stream)
-            middles[node] = start + _split(part, order[start:stop], plane, scratch)
-
-
-@inner
-def _along(points: Floats, row: int, direction: Floats) -> float:
-    key = 0.0
-    for c in range(points.shape[1]):
-        key += points[np.uint64(row), c] * direction[c]
-    return key
-
-
-@inner
-def _choose_direction(points: Floats, direction: Floats, sample: Floats, stream: Any) -> None:
-    """Power iteration on a sample, from its farthest point."""
-    dimensions, mean, image = points.shape[1], sample[_SAMPLE], sample[_SAMPLE + 1]
-    for c in range(dimensions):
-        mean[c] = 0
-    for i in range(_SAMPLE):
-        row = int(uniform(stream) * len(points))
-        for c in range(dimensions):
-            sample[i, c] = points[row, c]
-            mean[c] += points[row, c] / _SAMPLE
-    farthest, reach = 0, 1e-300
-    for i in range(_SAMPLE):
-        for c in range(dimensions):
-            sample[i, c] -= mean[c]
-            if abs(sample[i, c]) > reach:
-                farthest, reach = i, abs(sample[i, c])
-    for c in range(dimensions):
-        direction[c] = sample[farthest, c] / reach
-    for _ in range(3):
-        for c in range(dimensions):
-            image[c] = 0
-        for i in range(_SAMPLE):
-            key = _along(sample, i, direction) / reach
-            for c in range(dimensions):
-                image[c] += key * sample[i, c]
-        size = 1e-300
-        for c in range(dimensions):
-            size += abs(image[c])
-        for c in range(dimensions):
-            direction[c] = image[c] / size
-
-
-@inner
-def _choose_cut(points: Floats, direction: Floats, keys: Floats, stream: Any) -> float:
-    """The two-means cut of a sample, kept away from both ends."""
-    total = 0.0
-    for i in range(_SAMPLE):
-        key, at = _along(points, int((i + uniform(stream)) / _SAMPLE * len(points)), direction), i
-        while at > 0 and keys[at - 1] > key:
-            keys[at], at = keys[at - 1], at - 1
-        keys[at] = key
-    for i in range(_SAMPLE):
-        total += keys[i] - keys[0]
-    cut, best, below = keys[_SAMPLE // 2], 0.0, 0.0
-    for i in range(1, int(_SAMPLE * (1 - _LEAST_SHARE)) + 1):
-        below += keys[i - 1] - keys[0]
-        gain = (total * i / _SAMPLE - below) / math.sqrt(i * (_SAMPLE - i))
-        if i >= _SAMPLE * _LEAST_SHARE and gain > best:
-            cut, best = keys[i - 1] + (keys[i] - keys[i - 1]) / 2, gain
-    return cut
+    for node in nodes:
+        part = slice(links[node, START], links[node, STOP])
+        out[node] = part.start + _split(points[part], order[part], planes[node], keys[part])
 
 
 @inner
@@ -182,8 +141,10 @@ def _split(points: Floats, order: Ints, plane: Floats, keys: Floats) -> int:
     """Moves the points below the cut to the front, and counts them. Ties even out the sides."""
     size, cut, below, ties = len(points), plane[-1], 0, 0
     for i in range(size):
-        keys[i] = _along(points, i, plane)
-        below, ties = below + (keys[i] < cut), ties + (keys[i] == cut)
+        key = 0.0
+        for c in range(points.shape[1]):
+            key += points[np.uint64(i), c] * plane[c]
+        keys[i], below, ties = key, below + (key < cut), ties + (key == cut)
     spare = size // 2 - below
     for i in range(size if ties else 0):
         if keys[i] == cut and spare > 0:

@@ -10,12 +10,13 @@ from scipy.sparse import csr_array
 
 from ...compiled.lanes import FARTHEST
 from ...core.arrays import Bools, Floats, Ints, put_back, ranges, runs_of, spans
+from ...core.dask import Job
 from ...core.dask.spread import spread
 from ...core.random import new_key
 from ...core.threads import Memo, built_once, checkpoint
 from ...core.tolerances import NEGLIGIBLE, STANDARD_ERRORS_WHEN_STOPPING
 from ...kernels.matrix import KernelMatrix
-from ...kernels.passes import adjacency_product, kernel_product
+from ...kernels.passes import adjacency_product
 from ...kernels.tiles import BOOST, SIDE, has_extreme_scale, open_tile, tile_scales
 from ..edge_sampler import RowSample
 from ..protocol import NO_NEIGHBOR
@@ -31,8 +32,8 @@ from .pilot import SAFE_HIDDEN, WHOLE_LEAF, hidden_points
 from .rejection import draw_by_rejection
 from .sums import estimate, link
 
-# A unit of work has the rows of about this many coordinates, which take about 0.1 s.
-_UNIT_COORDINATES = 2**17
+# A unit of work has the rows of about this many coordinates, which take about this long.
+_UNIT_COORDINATES, _SECONDS_A_UNIT = 2**17, 0.1
 # A tile clips the farthest distances. That may add this share to a sum, far below any epsilon.
 _CLIPPED_SHARE = 1e-4
 # A sample of q edges has a relative noise of 1/√q. The guard and the estimates that steer the
@@ -48,7 +49,7 @@ _STANDARD_ERRORS_OF_A_DRAW = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _Task:
     """Queries in tree order, and what to sum for them. It is all that a worker needs."""
 
     matrix: KernelMatrix
@@ -107,19 +108,11 @@ class TreeSampler(Sampler):
 
     indexes: Memo
 
-    def __init__(
-        self,
-        matrix: KernelMatrix,
-        epsilon: float,
-        seed: int,
-        indexes: Memo,
-        hidden: int | None = None,
-        degrees: Floats | None = None,
-    ) -> None:
-        """`hidden` is what a pilot would find, and `degrees` are those known, by position."""
-        self.matrix, self.epsilon, self.seed, self.n = matrix, epsilon, seed, len(matrix)
-        self.indexes, self._given_hidden = indexes, hidden
-        self._degrees = np.full(self.n, np.nan) if degrees is None else degrees
+    def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
+        self.matrix, self.epsilon, self.seed, self.indexes = matrix, epsilon, seed, indexes
+        self.n, self._key = len(matrix), new_key(np.random.default_rng([seed, 1]))
+        #: Those that are known, by position.
+        self._degrees = np.full(self.n, np.nan)
 
     @built_once
     def _index(self) -> Index:
@@ -132,8 +125,6 @@ class TreeSampler(Sampler):
     @built_once
     def _hidden(self) -> int:
         index = self._index
-        if self._given_hidden is not None:
-            return self._given_hidden
         if index.has_tight_boxes:
             return WHOLE_LEAF
 
@@ -152,25 +143,24 @@ class TreeSampler(Sampler):
     def _terms(self, weights: Floats | None = None, parts: Ints | None = None) -> Terms:
         return self._index.terms(self._hidden, weights, parts)
 
-    @built_once
-    def _key(self) -> int:
-        return new_key(np.random.default_rng([self.seed, 1]))
-
     def renumbered(self) -> tuple[Sampler, Ints] | None:
         index, indexes = self._index, Memo()
         if index.ordered is None or index.order is index.position:
             return None
         indexes.get("tree", index.renumbered)
         matrix = replace(index.ordered, kernel=self.matrix.kernel)
-        known = self._hidden, self._degrees
-        return TreeSampler(matrix, self.epsilon, self.seed, indexes, *known), index.order
+        twin = TreeSampler(matrix, self.epsilon, self.seed, indexes)
+        twin._hidden, twin._degrees = self._hidden, self._degrees
+        return twin, index.order
 
     def thorough(self) -> Sampler:
         return self if self._hidden >= SAFE_HIDDEN else self._thorough
 
     @built_once
     def _thorough(self) -> Sampler:
-        return TreeSampler(self.matrix, self.epsilon, self.seed, self.indexes, SAFE_HIDDEN)
+        twin = TreeSampler(self.matrix, self.epsilon, self.seed, self.indexes)
+        twin._hidden = SAFE_HIDDEN
+        return twin
 
     def degrees(self, rows: Ints) -> Floats:
         index, terms = self._index, self._unweighted
@@ -186,10 +176,9 @@ class TreeSampler(Sampler):
         return self._degrees[positions]
 
     def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
-        top = float(weights.max())
-        if top == 0 or np.count_nonzero(weights) <= FEW_TERMS:
+        if np.count_nonzero(weights) <= FEW_TERMS:
             return self._few_terms(self.matrix.take(rows), weights, rows)
-        return top * self._row_sums(self._terms(weights / top), rows, floor / top, "sums")
+        return self._row_sums(self._terms(weights), rows, floor, "sums")
 
     def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats:
         return self._row_sums(self._terms(parts=parts), rows, floor, "cuts")
@@ -197,24 +186,21 @@ class TreeSampler(Sampler):
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         if weights is not None and np.count_nonzero(weights) <= FEW_TERMS:
             return self._few_terms(queries, weights)
-        top = 1.0 if weights is None else weights.max()
-        job, order = self._outside_job(queries, None if weights is None else weights / top)
-        sums = put_back(self._estimate(job, "density"), order)
-        for i in np.flatnonzero(self._is_too_small(sums) | has_extreme_scale(queries)):
-            scaled = np.ones(self.n) if weights is None else weights / top
-            sums[i] = kernel_product(self.matrix, queries.take(slice(i, i + 1)), scaled)[0]
-        return top * sums
+        task, order = self._outside_task(queries, weights)
+        sums = put_back(self._estimate(task, "density"), order)
+        is_off = self._is_too_small(sums) | has_extreme_scale(queries)
+        return self._redone(sums, is_off, queries, weights)
 
     def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
-        (job, order), key = self._outside_job(queries, weights), self._key
-        sums = self._estimate(job, "density")
+        (task, order), key = self._outside_task(queries, weights), self._key
+        sums = self._estimate(task, "density")
         rates = draws / np.maximum(sums, NEGLIGIBLE)
 
         def work(span: slice) -> tuple[Ints, Ints, Floats]:
-            places, columns, terms, chances = job.kept(span, rates, draws, key, room=2 * draws)
+            places, columns, terms, chances = task.kept(span, rates, draws, key, room=2 * draws)
             return order[span][places], columns, terms / chances
 
-        pieces = self._spread(work, self._units(job.homes), "sampling edges")
+        pieces = self._spread(work, self._units(task.homes), "sampling edges")
         is_left = put_back(self._is_too_small(sums), order) | has_extreme_scale(queries)
         lines, columns, masses = map(np.concatenate, zip(*pieces, strict=True))
         return sampled_shares(self.matrix, queries, weights, (lines, columns, masses), is_left)
@@ -223,8 +209,7 @@ class TreeSampler(Sampler):
         index = self._index
         order = np.argsort(index.position[rows], kind="stable")
         positions, counts = np.unique(index.position[rows[order]], return_counts=True)
-        drawn = np.empty(len(rows), np.int64)
-        drawn[order] = (self._reject if exact else self._draw)(positions, counts, rng)
+        drawn = put_back((self._reject if exact else self._draw)(positions, counts, rng), order)
         # Rejection leaves some draws undone, and float32 cannot rank the very farthest points.
         left = drawn == NO_NEIGHBOR
         left[left] = self.degrees(rows[left]) > 0
@@ -239,13 +224,13 @@ class TreeSampler(Sampler):
         index, key = self._index, new_key(rng)
         order = np.argsort(index.position[rows])
         rows, rates = rows[order].astype(np.int32), rates[order]
-        job = self._job(self._terms(parts=parts), index.position[rows], _LEAST_QUOTA / rates)
+        task = self._task(self._terms(parts=parts), index.position[rows], _LEAST_QUOTA / rates)
 
         def work(span: slice) -> RowSample:
-            sample = job.kept(span, rates, quota, key, _FIRST_ROOM)
+            sample = task.kept(span, rates, quota, key, _FIRST_ROOM)
             return sample._replace(rows=rows[span][sample.rows])
 
-        return self._spread(work, self._units(job.homes), "sampling edges")
+        return self._spread(work, self._units(task.homes), "sampling edges")
 
     def _draw(self, positions: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
         index, key = self._index, new_key(rng)
@@ -253,12 +238,12 @@ class TreeSampler(Sampler):
         copies = -(-counts // DRAWS_AN_ESTIMATE)
         wanted = np.full(copies.sum(), DRAWS_AN_ESTIMATE)
         wanted[np.cumsum(copies) - 1] = (counts - 1) % DRAWS_AN_ESTIMATE + 1
-        job = self._job(self._unweighted, np.repeat(positions, copies), 0)
+        task = self._task(self._unweighted, np.repeat(positions, copies), 0)
         tolerance = Tolerance(self.epsilon, self.epsilon / _STANDARD_ERRORS_OF_A_DRAW)
 
         def work(span: slice) -> Ints:
             draws = new_draws(wanted[span], len(index.leaves) + MOST_SHELLS)
-            job.serve(draw, span, key ^ span.start << 20, draws, tolerance)
+            task.serve(draw, span, key ^ span.start << 20, draws, tolerance)
             return np.where(draws.positions < 0, NO_NEIGHBOR, index.order[draws.positions])
 
         units = runs_of(np.cumsum(wanted + 8) // self._unit_rows)
@@ -281,9 +266,8 @@ class TreeSampler(Sampler):
     def _row_sums(self, terms: Terms, rows: Ints, floor: Floats | float, title: str) -> Floats:
         positions = self._index.position[rows]
         order = np.argsort(positions, kind="stable")
-        job = self._job(terms, positions[order], np.broadcast_to(floor, len(rows))[order])
-        sums = np.empty(len(rows))
-        sums[order] = self._estimate(job, title)
+        task = self._task(terms, positions[order], np.broadcast_to(floor, len(rows))[order])
+        sums = put_back(self._estimate(task, title), order)
         for i in np.flatnonzero(self._is_too_small(sums) | has_extreme_scale(self.matrix, rows)):
             weights = terms.weights if terms.weights.size else np.ones(self.n)
             if terms.parts.size:
@@ -292,33 +276,34 @@ class TreeSampler(Sampler):
             sums[i] = adjacency_product(self.matrix, by_row, rows[i : i + 1])[0]
         return sums
 
-    def _estimate(self, job: _Job, title: str) -> Floats:
+    def _estimate(self, task: _Task, title: str) -> Floats:
         key = self._key
         tolerance = Tolerance(self.epsilon, self.epsilon / STANDARD_ERRORS_WHEN_STOPPING)
 
         def work(span: slice) -> Floats:
             sums = np.empty(span.stop - span.start)
-            job.serve(estimate, span, key, sums, tolerance)
+            task.serve(estimate, span, key, sums, tolerance)
             return sums
 
-        return np.concatenate([np.empty(0), *self._spread(work, self._units(job.homes), title)])
+        return np.concatenate([np.empty(0), *self._spread(work, self._units(task.homes), title)])
 
-    def _job(self, terms: Terms, positions: Ints, floors: Floats | float) -> _Job:
+    def _task(self, terms: Terms, positions: Ints, floors: Floats | float) -> _Task:
         boosted = BOOST * np.minimum(np.broadcast_to(floors, len(positions)), 2.0**40, dtype=float)
         homes = self._index.tree.leaf_at[positions]
-        return _Job(self.matrix, self._index, self._reach, terms, homes, positions, boosted)
+        return _Task(self.matrix, self._index, self._reach, terms, homes, positions, boosted)
 
-    def _outside_job(self, queries: KernelMatrix, weights: Floats | None) -> tuple[_Job, Ints]:
-        """A job for new points, and the row of each of its queries."""
+    def _outside_task(self, queries: KernelMatrix, weights: Floats | None) -> tuple[_Task, Ints]:
+        """A task for new points, and the row of each of its queries."""
         index, count = self._index, len(queries)
         terms = self._unweighted if weights is None else self._terms(weights)
         homes = index.partition.locate(index.sketched(queries.points))
         order = np.argsort(homes, kind="stable")
         asked = homes[order], np.full(count, -1, np.int32), np.zeros(count), queries.take(order)
-        return _Job(self.matrix, index, self._reach, terms, *asked), order
+        return _Task(self.matrix, index, self._reach, terms, *asked), order
 
     def _spread(self, work: Callable[[slice], Any], units: list[slice], title: str) -> list[Any]:
-        return spread(work, units, title, lasting=(self.matrix, self._index, self._reach))
+        lasting = self.matrix, self._index, self._reach
+        return spread(work, units, Job(title, lasting, _SECONDS_A_UNIT * len(units)))
 
     @property
     def _unit_rows(self) -> int:

@@ -116,7 +116,7 @@ def test_one_light_edge_among_isolated_points():
 def test_too_small_a_sample_gives_a_warning(monkeypatch):
     monkeypatch.setattr(densest, "_EFFORTS", (0.01,))
     G = kg.KernelGraph(np.random.default_rng(0).random((2500, 2)), bandwidth=0.05)
-    with pytest.warns(kg.AccuracyWarning, match=r"relative error of up to 0\.\d+"):
+    with pytest.warns(kg.AccuracyWarning, match=r"density is about 0\.\d+"):
         kg.arboricity(G, seed=0)
 
 

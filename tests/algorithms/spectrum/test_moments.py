@@ -49,7 +49,7 @@ def test_the_cost_on_a_wide_kernel_does_not_grow():
 def test_too_few_walks_give_a_warning(monkeypatch):
     monkeypatch.setattr(moments, "_ATTEMPTS", moments._ATTEMPTS[:1])
     G = kg.KernelGraph(circles(2100), bandwidth=0.02)
-    with pytest.warns(kg.AccuracyWarning, match=r'mean distance of 0\.\d+.*method="auto"'):
+    with pytest.warns(kg.AccuracyWarning, match=r'mean error is about 0\.\d+.*method="auto"'):
         kg.approximate_spectrum(G, method="moments", seed=0)
 
 

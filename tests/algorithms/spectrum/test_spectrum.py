@@ -91,7 +91,7 @@ def test_an_exact_spectrum_that_is_too_large_is_refused_at_once():
 def test_warns_with_the_bound_reached(monkeypatch):
     monkeypatch.setattr(module, "MOST_EDGES", 1)
     G = kg.KernelGraph(np.repeat(100.0 * np.arange(30), 100), bandwidth=1.0)
-    with pytest.warns(kg.AccuracyWarning, match=r"mean distance of 0\.1"):
+    with pytest.warns(kg.AccuracyWarning, match=r"mean error is about 0\.1"):
         kg.approximate_spectrum(G, epsilon=0.05, seed=0)
 
 

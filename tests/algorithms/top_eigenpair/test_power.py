@@ -55,7 +55,7 @@ def test_the_cost_on_a_wide_kernel_does_not_grow():
 def test_too_few_steps_give_a_warning_and_a_true_bound(monkeypatch):
     monkeypatch.setattr(power, "_MOST_STEPS", 2)
     G = kg.KernelGraph(np.repeat(100.0 * np.arange(300), [20] + [10] * 299), bandwidth=1.0)
-    with pytest.warns(kg.AccuracyWarning, match="relative error of about"):
+    with pytest.warns(kg.AccuracyWarning, match="relative error of the top eigenvalue is"):
         kg.top_eigenvalue(G, method="power", seed=0)
     value, _, error = power.noisy_power_method(oracle_of(G)[0], 0.1)
     assert 1.1 * value < 20 <= (1 + error) * value

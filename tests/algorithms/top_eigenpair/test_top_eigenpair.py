@@ -98,7 +98,7 @@ def test_all_points_equal_or_all_isolated(spacing, top):
 
 def test_warns_with_the_error_reached(monkeypatch):
     monkeypatch.setattr(module, "_MOST_STEPS", 5)
-    with pytest.warns(kg.AccuracyWarning, match=r"error of about 0\.0\d+"):
+    with pytest.warns(kg.AccuracyWarning, match=r"eigenvalue is about 0\.0\d+"):
         assert kg.top_eigenvalue(nx.path_graph(200)) == pytest.approx(3, rel=0.01)
 
 

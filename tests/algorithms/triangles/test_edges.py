@@ -49,7 +49,7 @@ def test_the_cost_on_a_wide_kernel_does_not_grow():
 def test_wedges_that_never_close_give_a_warning(monkeypatch):
     monkeypatch.setattr(edges, "scaled_limit", lambda trials, epsilon: 4096)
     G = kg.KernelGraph(np.repeat(6.0 * np.arange(1100), 2), bandwidth=1.0)
-    with pytest.warns(kg.AccuracyWarning, match="relative error of 1 or more"):
+    with pytest.warns(kg.AccuracyWarning, match="weight is 1 or more"):
         kg.triangle_weight(G, method="edges", seed=0)
 
 

@@ -120,7 +120,7 @@ def test_wedges_that_never_close_give_a_warning_or_the_exact_sum(monkeypatch):
         at_nodes(adjacency(pairs)).sum() / 3, rel=1e-6, abs=0
     )
     monkeypatch.setattr(triangles, "_EXACT_NODES", 0)
-    with pytest.warns(kg.AccuracyWarning, match="relative error of 1 or more.*bandwidth"):
+    with pytest.warns(kg.AccuracyWarning, match="weight is 1 or more.*bandwidth"):
         kg.triangle_weight(G, seed=0)
     monkeypatch.setattr(triangles, "_ROW_EFFORT", 0)
     monkeypatch.setattr(triangles, "_ROW_EFFORT_A_NODE", 0)

@@ -17,9 +17,9 @@ import pytest
 from distributed import Client, LocalCluster, Status, get_client, get_worker
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.core.dask import parcels, tasks
+from nx_kernelgraph.core.dask import Job, parcels, tasks
 from nx_kernelgraph.core.dask import spread as seam
-from nx_kernelgraph.core.dask.spread import spread, spread_into
+from nx_kernelgraph.core.dask.spread import spread
 from nx_kernelgraph.core.threads import Tally, checkpoint
 from nx_kernelgraph.core.tolerances import DENSE_NODES
 
@@ -71,7 +71,7 @@ def eventually(condition):
 
 
 def large(work, count=12, lasting=()):
-    return spread(work, range(count), "a test", lasting=lasting, seconds=10)
+    return spread(work, range(count), Job("a test", lasting, 10))
 
 
 def copies(client, size):
@@ -94,7 +94,7 @@ def sent(monkeypatch):
     """Sends even small jobs to the cluster, and collects their titles."""
     titles, run_on = set(), tasks.run_on
     monkeypatch.setattr(seam, "LEAST_SECONDS", 0)
-    monkeypatch.setattr(tasks, "run_on", lambda *job: titles.add(job[4]) or run_on(*job))
+    monkeypatch.setattr(tasks, "run_on", lambda *job: titles.add(job[4].title) or run_on(*job))
     return titles
 
 
@@ -186,7 +186,7 @@ def test_only_a_large_job_leaves_and_every_worker_helps(client):
         time.sleep(0.02)
         return unit, os.getpid()
 
-    assert spread(work, range(2), "", lasting=()) == [(0, os.getpid()), (1, os.getpid())]
+    assert spread(work, range(2), Job("", (), 0.2)) == [(0, os.getpid()), (1, os.getpid())]
     units, processes = zip(*large(work, 30), strict=True)
     assert units == tuple(range(30))
     assert set(processes) == set(client.run(os.getpid).values())
@@ -202,7 +202,7 @@ def test_results_are_taken_in_order_whichever_ends_first(client, tmp_path, secon
 
     taken = []
     with settings(n_jobs=2):
-        spread_into(taken.append, work, range(2), "a test", lasting=(), seconds=seconds)
+        spread(work, range(2), Job("a test", (), seconds), taken.append)
     assert taken == [0, 1]
 
 
@@ -211,7 +211,7 @@ def test_a_task_of_the_users_keeps_its_work(client):
 
     def task():
         with nx.config.backends.kernelgraph(client=get_client()):
-            found = spread(lambda _: os.getpid(), range(4), "", lasting=(), seconds=10)
+            found = spread(lambda _: os.getpid(), range(4), Job("", (), 10))
         return set(found) == {os.getpid()}
 
     assert client.submit(task).result(timeout=120)
@@ -392,7 +392,7 @@ def test_the_others_take_over_from_a_paused_worker(client, is_midway):
 
     try:
         set_status(client, "running" if is_midway else "paused", [first])
-        spread_into(take, work, range(24), "a test", lasting=table, seconds=1000)
+        spread(work, range(24), Job("a test", table, 1000), take)
     finally:
         set_status(client, "running", [first])
     assert ([value for value, _ in taken], tally.total) == (list(range(24)), 24)

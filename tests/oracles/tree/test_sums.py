@@ -11,6 +11,7 @@ from reference import PROFILES, blobs, kernel_between, share_within
 from scipy.spatial.distance import cdist
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.core.threads import Memo
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
 from nx_kernelgraph.oracles.engine import Engine
@@ -30,7 +31,7 @@ def uneven(n, dimensions, seed=0):
 def oracle_on(points, kernel="gaussian", bandwidth=1.0, epsilon=0.1, seed=0):
     points = np.array(points)
     points.flags.writeable = False
-    return Engine(KernelMatrix(points, as_kernel(kernel), bandwidth), epsilon, seed)
+    return Engine(KernelMatrix(points, as_kernel(kernel), bandwidth), epsilon, seed, Memo())
 
 
 def rows_of(points, rows=ROWS, kernel="gaussian", bandwidth=1.0):
