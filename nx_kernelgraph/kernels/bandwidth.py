@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, spans
+from ..core.arrays import Floats, Ints
 from ..core.tolerances import FEW_DIMENSIONS
 from .distances import between_rows
 from .neighbors import ExactNeighbors, distinct_rows
@@ -60,11 +60,8 @@ def safe_unit(magnitude: float) -> float:
 
 def _uncommon_pairs(points: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Uniform pairs, leaving out those of two copies of the row that most points share."""
-    sample = points[rng.integers(len(points), size=101)]
-    common = np.sort(sample, axis=0)[len(sample) // 2]
-    strips = spans(len(points), 2**20 // points.shape[1])
-    differs = np.concatenate([(points[strip] != common).any(axis=1) for strip in strips])
-    uncommon = np.flatnonzero(differs)
+    _, places = distinct_rows(points, rng)
+    uncommon = np.flatnonzero(differs := places != np.bincount(places).argmax())
     if not len(uncommon):
         return uncommon, uncommon
     us, vs = rng.choice(uncommon, count), rng.integers(len(points), size=count)

@@ -82,4 +82,4 @@ def row_hashes(points: Floats, rng: np.random.Generator) -> Ints:
         bits ^= bits >> np.uint64(32)
         return bits @ factors
 
-    return np.concatenate(run(hashes, spans(len(points), 2**16 // points.shape[1]), "bandwidth"))
+    return np.concatenate(run(hashes, spans(len(points), 2**16 // points.shape[1]), "hashing"))

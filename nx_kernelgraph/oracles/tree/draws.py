@@ -4,15 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled.addresses import call_at
-from ...compiled.jit import inner, jit, variable
-from ...compiled.reference import by_reference
+from ...compiled.jit import inner, variable
 from ...compiled.streams import uniform
 from ...core.arrays import Floats, Ints
 from ...kernels.tiles import padded
-from .group import WHOLE, Queries, Work
-from .shells import next_columns
-from .sums import should_return
+from .group import WHOLE, Queries, Work, evaluate_leaf, evaluate_unread
+from .shells import next_columns, sample_columns
 
 #: The masses are estimated anew after this many draws, so that their errors average out.
 DRAWS_AN_ESTIMATE = 256
@@ -40,24 +37,12 @@ def new_draws(counts: Ints, strata: int) -> Draws:
     return Draws(starts, positions, owners, links, np.zeros(starts[-1]), *by_stratum)
 
 
-@jit
-def draw(memory: Work, asked: Queries, first: int, key: int, out: Draws) -> int:
-    """Draws for the queries from `first` on, for a short while. Gives the first that is left."""
-    work, queries, draws = by_reference(memory), by_reference(asked), by_reference(out)
-    group, since, count = work.group, work.tile.state.evaluations, queries.homes.size
-    while first < count and not should_return(work, since):
-        stop = first + 1
-        while stop < count and draws.starts[stop] - draws.starts[first] < DRAWS_AN_ESTIMATE:
-            if queries.homes[stop] != queries.homes[first]:
-                break
-            stop += 1
-        call_at(group.estimate_group, (work, queries, first, stop, key + first * 0x9E3779B1))
-        _choose_strata(work, draws)
-        for stratum in range(group.slots + group.shells):
-            if draws.heads[stratum] != _NONE:
-                _draw_within(work, queries, draws, stratum)
-        first += group.size
-    return first
+@inner
+def draw_for_group(work: Work, queries: Queries, draws: Draws) -> None:
+    _choose_strata(work, draws)
+    for stratum in range(work.group.slots + work.group.shells):
+        if draws.heads[stratum] != _NONE:
+            _draw_within(work, queries, draws, stratum)
 
 
 @inner
@@ -93,8 +78,8 @@ def _draw_within(work: Work, queries: Queries, draws: Draws, stratum: int) -> No
         else:
             draws.links[i], state.rows[0], state.height, done = _NONE, q, 1, 0
             while done < group.counts[shell, q] or draws.positions[i] == _NONE:
-                call_at(group.sample_columns, (work, shell, group.counts[shell, q]))
-                call_at(group.evaluate_unread, (work, shell))
+                sample_columns(work, shell, group.counts[shell, q])
+                evaluate_unread(work, shell)
                 _offer(work, draws, i)
                 done += state.width
         i = following
@@ -105,12 +90,12 @@ def _draw_within(work: Work, queries: Queries, draws: Draws, stratum: int) -> No
             state.height += 1
         i = draws.links[i]
     if shell < 0:
-        call_at(group.evaluate_leaf, (work, queries, work.leaf_of[stratum]))
+        evaluate_leaf(work, queries, work.leaf_of[stratum])
         _offer(work, draws, shared)
     done = variable(0)
     while shell >= 0 and state.height and done < group.sizes[shell]:
         done = next_columns(work, shell, done)
-        call_at(group.evaluate_unread, (work, shell))
+        evaluate_unread(work, shell)
         _offer(work, draws, shared)
 
 

@@ -8,17 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import lanes
-from ...compiled.addresses import call_at
-from ...compiled.jit import inner, jit, variable
+from ...compiled.jit import inner, variable
 from ...compiled.lanes import LANES
-from ...compiled.reference import by_reference
 from ...compiled.streams import pick, start_pick
 from ...core.arrays import Floats, Ints
 from ...kernels.tiles import BOOST, SIDE, padded
 from ..edge_sampler import HEAVY
-from .group import UNREAD, WHOLE, Queries, Work
-from .shells import next_columns
-from .sums import DENSEST_SAMPLE, should_return
+from .group import UNREAD, WHOLE, Queries, Work, evaluate_leaf, evaluate_unread
+from .shells import next_columns, sample_columns
+from .sums import DENSEST_SAMPLE
 
 #: Candidates for each kept edge. With fewer, nearby queries would keep edges to the same few.
 _CANDIDATES = 6
@@ -50,18 +48,11 @@ def new_kept(rates: Floats, room: int) -> Kept:
     return Kept(*by_query, *by_column, np.zeros(1, int), *ends, *values)
 
 
-@jit
-def keep(memory: Work, asked: Queries, first: int, key: int, out: Kept) -> int:
-    """Keeps edges for the queries from `first` on, for a short while. Gives the first left."""
-    work, queries, kept = by_reference(memory), by_reference(asked), by_reference(out)
-    group, since = work.group, work.tile.state.evaluations
-    while first < queries.homes.size and not should_return(work, since):
-        call_at(group.estimate_group, (work, queries, first, queries.homes.size, key))
-        _keep_from_leaves(work, queries, kept)
-        for shell in range(group.shells):
-            _keep_from_shell(work, kept, shell)
-        first += group.size
-    return first
+@inner
+def keep_for_group(work: Work, queries: Queries, kept: Kept) -> None:
+    _keep_from_leaves(work, queries, kept)
+    for shell in range(work.group.shells):
+        _keep_from_shell(work, kept, shell)
 
 
 @inner
@@ -77,7 +68,7 @@ def _keep_from_leaves(work: Work, queries: Queries, kept: Kept) -> None:
             mass = work.masses[slot, q]
             state.height += mass != UNREAD and not _passes_over(work, kept, q, mass)
         if state.height:
-            call_at(group.evaluate_leaf, (work, queries, work.leaf_of[slot]))
+            evaluate_leaf(work, queries, work.leaf_of[slot])
             _keep_from_tile(work, kept, 1.0, 1.0)
 
 
@@ -108,8 +99,8 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
                 continue
         if state.height and (wanted + more > max(width, LANES) or need > 2 * width):
             for done in range(0, width, SIDE):
-                call_at(group.sample_columns, (work, shell, width - done))
-                call_at(group.evaluate_unread, (work, shell))
+                sample_columns(work, shell, width - done)
+                evaluate_unread(work, shell)
                 _keep_from_tile(work, kept, width / size, group.weights[shell] / size)
             state.height, width, wanted = 0, 0, 0.0
         if q < group.size:
@@ -123,7 +114,7 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
     done = variable(0)
     while state.height and done < size:
         done = next_columns(work, shell, done)
-        call_at(group.evaluate_unread, (work, shell))
+        evaluate_unread(work, shell)
         _keep_from_tile(work, kept, 1.0, 1.0)
 
 

@@ -51,11 +51,6 @@ GROUP = np.dtype(
         ("shells", "i8"),
         ("stretch", "f4"),  # the widest scales of its queries
         ("offset", "f4"),
-        # The addresses of these functions, for the code that keeps edges and draws neighbours.
-        ("estimate_group", "i8"),
-        ("evaluate_leaf", "i8"),
-        ("evaluate_unread", "i8"),
-        ("sample_columns", "i8"),
         # By query. Every mass is carried times BOOST.
         ("parts", "i4", SIDE),
         ("floors", "f8", SIDE),

@@ -23,14 +23,14 @@ from ..protocol import NO_NEIGHBOR
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
 from ..shares import sampled_shares
-from .draws import DRAWS_AN_ESTIMATE, draw, new_draws
-from .edges import keep, new_kept
+from .draws import DRAWS_AN_ESTIMATE, new_draws
+from .edges import new_kept
 from .group import MOST_SHELLS, Queries, Tolerance, new_work
 from .index import Index, Reach, Terms, reach_of, shared_index
 from .partition import HIGH, LOW, START, STOP
 from .pilot import SAFE_HIDDEN, WHOLE_LEAF, hidden_points
 from .rejection import draw_by_rejection
-from .sums import estimate, link
+from .serving import Answers, serve
 
 # A unit of work has the rows of about this many coordinates, which take about this long.
 _UNIT_COORDINATES, _SECONDS_A_UNIT = 2**17, 0.1
@@ -62,10 +62,8 @@ class _Task:
     #: Queries that are not among the points.
     outside: KernelMatrix | None = None
 
-    def serve(
-        self, step: Callable[..., int], span: slice, key: int, out: Any, tolerance: Tolerance
-    ) -> None:
-        """Calls a compiled step until it has served the queries in `span`."""
+    def answer(self, span: slice, key: int, out: Answers, tolerance: Tolerance) -> Answers:
+        """Fills in `out` for the queries in `span`."""
         index, positions = self.index, self.positions[span]
         if self.outside is not None:
             outside = self.outside.take(span)
@@ -80,11 +78,11 @@ class _Task:
         queries = Queries(points, sketched, self.homes[span], positions, self.floors[span], scales)
         with open_tile(self.matrix) as tile:
             work = new_work(index.tree, index.points, self.terms, self.reach, tile, tolerance)
-            link(work, queries)
             done = 0
             while done < len(positions):
-                done = step(work, queries, done, key, out)
+                done = serve(work, queries, done, key, out)
                 checkpoint()
+        return out
 
     def kept(self, span: slice, rates: Floats, quota: float, key: int, room: int) -> RowSample:
         """The entries that the queries in `span` keep, with rows that count from its start."""
@@ -93,8 +91,7 @@ class _Task:
         tolerance = Tolerance(epsilon=_GUARD_SHARE * noise, noise=_NOISE_SHARE * noise)
         room *= span.stop - span.start
         while True:
-            kept = new_kept(rates[span], room)
-            self.serve(keep, span, key, kept, tolerance)
+            kept = self.answer(span, key, Answers(kept=new_kept(rates[span], room)), tolerance).kept
             if kept.total[0] <= room:
                 break
             room = int(kept.total[0])
@@ -243,7 +240,7 @@ class TreeSampler(Sampler):
 
         def work(span: slice) -> Ints:
             draws = new_draws(wanted[span], len(index.leaves) + MOST_SHELLS)
-            task.serve(draw, span, key ^ span.start << 20, draws, tolerance)
+            task.answer(span, key ^ span.start << 20, Answers(draws=draws), tolerance)
             return np.where(draws.positions < 0, NO_NEIGHBOR, index.order[draws.positions])
 
         units = runs_of(np.cumsum(wanted + 8) // self._unit_rows)
@@ -281,9 +278,7 @@ class TreeSampler(Sampler):
         tolerance = Tolerance(self.epsilon, self.epsilon / STANDARD_ERRORS_WHEN_STOPPING)
 
         def work(span: slice) -> Floats:
-            sums = np.empty(span.stop - span.start)
-            task.serve(estimate, span, key, sums, tolerance)
-            return sums
+            return task.answer(span, key, Answers(np.empty(span.stop - span.start)), tolerance).sums
 
         return np.concatenate([np.empty(0), *self._spread(work, self._units(task.homes), title)])
 

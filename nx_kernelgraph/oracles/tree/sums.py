@@ -4,13 +4,9 @@ import math
 
 import numpy as np
 
-from ...compiled.addresses import address_of, call_at
-from ...compiled.jit import inner, jit, variable
+from ...compiled.jit import inner, variable
 from ...compiled.lanes import LANES
-from ...compiled.reference import by_reference
-from ...core.arrays import Floats
-from ...kernels.tiles import BOOST
-from .group import WHOLE, Queries, Work, adds_nothing, evaluate_leaf, evaluate_unread, start_group
+from .group import WHOLE, Queries, Work, adds_nothing, evaluate_unread, start_group
 from .guard import choose_guarded, guard, read_leaf
 from .reach import level_of
 from .shells import find_shells, next_columns, sample_columns
@@ -23,8 +19,6 @@ DENSEST_SAMPLE = 0.35
 _NEARLY_BEST = 1 / 3
 #: Samples double, so one within about 1/√2 of a density is as close to it as it can get.
 _THINNEST = 0.7
-#: A compiled call returns after about this many coordinates, so that Ctrl-C is prompt.
-_EFFORT = 4e8
 
 
 @inner
@@ -149,36 +143,3 @@ def _refine(work: Work) -> None:
             if target > group.drawn[shell]:
                 _extend(work, shell, target)
             density = max(density, min(target / size, DENSEST_SAMPLE))
-
-
-@inner
-def should_return(work: Work, since: int) -> bool:
-    """Whether this compiled call has run for long enough."""
-    return (work.tile.state.evaluations - since) * (8 + work.tile.origin.size) > _EFFORT
-
-
-@inner
-def _note_addresses(work: Work, queries: Queries) -> None:
-    work.group.estimate_group = address_of(estimate_group, (work, queries, 0, 0, 0))
-    work.group.evaluate_leaf = address_of(evaluate_leaf, (work, queries, 0))
-    work.group.evaluate_unread = address_of(evaluate_unread, (work, 0))
-    work.group.sample_columns = address_of(sample_columns, (work, 0, 0))
-
-
-def link(work: Work, queries: Queries) -> None:
-    """Lets other `jit` functions call the code of `estimate` on `work`, and not compile it anew."""
-    estimate(work, queries, 0, 0, np.empty(0))
-
-
-@jit
-def estimate(memory: Work, asked: Queries, first: int, key: int, sums: Floats) -> int:
-    """Fills `sums` from `first` on, for a short while. Gives the first query that is left."""
-    work, queries = by_reference(memory), by_reference(asked)
-    since = work.tile.state.evaluations
-    _note_addresses(work, queries)
-    while first < sums.size and not should_return(work, since):
-        call_at(work.group.estimate_group, (work, queries, first, sums.size, key))
-        for q in range(work.group.size):
-            sums[first + q] = work.group.totals[q] / BOOST
-        first += work.group.size
-    return first

@@ -59,8 +59,8 @@ def test_a_closure_starts_with_open_locks_and_counts_from_zero():
 
 
 def test_a_compiled_function_goes_by_its_name():
-    from nx_kernelgraph.oracles.tree.sums import estimate
+    from nx_kernelgraph.oracles.tree.serving import serve
 
-    packed, copy, _ = carried(estimate)
-    assert copy is estimate
+    packed, copy, _ = carried(serve)
+    assert copy is serve
     assert len(packed.code) < 200

@@ -1,0 +1,52 @@
+"""The one compiled entry to the tree: it estimates a group's masses, and then uses them.
+
+numba copies a callee into each `jit` function that names it. With an entry each for sums, edges and
+draws, a first run would compile the estimate three times.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled.jit import jit
+from ...compiled.reference import by_reference
+from ...core.arrays import Floats
+from ...kernels.tiles import BOOST
+from .draws import DRAWS_AN_ESTIMATE, Draws, draw_for_group, new_draws
+from .edges import Kept, keep_for_group, new_kept
+from .group import Queries, Work
+from .sums import estimate_group
+
+#: A compiled call returns after about this many coordinates, so that Ctrl-C is prompt.
+_EFFORT = 4e8
+#: Sets the random streams of a node's repeated queries far apart.
+_KEY_STEP = 0x9E3779B1
+
+
+class Answers(NamedTuple):
+    """Room for what is wanted of the queries. The other two parts stay empty."""
+
+    sums: Floats = np.empty(0)
+    kept: Kept = new_kept(np.empty(0), 0)
+    draws: Draws = new_draws(np.empty(0, int), 0)
+
+
+@jit
+def serve(memory: Work, asked: Queries, first: int, key: int, room: Answers) -> int:
+    """Answers the queries from `first` on, for a short while. Gives the first that is left."""
+    work, queries, out = by_reference(memory), by_reference(asked), by_reference(room)
+    state, count, starts = work.tile.state, queries.homes.size, out.draws.starts
+    limit = state.evaluations + _EFFORT / (8 + work.tile.origin.size)
+    while first < count and state.evaluations <= limit:
+        stop, own_key = (first + 1, key + first * _KEY_STEP) if starts[-1] else (count, key)
+        while stop < count and starts[stop] - starts[first] < DRAWS_AN_ESTIMATE:
+            stop += 1
+        estimate_group(work, queries, first, stop, own_key)
+        if starts[-1]:
+            draw_for_group(work, queries, out.draws)
+        if out.kept.rates.size:
+            keep_for_group(work, queries, out.kept)
+        for q in range(work.group.size if out.sums.size else 0):
+            out.sums[first + q] = work.group.totals[q] / BOOST
+        first += work.group.size
+    return first
