@@ -5,16 +5,30 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...core.arrays import Floats, Ints
-from ...linalg.laplacian import edges_where, links_where
+from ...linalg.laplacian import at_rows, by_strips, edges_where, links_where
 
 # Cells whose nodes lie this far from their seed leave steps that one filter smooths away.
 _MEAN_HOPS = 3.0
+# An edge is heavy for a node at this share of the mean weight of a random step from there. The
+# plain mean would not do: in a dense graph, most edges weigh next to nothing.
+_HEAVY = 1 / 3
 
 
-def cells_of(adjacency: csr_array, degrees: Floats, seeds: int, rng: np.random.Generator) -> Ints:
-    """Numbers each node's cell: the nodes that are nearest to one of at least so many seeds."""
+def cells_of(
+    adjacency: csr_array, degrees: Floats, light: float, seeds: int, rng: np.random.Generator
+) -> Ints:
+    """Numbers each node's cell: the nodes that are nearest to one of at least so many seeds.
+
+    A node whose degree is below `light` is a cell of its own, so that no cell hides outliers.
+    """
+
+    def step_weights(span: slice, rows: csr_array) -> Floats:
+        terms = rows.data * (rows.data / at_rows(rows, degrees[span]))
+        return csr_array((terms, rows.indices, rows.indptr), rows.shape).sum(axis=1)
+
     # A cell takes a node only by an edge that is heavy for that node, so it stops at weak cuts.
-    n, floors = len(degrees), degrees / np.maximum(np.diff(adjacency.indptr), 1) / 2
+    n, floors = len(degrees), _HEAVY * np.concatenate(by_strips(step_weights, adjacency, "cells"))
+    floors[degrees < light] = np.inf
     chosen = rng.choice(n, seeds := min(seeds, n // 4), replace=False)
     owners, hops = _nearest_seeds(adjacency, floors, chosen)
     if (mean_hops := hops.sum() / np.count_nonzero(owners >= 0)) > _MEAN_HOPS + 1:

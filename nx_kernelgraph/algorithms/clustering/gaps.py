@@ -23,8 +23,8 @@ _SMALL_SHARE, _LARGE_SHARE = 0.1, 0.25
 # Light nodes form a cluster if its way out is this many times as long as their own edges, by the
 # log of the weight. For a Gaussian that is thrice the distance, which uniform noise seldom leaves.
 _APART = 9
-#: Above this many nodes a tree takes longer than the sparsifier, so its leaves are whole cells.
-MOST_LEAVES = 2**17
+# With more entries, a tree of single nodes takes longer than all else, so its leaves are cells.
+_MOST_ENTRIES = 2**15
 # A cell of this many nodes is a few hops wide, and leaves steps that one filter smooths away.
 _NODES_A_CELL = 100
 
@@ -51,10 +51,11 @@ class Outline:
     ) -> None:
         n, degrees = graph.shape[0], graph @ np.ones(graph.shape[0])
         self.k, self._leaves = k, np.arange(n, dtype=np.int32)
-        if n > MOST_LEAVES and by_cells:
-            self._leaves = cells_of(graph, degrees, _cells_for(k), rng)
+        median = np.median(degrees[degrees > 0])
+        if graph.nnz > _MOST_ENTRIES and by_cells:
+            self._leaves = cells_of(graph, degrees, LIGHT * median, _cells_for(k), rng)
             graph = cuts_between(graph, self._leaves)
-        degrees /= (median := np.median(degrees[degrees > 0]))
+        degrees /= median
         self._is_light = counts is not None and degrees < LIGHT
         if counts is not None:
             degrees += LIGHT * (counts > 1)  # as a loop, which sets far copies behind a gap

@@ -20,7 +20,7 @@ from ...oracles.sampling import sampled_transitions
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
 from ..eigenpairs import eigenpairs_of
 from ..registry import algorithm
-from .gaps import LIGHT, MOST_LEAVES, Outline, sizeable
+from .gaps import LIGHT, Outline, sizeable
 from .kmeans import kmeans, reassigned
 from .landmarks import landmark_embedding
 from .merging import OUTLIER
@@ -32,6 +32,8 @@ _MANY_EDGES_A_NODE = 32
 _OVERLAPPING = 0.02
 # Beyond this many times the neighbours that the adaptive rule counts, a Gaussian has little weight.
 _REACH = 3
+# From this many points, the edges to their nearest take some hundred MiB.
+_MANY_POINTS = 2**17
 # The mean of this many neighbours has an eighth of the noise of one.
 _BORDER_DRAWS = 64
 # The relative error of exact eigenvalues at which their vectors no longer move a border.
@@ -164,7 +166,7 @@ def _of_distinct_points(
     # A heavier tail than the Gaussian's reaches beyond the neighbours. In a few dimensions the far
     # field is cheap, and a large sparsifier takes half the memory of their edges.
     is_thin = oracle.neighborhoods.is_thin
-    if oracle.matrix.kernel != NAMED["gaussian"] or (is_thin and len(firsts) > MOST_LEAVES):
+    if oracle.matrix.kernel != NAMED["gaussian"] or (is_thin and len(firsts) > _MANY_POINTS):
         return _on_sparsifier(distinct_of(oracle), k, exact, rng, counts)[places]
     graph = _to_nearest(oracle, _REACH * neighbors)
     outline = Outline(graph, k, rng, counts, by_cells=False)
