@@ -17,18 +17,10 @@ from ..core.tolerances import SMALLEST
 from ..graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
 from ..graph.labels import Labels, is_missing, shown
 from ..kernels.distances import paired
-from ..linalg.laplacian import (
-    at_rows,
-    components,
-    edges_where,
-    inverse_roots,
-    multiplier,
-    safe_exponent,
-    scaled,
-    times_power_of_two,
-)
+from ..linalg.laplacian import inverse_roots, multiplier, safe_exponent, scaled, times_power_of_two
 from ..linalg.preconditioner import approximate_inverse
 from ..linalg.solve import column_products, conjugate_gradients
+from ..linalg.sparse import at_rows, components, edges_where
 from ..oracles.protocol import Oracle, PointOracle
 from .clustering.gaps import Outline
 from .clustering.merging import OUTLIER, attached

@@ -130,33 +130,35 @@ def is_watched() -> bool:
     return bool(setting("progress")) and (terminal or "ipykernel" in sys.modules)
 
 
-class _BlasThreads:
-    """Keeps BLAS to one thread. A count for the whole process is restored by the last user."""
+#: The calls that now keep BLAS to one thread, and the counts for the whole process before them.
+_blas_users, _blas_counts = set[object](), dict[Any, int]()
 
-    def __init__(self) -> None:
-        self.users: set[object] = set()
-        self.shared: dict[Any, int] = {}
 
-    @contextmanager
-    def one_thread(self) -> Iterator[None]:
-        user, own = object(), dict[Any, int]()
-        try:
-            with _lock_of(self, "users"):
-                self.users.add(user)
-                for library in _blas_libraries().lib_controllers:
-                    if (count := library.num_threads) != 1:
-                        (own if _counts_by_thread(library) else self.shared)[library] = count
-                        _set_threads(library, 1)
-            yield
-        finally:
-            with _lock_of(self, "users"):
-                self.users.discard(user)
-                _restore(own)
-                _restore({} if self.users else self.shared)
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Put it around a loop that mixes `run` with small products: BLAS's idle threads would spin.
 
-    def after_fork(self) -> None:
-        self.users.clear()
-        _restore(self.shared)
+    A count for the whole process is restored by the last user.
+    """
+    user, own = object(), dict[Any, int]()
+    try:
+        with _lock_of(one_blas_thread, "users"):
+            _blas_users.add(user)
+            for library in _blas_libraries().lib_controllers:
+                if (count := library.num_threads) != 1:
+                    (own if _counts_by_thread(library) else _blas_counts)[library] = count
+                    _set_threads(library, 1)
+        yield
+    finally:
+        with _lock_of(one_blas_thread, "users"):
+            _blas_users.discard(user)
+            _restore(own)
+            _restore({} if _blas_users else _blas_counts)
+
+
+def _forget_blas_users() -> None:
+    _blas_users.clear()
+    _restore(_blas_counts)
 
 
 @cache
@@ -182,11 +184,8 @@ def _restore(counts: dict[Any, int]) -> None:
             _set_threads(library, count)
 
 
-_blas = _BlasThreads()
-#: Put it around a loop that mixes `run` with small products: BLAS's idle threads would spin.
-one_blas_thread = _blas.one_thread
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_blas.after_fork)
+    os.register_at_fork(after_in_child=_forget_blas_users)
 
 
 def _lock_of(owner: object, name: str) -> threading.Lock:

@@ -1,4 +1,4 @@
-"""Compiled float64 distances of single pairs, for the few entries of a tile that must be exact."""
+"""Compiled float64 distances and products of single pairs, for entries that must be exact."""
 
 import numpy as np
 
@@ -59,4 +59,13 @@ def between(x: Floats, y: Floats, scale: float, manhattan: bool) -> float:
     for c in range(x.size):
         gap = (np.float64(x[c]) - np.float64(y[c])) * scale
         total += abs(gap) if manhattan else gap * gap
+    return total
+
+
+@reduction
+def dot(short: Floats, long: Floats) -> float:
+    """The inner product of a vector with the start of another. numba's own takes one type."""
+    total = 0.0
+    for i in range(len(short)):
+        total += short[i] * long[i]
     return total

@@ -11,7 +11,6 @@ from ..core.tolerances import ROUNDING
 from .dense import extreme_eigenpairs
 from .laplacian import (
     BlockMap,
-    components,
     inverse_roots,
     laplacian_of,
     multiplier,
@@ -22,6 +21,7 @@ from .laplacian import (
 from .lobpcg import lobpcg, orthonormal, without
 from .preconditioner import approximate_inverse
 from .solve import column_products
+from .sparse import components
 
 #: The relative error of an eigenvalue that stands for "exact".
 EXACT = 1e-13

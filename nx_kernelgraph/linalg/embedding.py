@@ -14,9 +14,10 @@ from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
 from .eigen import Eigenproblem, block_width
-from .laplacian import Strip, cuts_between, inverse_roots, strips_of
+from .laplacian import inverse_roots
 from .lobpcg import whitening
 from .solve import column_products
+from .sparse import Strip, cuts_between, strips_of
 
 # A filter of this degree shrinks what lies above its cutoff at least 15 times.
 _FILTER_DEGREE = 6

@@ -11,7 +11,8 @@ from scipy.sparse import csr_array, diags_array, triu
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ..core.arrays import Bools, Floats, Ints
-from .laplacian import at_rows, components, edges_where, laplacian_of
+from .laplacian import laplacian_of
+from .sparse import at_rows, components, edges_where
 
 # No edge that leaves an island weighs more than this share of the island's highest degree. A
 # stronger cut keeps nine digits beside a degree, and needs no coordinate of its own.

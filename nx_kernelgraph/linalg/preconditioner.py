@@ -13,7 +13,8 @@ from scipy.sparse import csr_array, diags_array
 from ..core.arrays import Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
-from .laplacian import BlockMap, cuts_between, followed, strongest
+from .laplacian import BlockMap
+from .sparse import cuts_between, followed, strongest
 
 # A graph within either limit is factored as it is: it is small, or contraction would save little.
 _FACTORED_ENTRIES, _FACTORED_DEGREE = 500_000, 10

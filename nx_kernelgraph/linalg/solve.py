@@ -7,8 +7,9 @@ from ..core.arrays import Floats
 from ..core.errors import warn
 from ..core.tolerances import ROUNDING
 from .islands import IslandBasis
-from .laplacian import BlockMap, components, multiplier, safe_exponent, times_power_of_two
+from .laplacian import BlockMap, multiplier, safe_exponent, times_power_of_two
 from .preconditioner import approximate_inverse
+from .sparse import components
 
 #: The relative error, in the L norm, that stands for "exact".
 EXACT = 1e-11

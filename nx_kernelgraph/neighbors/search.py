@@ -8,8 +8,6 @@ the number of probes, which is the size of the first shell, and exact rows show 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +15,15 @@ from ..compiled.lanes import LANES
 from ..core.arrays import Bools, Floats, Ints, runs_of, spans
 from ..core.dask import Job
 from ..core.dask.spread import spread, threads_for
-from ..core.threads import Memo, built_once, checkpoint
+from ..core.threads import built_once, checkpoint
 from ..core.tolerances import FAILURE_RATE, SMALLEST
-from ..kernels.matrix import KernelMatrix
 from ..kernels.pairs import distances_between
 from ..kernels.products import Packed
 from ..kernels.tiles import Points, Tile, open_tile
-from .cells import RANKED_TOGETHER, Cells
+from .cells import RANKED_TOGETHER
 from .reading import KNOWN, Rows, Visits, choose_visits, nothing_found, offer_known, read_cells
 from .sample import NO_ENTRY, Sample
-from .terms import Terms
+from .terms import Question, Terms
 
 #: A row whose sum equals its floor gets a sample of about this many entries.
 ENTRIES_A_FLOOR = 16
@@ -55,43 +52,8 @@ _SMALL_JOB = 4 * _COORDINATES_A_CALL
 _QUERIES_A_UNIT, _SLOTS_A_UNIT, _COORDINATES_A_UNIT = 2**13, 2**21, 2**23
 
 
-class Known(NamedTuple):
-    """By position: some heavy entries of the row, which are not searched for."""
-
-    #: [position, LANES]: their positions, and log2 of their terms. The last lane is free.
-    columns: Ints
-    logs: Floats
-    #: How widely the rest of the row must be searched, where a typical one has 1.
-    reaches: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Search:
-    """A question for the points of `matrix`: the queries, and the terms that they sum."""
-
-    matrix: KernelMatrix
-    cells: Cells
-    slots: int
-    #: Rows of `matrix`, which ignore themselves; or, given `outside`, rows of that.
-    rows: Ints
-    outside: KernelMatrix | None = None
-    #: By point: a weight of at most 1, and a part. A query ignores its own part.
-    weights: Floats | None = None
-    parts: Ints | None = None
-    #: By query: a sum so small that only its error as a share of this matters.
-    floors: Floats | None = None
-    #: Without a key, the slots get the heaviest terms, and nothing is summed or sampled.
-    key: int | None = None
-    #: The share of a sum for which one sampled cell may stand.
-    cap: float = 0.0
-    #: Only for a search of the points' own degrees.
-    known: Known | None = None
-    #: The packed points, which all the searches that derive from this one share.
-    memo: Memo = field(default_factory=Memo)
-
-    def only(self, places: Ints) -> "Search":
-        floors = None if self.floors is None else self.floors[places]
-        return replace(self, rows=self.rows[places], floors=floors)
+class Search(Question):
+    """A question, with the ways to answer it."""
 
     @property
     def is_small(self) -> bool:
@@ -177,8 +139,7 @@ class Search:
 
     @built_once
     def _terms(self) -> Terms:
-        is_summed = self.key is not None
-        return Terms(self.matrix, self.cells, self.weights, self.parts, is_summed, self.memo)
+        return Terms(self)
 
     def _read_shells(self, tile: Tile, rows: Rows, probes: int, floors: Floats) -> None:
         ignored, streams = rows.parts[: 0 if self.parts is None else None], rows.streams.copy()
@@ -208,10 +169,6 @@ class Search:
             if self.known is None:
                 share = np.maximum(share, (rows.shells == shell).mean(axis=1))
             wanted, low, shell = _GAIN * probes * share, high, shell + 1
-
-    @property
-    def queries(self) -> KernelMatrix:
-        return self.matrix if self.outside is None else self.outside
 
     def _new_rows(self, tile: Tile, places: Ints, slots: int, streams: Ints) -> Rows:
         """The state of some queries, with the entries that are known."""

@@ -1,6 +1,8 @@
-"""The terms that a search reads: one column for each distinct point, in the order of the cells."""
+"""What a search is asked, and the terms that it then reads, in the order of the cells."""
 
+from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,18 +25,54 @@ _CENTRE_STEP = 2.0**-10
 _NOISE = 2**16
 
 
-class Terms:
-    """`weights` and `parts` go by row. If the terms are not summed, copies count once."""
+class Known(NamedTuple):
+    """By position: some heavy entries of the row, which are not searched for."""
 
-    def __init__(
-        self,
-        matrix: KernelMatrix,
-        cells: Cells,
-        weights: Floats | None,
-        parts: Ints | None,
-        is_summed: bool,
-        memo: Memo,
-    ) -> None:
+    #: [position, LANES]: their positions, and log2 of their terms. The last lane is free.
+    columns: Ints
+    logs: Floats
+    #: How widely the rest of the row must be searched, where a typical one has 1.
+    reaches: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A question for the points of `matrix`: the queries, and the terms that they sum."""
+
+    matrix: KernelMatrix
+    cells: Cells
+    slots: int
+    #: Rows of `matrix`, which ignore themselves; or, given `outside`, rows of that.
+    rows: Ints
+    outside: KernelMatrix | None = None
+    #: By point: a weight of at most 1, and a part. A query ignores its own part.
+    weights: Floats | None = None
+    parts: Ints | None = None
+    #: By query: a sum so small that only its error as a share of this matters.
+    floors: Floats | None = None
+    #: Without a key, the slots get the heaviest terms, and nothing is summed or sampled.
+    key: int | None = None
+    #: The share of a sum for which one sampled cell may stand.
+    cap: float = 0.0
+    #: Only for a search of the points' own degrees.
+    known: Known | None = None
+    #: The packed points, which all the searches that derive from this one share.
+    memo: Memo = field(default_factory=Memo)
+
+    def only(self, places: Ints) -> Self:
+        floors = None if self.floors is None else self.floors[places]
+        return replace(self, rows=self.rows[places], floors=floors)
+
+    @property
+    def queries(self) -> KernelMatrix:
+        return self.matrix if self.outside is None else self.outside
+
+
+class Terms:
+    """One column for each distinct point. If the terms are not summed, copies count once."""
+
+    def __init__(self, question: Question) -> None:
+        matrix, cells, parts = question.matrix, question.cells, question.parts
         #: By row. Copies share a column, unless they are in different parts.
         self.column_of: Ints = cells.position
         if parts is not None:
@@ -43,9 +81,9 @@ class Terms:
         members = np.argsort(self.column_of, kind="stable").astype(np.int32)
         bounds = np.append(0, np.cumsum(np.bincount(self.column_of)))
         #: By column.
-        self.weights = np.bincount(self.column_of, weights).astype(np.float64)
+        self.weights = np.bincount(self.column_of, question.weights).astype(np.float64)
         rows, noise = members[bounds[:-1]], _noise()
-        if not is_summed:
+        if question.key is None:
             members, bounds, noise, self.weights[:] = rows, np.arange(len(rows) + 1), noise[:0], 1
         with np.errstate(divide="ignore"):
             logs = np.log2(self.weights).astype(np.float32)
@@ -57,7 +95,7 @@ class Terms:
             step = _CENTRE_STEP / matrix.scale
             centres = np.round(centres / step) * step
         elif uses_products(matrix.kernel.metric, matrix.points.shape[1]):
-            memo = memo if len(rows) == len(cells.order) else Memo()
+            memo = question.memo if len(rows) == len(cells.order) else Memo()
             packed = memo.get("packed", lambda: packed_cells(matrix, points, starts, centres))
             blocks = first_blocks(starts)
         self.columns = Columns(

@@ -8,11 +8,10 @@ from ..core.threads import Memo, built_once
 from ..core.tolerances import DENSE_NODES
 from ..kernels.matrix import KernelMatrix
 from .costs import plan_products
-from .edge_sampler import EdgeSampler, RowSample
 from .exact import stored_matrix
 from .plan import Plan, error_of_sums, is_sampled, plan_for
 from .precise.products import products_for
-from .protocol import Oracle, PointOracle, Products
+from .protocol import EdgeSampler, Oracle, PointOracle, Products, RowSample
 from .sampler import Sampler
 
 #: A sparsifier with the usual number of edges is noisier than estimates with this error.

@@ -15,8 +15,7 @@ from ..core.tolerances import DENSE_NODES
 from ..kernels.distances import uses_products
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import adjacency_product, exact_seconds, kernel_product
-from .edge_sampler import RowSample, keep_chance
-from .protocol import STRIP_ENTRIES
+from .protocol import STRIP_ENTRIES, RowSample, keep_chance
 from .rows import draw_from_rows
 from .sampler import Sampler
 

@@ -8,9 +8,10 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.threads import Memo
+from ..core.tolerances import NEGLIGIBLE
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import kernel_product
-from .edge_sampler import RowSample
+from .protocol import RowSample
 from .shares import exact_shares
 
 #: Exact sums over this many terms cost less than an estimate.
@@ -57,6 +58,18 @@ class Sampler(Summer):
 
     def renumbered(self) -> "tuple[Sampler, Ints] | None":
         return None
+
+    def _as_shares(
+        self, entries: tuple, is_left: Bools, queries: KernelMatrix, weights: Floats | None
+    ) -> csr_array:
+        """From entries (query, node, the mass for which it stands). Those left are read whole."""
+        lines, columns, masses = entries
+        totals, left = np.bincount(lines, masses, len(queries)), np.flatnonzero(is_left)
+        kept = ((totals > NEGLIGIBLE) & ~is_left)[lines]
+        exact = exact_shares(self.matrix, queries.take(left), weights).tocoo()
+        ends = np.r_[lines[kept], left[exact.row]], np.r_[columns[kept], exact.col]
+        shares = np.r_[masses[kept] / totals[lines[kept]], exact.data]
+        return csr_array((shares, ends), shape=(len(queries), len(self.matrix)))
 
     def _few_terms(self, queries: KernelMatrix, weights: Floats, own: Ints | None = None) -> Floats:
         """Exact sums over the few points that have a weight."""

@@ -8,8 +8,7 @@ from ..core.memory import require_memory
 from ..core.random import in_proportion
 from ..core.threads import counted
 from ..core.tolerances import NEGLIGIBLE
-from .edge_sampler import EdgeSampler
-from .protocol import NO_NEIGHBOR, Oracle
+from .protocol import NO_NEIGHBOR, EdgeSampler, Oracle
 
 # Enough draws in one call to spread its fixed cost, with temporary arrays of about 100 MiB.
 _DRAWS_A_CALL = 2**22

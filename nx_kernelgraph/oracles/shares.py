@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.arrays import Floats, spans
 from ..core.threads import run
 from ..core.tolerances import NEGLIGIBLE
 from ..kernels.matrix import KernelMatrix
@@ -22,20 +22,3 @@ def exact_shares(matrix: KernelMatrix, queries: KernelMatrix, weights: Floats | 
 
     strips = run(work, spans(len(queries), _STRIP_ENTRIES // len(matrix)), "weights", blas=True)
     return vstack([csr_array((0, len(matrix))), *strips], format="csr")
-
-
-def sampled_shares(
-    matrix: KernelMatrix,
-    queries: KernelMatrix,
-    weights: Floats | None,
-    entries: tuple[Ints, Ints, Floats],
-    is_left: Bools,
-) -> csr_array:
-    """From entries (query, node, the mass for which it stands). The queries left are read whole."""
-    lines, columns, masses = entries
-    totals, left = np.bincount(lines, masses, len(queries)), np.flatnonzero(is_left)
-    kept = ((totals > NEGLIGIBLE) & ~is_left)[lines]
-    exact = exact_shares(matrix, queries.take(left), weights).tocoo()
-    ends = np.r_[lines[kept], left[exact.row]], np.r_[columns[kept], exact.col]
-    shares = np.r_[masses[kept] / totals[lines[kept]], exact.data]
-    return csr_array((shares, ends), shape=(len(queries), len(matrix)))

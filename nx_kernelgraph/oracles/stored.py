@@ -6,8 +6,7 @@ from scipy.sparse import csr_array
 from ..compiled.systematic import systematic
 from ..core.arrays import Floats, Ints
 from ..core.threads import built_once
-from .edge_sampler import EdgeSampler, RowSample, keep_chance
-from .protocol import NO_NEIGHBOR, Oracle
+from .protocol import NO_NEIGHBOR, EdgeSampler, Oracle, RowSample, keep_chance
 
 
 class StoredOracle(EdgeSampler):

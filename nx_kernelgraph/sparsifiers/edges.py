@@ -12,7 +12,7 @@ from ..compiled.systematic import systematic
 from ..core.arrays import Bools, Floats, Ints, ranges, runs_of
 from ..core.memory import release_freed_memory
 from ..core.threads import run
-from ..linalg.laplacian import by_strips
+from ..linalg.sparse import by_strips
 
 # A few milliseconds of work, beside which starting a unit costs nothing.
 _ENTRIES_A_UNIT = 2**19

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.memory import require_memory
-from ..oracles.edge_sampler import EdgeSampler
-from ..oracles.protocol import Oracle
+from ..oracles.protocol import EdgeSampler, Oracle
 from .resistance import sample_by_resistance
 from .weight import sample_by_weight
 

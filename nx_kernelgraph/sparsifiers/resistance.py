@@ -14,8 +14,8 @@ from scipy.sparse import csr_array
 from ..core.arrays import Bools, Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import SMALLEST, SURE_MEETINGS
-from ..linalg.laplacian import followed
-from ..oracles.edge_sampler import HEAVY, EdgeSampler, RowSample, keep_chance
+from ..linalg.sparse import followed
+from ..oracles.protocol import HEAVY, EdgeSampler, RowSample, keep_chance
 from .edges import Edges, thin, to_matrix
 from .hierarchy import Boundaries, discount_bridges, smoothed_coordinates
 

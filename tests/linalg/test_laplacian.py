@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from nx_kernelgraph.linalg.laplacian import multiplier, rows_of
+from nx_kernelgraph.linalg.laplacian import multiplier
+from nx_kernelgraph.linalg.sparse import rows_of
 
 
 @pytest.mark.parametrize("shape", [(1500,), (1500, 3)])

@@ -13,8 +13,8 @@ import nx_kernelgraph as kg
 from nx_kernelgraph.core.threads import Memo
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
-from nx_kernelgraph.oracles.edge_sampler import keep_chance
 from nx_kernelgraph.oracles.engine import Engine
+from nx_kernelgraph.oracles.protocol import keep_chance
 
 
 def oracle_on(points, epsilon):

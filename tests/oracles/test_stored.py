@@ -3,8 +3,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.stats import binom, chisquare
 
-from nx_kernelgraph.oracles.edge_sampler import keep_chance
-from nx_kernelgraph.oracles.protocol import NO_NEIGHBOR
+from nx_kernelgraph.oracles.protocol import NO_NEIGHBOR, keep_chance
 from nx_kernelgraph.oracles.sampling import draw_nodes, sampled_transitions, walk
 from nx_kernelgraph.oracles.stored import StoredOracle
 

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...core.arrays import Floats, Ints
-from ...linalg.laplacian import at_rows, by_strips, edges_where, links_where
+from ...linalg.sparse import at_rows, by_strips, edges_where, links_where
 
 # Cells whose nodes lie this far from their seed leave steps that one filter smooths away.
 _MEAN_HOPS = 3.0

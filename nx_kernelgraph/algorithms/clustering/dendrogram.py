@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.threads import run
 from ...core.tolerances import ROUNDING
-from ...linalg.laplacian import components
+from ...linalg.sparse import components
 from .merging import OUTLIER, Tree, attached, cut, merge_tree
 from .walks import draw_steps, walk
 

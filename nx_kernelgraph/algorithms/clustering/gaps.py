@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.tolerances import ROUNDING, SMALLEST
-from ...linalg.laplacian import at_rows, by_strips, cuts_between
+from ...linalg.sparse import at_rows, by_strips, cuts_between
 from .cells import cells_of
 from .merging import OUTLIER, Tree, cut, excess_mass, merge_tree, roots
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from ...core.arrays import Bools, Floats, Ints, spans
 from ...core.threads import run
 from ...kernels.scales import Scales
-from ...linalg.laplacian import at_rows, by_strips, rows_of
+from ...linalg.sparse import at_rows, by_strips, rows_of
 from ...neighbors.found import Table
 from ...neighbors.rule import counted_distances, hubs
 from ...neighbors.table import Neighborhoods

@@ -16,7 +16,7 @@ from ...graph.labels import Labels
 from ...graph.sparsifier import Sparsifier
 from ...graph.state import FORMATS, check_format
 from ...kernels.distances import crossed
-from ...linalg.laplacian import cuts_between
+from ...linalg.sparse import cuts_between
 from ...neighbors.table import Neighborhoods
 from ...oracles.protocol import Oracle, PointOracle
 from ..cuts import coverage

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ...core.arrays import Bools, Floats, Ints, put_back
 from ...core.threads import progress
 from ...core.tolerances import SMALLEST
-from ...linalg.laplacian import (
+from ...linalg.sparse import (
     arrows,
     at_rows,
     cuts_between,

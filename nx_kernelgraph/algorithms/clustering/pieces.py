@@ -5,7 +5,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.sparse import csr_array
 
 from ...core.arrays import Ints, spans
-from ...linalg.laplacian import components
+from ...linalg.sparse import components
 from ...oracles.protocol import Oracle
 from .merging import OUTLIER, attached
 

@@ -14,7 +14,7 @@ from ...core.tolerances import ROUNDING
 from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
 from ...kernels.kernel import NAMED
 from ...linalg.embedding import require_room_to_embed, rough_eigenpairs
-from ...linalg.laplacian import border_nodes, cuts_between
+from ...linalg.sparse import border_nodes, cuts_between
 from ...oracles.protocol import Oracle, PointOracle
 from ...oracles.sampling import sampled_transitions
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ...core.arrays import Ints
 from ...core.random import new_key
 from ...core.threads import run
-from ...linalg.laplacian import at_rows, by_strips
+from ...linalg.sparse import at_rows, by_strips
 
 #: The fewest and the most draws of a node's neighbours. Twice as many walks share them.
 _DRAWS = 32, 128

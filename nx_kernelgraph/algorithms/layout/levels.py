@@ -9,7 +9,7 @@ from ...core.errors import check_count
 from ...core.memory import require_memory
 from ...core.random import Seed, generator
 from ...graph.access import GraphLike, oracle_of
-from ...linalg.laplacian import cuts_between
+from ...linalg.sparse import cuts_between
 from ..clustering.heavy import NEIGHBORS, heavy_graph
 from ..clustering.merging import merge_tree
 from ..registry import algorithm

@@ -12,7 +12,7 @@ from ...core.errors import check_count, check_real, warn
 from ...core.random import Seed, generator
 from ...core.tolerances import NEGLIGIBLE, ROUNDING
 from ...graph.access import GraphLike, epsilon_of, oracle_of
-from ...linalg.laplacian import at_rows
+from ...linalg.sparse import at_rows
 from ...oracles.protocol import Oracle
 from ...oracles.sampling import sampled_transitions
 from ...oracles.stored import StoredOracle

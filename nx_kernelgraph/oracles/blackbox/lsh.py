@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from ...compiled.dot import dot
 from ...compiled.jit import inner, jit
 from ...core.arrays import Floats, Ints
+from ...kernels.pairs import dot
 
 
 class Grids(NamedTuple):

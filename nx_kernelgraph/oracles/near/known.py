@@ -15,8 +15,8 @@ from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
 from ...kernels.pairs import distance, distances_between, fetch
 from ...kernels.tiles import Points
-from ...neighbors.search import Known
 from ...neighbors.table import Neighborhoods
+from ...neighbors.terms import Known
 
 #: The entries of this many rows, as float64, stay in the processor's cache.
 _STRIP_ROWS = 2048

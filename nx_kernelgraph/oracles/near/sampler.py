@@ -15,10 +15,9 @@ from ...kernels.matrix import KernelMatrix
 from ...kernels.tiles import has_extreme_scale
 from ...neighbors.sample import NO_ENTRY, Sample
 from ...neighbors.search import ENTRIES_A_FLOOR, MOST_PROBES, Search, is_rare
-from ..edge_sampler import RowSample, keep_chance
+from ..protocol import RowSample, keep_chance
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
-from ..shares import sampled_shares
 from .draws import draw
 from .field import STRIP_ROWS, Field
 
@@ -77,7 +76,7 @@ class NearSampler(Sampler):
         sample = self._sampled(search)
         at = np.nonzero(sample.columns != NO_ENTRY)
         entries = at[0], sample.columns[at], sample.masses()[at]
-        return sampled_shares(self.matrix, queries, weights, entries, has_extreme_scale(queries))
+        return self._as_shares(entries, has_extreme_scale(queries), queries, weights)
 
     def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool) -> Ints:
         order = np.argsort(rows, kind="stable")

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled.dot import dot
 from ...compiled.jit import jit
 from ...core.arrays import Floats, Ints
 from ...kernels.doubles import Profile, Side, fill_row
+from ...kernels.pairs import dot
 from ..tree.partition import CHILD, HIGH, LOW, START, STOP
 
 #: Runs start and stop at multiples of this, so that vector loops leave no remainder.

@@ -13,7 +13,7 @@ from ...compiled.lanes import LANES
 from ...compiled.streams import pick, start_pick
 from ...core.arrays import Floats, Ints
 from ...kernels.tiles import BOOST, SIDE, padded
-from ..edge_sampler import HEAVY
+from ..protocol import HEAVY
 from .group import UNREAD, WHOLE, Queries, Work, evaluate_leaf, evaluate_unread
 from .shells import next_columns, sample_columns
 from .sums import DENSEST_SAMPLE

@@ -18,11 +18,9 @@ from ...core.tolerances import NEGLIGIBLE, STANDARD_ERRORS_WHEN_STOPPING
 from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import adjacency_product
 from ...kernels.tiles import BOOST, SIDE, has_extreme_scale, open_tile, tile_scales
-from ..edge_sampler import RowSample
-from ..protocol import NO_NEIGHBOR
+from ..protocol import NO_NEIGHBOR, RowSample
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
-from ..shares import sampled_shares
 from .draws import DRAWS_AN_ESTIMATE, new_draws
 from .edges import new_kept
 from .group import MOST_SHELLS, Queries, Tolerance, new_work
@@ -199,8 +197,8 @@ class TreeSampler(Sampler):
 
         pieces = self._spread(work, self._units(task.homes), "sampling edges")
         is_left = put_back(self._is_too_small(sums), order) | has_extreme_scale(queries)
-        lines, columns, masses = map(np.concatenate, zip(*pieces, strict=True))
-        return sampled_shares(self.matrix, queries, weights, (lines, columns, masses), is_left)
+        entries = tuple(map(np.concatenate, zip(*pieces, strict=True)))
+        return self._as_shares(entries, is_left, queries, weights)
 
     def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool) -> Ints:
         index = self._index
