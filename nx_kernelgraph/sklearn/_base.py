@@ -1,7 +1,6 @@
 """What the estimators share: reading input, their seed and threads, and their graph."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -73,7 +72,6 @@ class PointEstimator(BaseEstimator):
         return self._points(X, reset=False)
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class GraphEstimator(PointEstimator):
     """An estimator that takes a KernelGraph's parameters, and keeps the graph as `graph_`.
 
@@ -97,18 +95,26 @@ class GraphEstimator(PointEstimator):
         The threads. None is ``nx.config.backends.kernelgraph.n_jobs``, by default all cores.
     """
 
-    kernel: Any = "gaussian"
-    bandwidth: Any = ADAPTIVE
-    gamma: float | None = None
-    n_neighbors: int = 10
-    metric: str | None = None
-    epsilon: float = 0.1
-    random_state: Any = None
-    n_jobs: int | None = None
+    # Not a dataclass: Dask would take two fits with equal parameters for the same object.
+    def __init__(
+        self,
+        *,
+        kernel: Any = "gaussian",
+        bandwidth: Any = ADAPTIVE,
+        gamma: float | None = None,
+        n_neighbors: int = 10,
+        metric: str | None = None,
+        epsilon: float = 0.1,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
+        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
+        self.random_state, self.n_jobs = random_state, n_jobs
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if cls.__doc__:
+        if cls.__doc__:  # the last section of the docstring above is part of each subclass's
             shared = str(GraphEstimator.__doc__).partition("----------")[2].strip()
             cls.__doc__ = cls.__doc__.replace("{graph parameters}", shared)
 

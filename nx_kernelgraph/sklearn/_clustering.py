@@ -1,6 +1,5 @@
 """`spectral_clustering` as an estimator."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from ..core.errors import check_count, warn
 from ._base import GraphEstimator, on_own_threads, rng_of
 
 
-@dataclass(eq=False, repr=False)
 class SpectralClustering(ClusterMixin, GraphEstimator):
     """Spectral clustering of the points' kernel graph, which can also place new points.
 
@@ -41,7 +39,23 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
     ([0, 0, 0, 1, 1], [1, 0])
     """
 
-    n_clusters: int = 8
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        kernel: Any = "gaussian",
+        bandwidth: Any = "adaptive",
+        gamma: float | None = None,
+        n_neighbors: int = 10,
+        metric: str | None = None,
+        epsilon: float = 0.1,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
+        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
+        self.random_state, self.n_jobs = random_state, n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:

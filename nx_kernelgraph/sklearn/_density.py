@@ -1,7 +1,6 @@
 """Kernel density estimation, with scikit-learn's interface."""
 
 import numbers
-from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +15,6 @@ from ..kernels.distributions import SHAPES, Distribution
 from ._base import PointEstimator, on_own_threads, rng_of
 
 
-@dataclass(eq=False, repr=False)
 class KernelDensity(PointEstimator):
     """A probability density: the mean of a kernel about each point.
 
@@ -53,13 +51,18 @@ class KernelDensity(PointEstimator):
     [-1.42, -500001.61]
     """
 
-    bandwidth: float | str = 1.0
-    _: KW_ONLY
-    kernel: str = "gaussian"
-    metric: str = "euclidean"
-    epsilon: float = 0.1
-    random_state: Any = 0
-    n_jobs: int | None = None
+    def __init__(
+        self,
+        bandwidth: float | str = 1.0,
+        *,
+        kernel: str = "gaussian",
+        metric: str = "euclidean",
+        epsilon: float = 0.1,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.bandwidth, self.kernel, self.metric = bandwidth, kernel, metric
+        self.epsilon, self.random_state, self.n_jobs = epsilon, random_state, n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:

@@ -1,6 +1,5 @@
 """`diffusion_map` as an estimator."""
 
-from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from ..algorithms.diffusion import extended_map, fitted_map
@@ -9,7 +8,6 @@ from ..core.errors import check_count
 from ._base import Embedding, on_own_threads, rng_of
 
 
-@dataclass(eq=False, repr=False)
 class DiffusionMap(Embedding):
     """A diffusion map of the points' kernel graph, which can also place new points.
 
@@ -48,10 +46,25 @@ class DiffusionMap(Embedding):
     (3, 1)
     """
 
-    n_components: int = 2
-    _: KW_ONLY
-    alpha: float = 0
-    t: float = 0
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        alpha: float = 0,
+        t: float = 0,
+        kernel: Any = "gaussian",
+        bandwidth: Any = "adaptive",
+        gamma: float | None = None,
+        n_neighbors: int = 10,
+        metric: str | None = None,
+        epsilon: float = 0.1,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components, self.alpha, self.t = n_components, alpha, t
+        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
+        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
+        self.random_state, self.n_jobs = random_state, n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -1,6 +1,5 @@
 """`layout` as an estimator."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 from ..algorithms.layout.levels import positions
@@ -10,7 +9,6 @@ from ..core.errors import check_count
 from ._base import Embedding, on_own_threads, rng_of
 
 
-@dataclass(eq=False, repr=False)
 class NeighborEmbedding(Embedding):
     """A picture of the points like UMAP's, in which neighbours lie close. It places new points too.
 
@@ -39,7 +37,23 @@ class NeighborEmbedding(Embedding):
     (2, 2)
     """
 
-    n_components: int = 2
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        kernel: Any = "gaussian",
+        bandwidth: Any = "adaptive",
+        gamma: float | None = None,
+        n_neighbors: int = 10,
+        metric: str | None = None,
+        epsilon: float = 0.1,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
+        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
+        self.random_state, self.n_jobs = random_state, n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:

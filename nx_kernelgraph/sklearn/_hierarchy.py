@@ -1,7 +1,6 @@
 """`hierarchy` as an estimator."""
 
 import numbers
-from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -26,7 +25,6 @@ _VOTERS = 10
 _EXEMPLARS = 5
 
 
-@dataclass(eq=False, repr=False)
 class HierarchicalClustering(ClusterMixin, GraphEstimator):
     """Clusters at every level, with typical rows and odd ones. It can place new rows too.
 
@@ -72,9 +70,24 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
     (2, [0, 1, -1])
     """
 
-    n_clusters: int | None = None
-    _: KW_ONLY
-    contamination: float = 0.0
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        contamination: float = 0.0,
+        kernel: Any = "gaussian",
+        bandwidth: Any = "adaptive",
+        gamma: float | None = None,
+        n_neighbors: int = 10,
+        metric: str | None = None,
+        epsilon: float = 0.1,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_clusters, self.contamination = n_clusters, contamination
+        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
+        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
+        self.random_state, self.n_jobs = random_state, n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 from reference import blobs
@@ -89,3 +90,11 @@ def test_samples_follow_the_global_state_that_is_given():
     assert not np.array_equal(model.sample(3, shared), first)
     shared.set_state(state)
     assert np.array_equal(model.sample(3, shared), first)
+
+
+def test_dask_tells_two_fits_with_equal_parameters_apart():
+    points = np.random.default_rng(0).normal(size=(60, 2))
+    models, lazy = [KernelDensity().fit(points + shift) for shift in (0, 8)], da.from_array(points)
+    scores = [lazy.map_blocks(model.score_samples, drop_axis=1, dtype=float) for model in models]
+    for found, model in zip(da.compute(*scores, scheduler="sync"), models, strict=True):
+        np.testing.assert_array_equal(found, model.score_samples(points))
