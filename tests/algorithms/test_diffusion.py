@@ -98,3 +98,10 @@ def test_a_disconnected_graph_warns():
 def test_bad_arguments(arguments, error, message):
     with pytest.raises(error, match=message):
         kg.diffusion_map(nx.path_graph(4), **arguments)
+
+
+def test_a_clique_has_no_outliers():
+    G = nx.disjoint_union(nx.complete_graph(200), nx.complete_graph(30))
+    G.add_edge(0, 200)
+    first = kg.diffusion_map(G, 2, seed=0).vectors[:, 0]  # a warning would be an error
+    assert first[0] * first[200] < 0

@@ -1,17 +1,14 @@
-"""The leaves of a large graph's merge tree: cells that two breadth-first searches find."""
+"""The leaves of a sparse graph's merge tree: cells that two breadth-first searches find."""
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...core.arrays import Floats, Ints
-from ...linalg.sparse import at_rows, by_strips, edges_where, links_where
+from ...linalg.sparse import edges_where, links_where
 
 # Cells whose nodes lie this far from their seed leave steps that one filter smooths away.
 _MEAN_HOPS = 3.0
-# An edge is heavy for a node at this share of the mean weight of a random step from there. The
-# plain mean would not do: in a dense graph, most edges weigh next to nothing.
-_HEAVY = 1 / 3
 
 
 def cells_of(
@@ -22,12 +19,8 @@ def cells_of(
     A node whose degree is below `light` is a cell of its own, so that no cell hides outliers.
     """
 
-    def step_weights(span: slice, rows: csr_array) -> Floats:
-        terms = rows.data * (rows.data / at_rows(rows, degrees[span]))
-        return csr_array((terms, rows.indices, rows.indptr), rows.shape).sum(axis=1)
-
     # A cell takes a node only by an edge that is heavy for that node, so it stops at weak cuts.
-    n, floors = len(degrees), _HEAVY * np.concatenate(by_strips(step_weights, adjacency, "cells"))
+    n, floors = len(degrees), degrees / np.maximum(np.diff(adjacency.indptr), 1) / 2
     floors[degrees < light] = np.inf
     chosen = rng.choice(n, seeds := min(seeds, n // 4), replace=False)
     owners, hops = _nearest_seeds(adjacency, floors, chosen)

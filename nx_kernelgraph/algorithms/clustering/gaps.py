@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.tolerances import ROUNDING, SMALLEST
+from ...core.tolerances import DENSE_NODES, ROUNDING, SMALLEST
 from ...linalg.sparse import at_rows, by_strips, cuts_between
 from .cells import cells_of
 from .merging import OUTLIER, Tree, cut, excess_mass, merge_tree, roots
@@ -23,8 +23,6 @@ _SMALL_SHARE, _LARGE_SHARE = 0.1, 0.25
 # Light nodes form a cluster if its way out is this many times as long as their own edges, by the
 # log of the weight. For a Gaussian that is thrice the distance, which uniform noise seldom leaves.
 _APART = 9
-# With more entries, a tree of single nodes takes longer than all else, so its leaves are cells.
-_MOST_ENTRIES = 2**15
 # A cell of this many nodes is a few hops wide, and leaves steps that one filter smooths away.
 _NODES_A_CELL = 100
 
@@ -38,7 +36,7 @@ class Outline:
     """The merge tree of a graph in which k clusters are sought.
 
     An adaptive graph comes with `counts`, the rows at each node. Its degrees are about equal, so a
-    light node is an outlier, unless it has copies. With `by_cells` a large graph is contracted.
+    light node is an outlier, unless it has copies. `by_cells` lets the leaves be cells.
     """
 
     def __init__(
@@ -52,7 +50,9 @@ class Outline:
         n, degrees = graph.shape[0], graph @ np.ones(graph.shape[0])
         self.k, self._leaves = k, np.arange(n, dtype=np.int32)
         median = np.median(degrees[degrees > 0])
-        if graph.nnz > _MOST_ENTRIES and by_cells:
+        # A tree of single nodes takes longer than the sparsifier. But where a node has more
+        # neighbours than a cell has nodes, the first few seeds would take all.
+        if by_cells and n > DENSE_NODES and graph.nnz * _cells_for(k) < n * n:
             self._leaves = cells_of(graph, degrees, LIGHT * median, _cells_for(k), rng)
             graph = cuts_between(graph, self._leaves)
         degrees /= median

@@ -153,9 +153,9 @@ def test_two_rare_clusters_that_one_heavy_edge_joins():
     assert adjusted_rand_score([0] * 900 + [1] * 20 + [2] * 20, cluster(G, 3)) == 1
 
 
-@pytest.mark.parametrize("most_entries", [np.inf, 0])
-def test_outliers_take_no_cluster_however_many_they_are(most_entries, monkeypatch):
-    monkeypatch.setattr(gaps, "_MOST_ENTRIES", most_entries)
+@pytest.mark.parametrize("most_leaves", [np.inf, 0])
+def test_outliers_take_no_cluster_however_many_they_are(most_leaves, monkeypatch):
+    monkeypatch.setattr(gaps, "DENSE_NODES", most_leaves)
     points, truth = mixture([4200, 1800], np.zeros((2, 10)))
     points[truth == 1] = 8 * (points[truth == 1] + 7)
     found = cluster(kg.KernelGraph(points, bandwidth="local"), 3)
@@ -163,10 +163,10 @@ def test_outliers_take_no_cluster_however_many_they_are(most_entries, monkeypatc
     assert not set(found[truth == 0]) & set(found[truth == 1])
 
 
-@pytest.mark.parametrize("most_entries", [np.inf, 0])
-def test_heavy_tails_take_no_cluster(most_entries, monkeypatch):
+@pytest.mark.parametrize("most_leaves", [np.inf, 0])
+def test_heavy_tails_take_no_cluster(most_leaves, monkeypatch):
     """Loose pairs in the tails merge with each other, and so lie deep in the tree."""
-    monkeypatch.setattr(gaps, "_MOST_ENTRIES", most_entries)
+    monkeypatch.setattr(gaps, "DENSE_NODES", most_leaves)
     truth = np.arange(9000) % 3
     points = np.random.default_rng(0).standard_t(2, (9000, 3)) + 10 * np.eye(3)[truth]
     assert adjusted_rand_score(truth, cluster(kg.KernelGraph(points, bandwidth=0.7), 3)) > 0.93
