@@ -19,8 +19,11 @@ LAYERS = [
     "oracles",
     "sparsifiers",
     "graph",
+    "multilevel",
+    "algorithms",
+    "backend",
+    "sklearn",
 ]
-LAYERS += ["algorithms", "backend", "sklearn"]
 ROOT = Path(kg.__file__).parent
 
 

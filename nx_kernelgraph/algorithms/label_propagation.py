@@ -21,9 +21,10 @@ from ..linalg.laplacian import inverse_roots, multiplier, safe_exponent, scaled,
 from ..linalg.preconditioner import approximate_inverse
 from ..linalg.solve import column_products, conjugate_gradients
 from ..linalg.sparse import at_rows, components, edges_where
+from ..multilevel.merging import attached
+from ..multilevel.tree import OUTLIER
 from ..oracles.protocol import Oracle, PointOracle
 from .clustering.gaps import Outline
-from .clustering.merging import OUTLIER, attached
 from .effort import EDGES_A_NODE, edges_a_node, should_sample, stored_or_sampled
 from .registry import algorithm
 

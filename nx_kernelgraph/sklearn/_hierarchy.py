@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..algorithms.clustering.heavy import REACH, decays, scales_in
 from ..algorithms.clustering.hierarchy import Hierarchy, hierarchy_of
-from ..algorithms.clustering.merging import OUTLIER
 from ..core.arrays import Bools, Floats, Ints, groups
 from ..core.errors import check_count, warn
 from ..graph.kernel_graph import KernelGraph
 from ..graph.points import read_queries
+from ..multilevel.tree import OUTLIER
+from ..multilevel.weights import REACH, decays, scales_in
 from ..neighbors.rule import counted_distances, hubs
 from ._base import GraphEstimator, on_own_threads, rng_of
 

@@ -18,8 +18,10 @@ from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.threads import run
 from ...core.tolerances import ROUNDING
 from ...linalg.sparse import components
-from .merging import OUTLIER, Tree, attached, cut, merge_tree
-from .walks import draw_steps, walk
+from ...multilevel.graph import NeighborGraph
+from ...multilevel.merging import attached
+from ...multilevel.tree import OUTLIER, MergeTree, cut
+from ...multilevel.walks import draw_steps, walk
 
 #: From the cell of each node, and some nodes: how far each of those is from each cell.
 Distances = Callable[[Ints, Ints], Floats]
@@ -84,19 +86,20 @@ class Dendrogram(NamedTuple):
 
 
 def dendrograms(
-    graph: csr_array, counts: Ints, distances: Distances, of_points: bool, rng: np.random.Generator
+    neighbors: NeighborGraph, distances: Distances, of_points: bool, rng: np.random.Generator
 ) -> tuple[Dendrogram, Dendrogram]:
     """The merge tree and the refined one, for nodes that stand for `counts` rows each.
 
     All their heights are positive.
     """
+    graph, counts = neighbors.adjacency, neighbors.masses
     m, sizes = len(counts), counts / np.median(counts)
-    volumes = graph.sum(axis=1) + (counts - 1.0) / np.median(counts)  # with the edges to copies
+    volumes = neighbors.volumes
     if of_points and m > 1:
         # Each point has its own scale, so only an outlier has a low degree. It counts for less.
         sizes *= np.minimum(1, volumes / (_USUAL_DEGREE * np.median(volumes)))
     sizes = np.where(volumes > 0, sizes, ROUNDING)  # an isolated node is no cluster
-    tree = merge_tree(graph, volumes)
+    tree = neighbors.tree
     scores = _scores(tree, sizes, volumes)
     cells = cut(tree, scores, cell_count(m))
     cells = _completed(graph, attached(graph, cells), distances if of_points else None)
@@ -141,7 +144,7 @@ def score(a: Floats, b: Floats, flows: Floats) -> Floats:
     return np.sqrt(a * b) * lesser**_EVENNESS / (flows + _LEAST_FLOW + (_CRUMB / lesser) ** 2)
 
 
-def _scores(tree: Tree, sizes: Floats, volumes: Floats) -> Floats:
+def _scores(tree: MergeTree, sizes: Floats, volumes: Floats) -> Floats:
     sizes, shares = (tree.totals(v)[tree.children] for v in (sizes, volumes / (volumes.sum() or 1)))
     # A linkage times one side's share of the volume is the other's conductance.
     flows = tree.linkages * (sizes * shares[:, ::-1]).mean(axis=1)
@@ -224,7 +227,7 @@ def _hosts(top: Dendrogram, cells: Ints, sizes: Floats, neighbors: Ints, ends: I
     return np.concatenate(run(choose, spans(len(cells), _NODES_A_UNIT), "moving borders"))
 
 
-def _flattened(tree: Tree, scores: Floats) -> Dendrogram:
+def _flattened(tree: MergeTree, scores: Floats) -> Dendrogram:
     """The leaves in the order of the tree, with the score of the merge between each two."""
     starts = tree.starts
     order = put_back(np.arange(tree.n), starts[: tree.n])

@@ -12,8 +12,9 @@ from scipy.sparse import csr_array
 from ...core.arrays import Bools, Floats, Ints
 from ...core.tolerances import DENSE_NODES, ROUNDING, SMALLEST
 from ...linalg.sparse import at_rows, by_strips, cuts_between
+from ...multilevel.merging import merge_tree
+from ...multilevel.tree import OUTLIER, MergeTree, cut, roots
 from .cells import cells_of
-from .merging import OUTLIER, Tree, cut, excess_mass, merge_tree, roots
 
 #: A degree or a cut is negligible below this share of an ordinary degree. Such a cut is a gap.
 LIGHT = 0.01
@@ -25,6 +26,8 @@ _SMALL_SHARE, _LARGE_SHARE = 0.1, 0.25
 _APART = 9
 # A cell of this many nodes is a few hops wide, and leaves steps that one filter smooths away.
 _NODES_A_CELL = 100
+# A linkage below this share of chance is a gap, and a wider gap makes a cluster no more real.
+_GAP = 0.002
 
 
 def sizeable(n: int) -> float:
@@ -140,7 +143,19 @@ class Outline:
         return cut(self._tree, scores, min(self.k, self._tree.n))[self._leaves]
 
 
-def _cuts(tree: Tree, graph: csr_array) -> Floats:
+def excess_mass(tree: MergeTree, masses: Floats) -> Floats:
+    """For each merge, how far its lesser side stands out, as HDBSCAN measures it with density.
+
+    A node adds its mass, times the share by which its own first linkage exceeds the merge's.
+    """
+    levels = np.maximum(tree.linkages, _GAP)
+    if not len(levels):
+        return levels
+    peaks = tree.totals(masses * levels[tree.parents[: tree.n] - tree.n])[tree.children]
+    return np.maximum(peaks / levels[:, None] - tree.totals(masses)[tree.children], 0).min(axis=1)
+
+
+def _cuts(tree: MergeTree, graph: csr_array) -> Floats:
     """The weight between the two sides of each merge. The tree's linkages only bound it.
 
     With the leaves in the dendrogram's order, one merge stands between each two neighbours. An

@@ -17,14 +17,15 @@ from ...graph.sparsifier import Sparsifier
 from ...graph.state import FORMATS, check_format
 from ...kernels.distances import crossed
 from ...linalg.sparse import cuts_between
+from ...multilevel.graph import N_NEIGHBORS, neighbor_graph_on
+from ...multilevel.tree import OUTLIER
+from ...multilevel.weights import REACH
 from ...neighbors.table import Neighborhoods
 from ...oracles.protocol import Oracle, PointOracle
 from ..cuts import coverage
 from ..registry import algorithm
 from .dendrogram import CELL_SIZE, Dendrogram, dendrograms
-from .heavy import NEIGHBORS, REACH, heavy_graph
 from .levels import levels_of
-from .merging import OUTLIER
 
 
 class Hierarchy:
@@ -140,7 +141,7 @@ def hierarchy(G: GraphLike, *, seed: Seed = None) -> Hierarchy:
     ([6, 6, 6, 6], 2)
     """
     oracle, labels = oracle_of(G)
-    neighbors = getattr(G, "_n_neighbors", None) or NEIGHBORS
+    neighbors = getattr(G, "_n_neighbors", None) or N_NEIGHBORS
     found = hierarchy_of(oracle, labels, neighbors, generator(seed))
     if isinstance(G, Sparsifier) and "distance" not in G._adj.data:
         _check_noise(oracle, found)
@@ -150,12 +151,13 @@ def hierarchy(G: GraphLike, *, seed: Seed = None) -> Hierarchy:
 def hierarchy_of(
     oracle: Oracle, labels: Labels, neighbors: int, rng: np.random.Generator
 ) -> Hierarchy:
-    graph, places, counts = heavy_graph(oracle, neighbors)
-    distances = partial(_by_cuts, graph)
+    graph = neighbor_graph_on(oracle, neighbors)
+    places = graph.nodes
+    distances = partial(_by_cuts, graph.adjacency)
     if isinstance(oracle, PointOracle):
         distances = partial(_by_points, oracle.neighborhoods)
-    merged, refined = dendrograms(graph, counts, distances, isinstance(oracle, PointOracle), rng)
-    levels, m = levels_of(refined.heights), len(counts)
+    merged, refined = dendrograms(graph, distances, isinstance(oracle, PointOracle), rng)
+    levels, m = levels_of(refined.heights), len(graph)
     if 2 * m <= oracle.n and (m <= CELL_SIZE or not levels):
         levels = [m, *levels]  # a few rows, often repeated: their copies are the clusters
     levels = levels or [1]
@@ -179,7 +181,7 @@ def _by_points(neighborhoods: Neighborhoods, cells: Ints, nodes: Ints) -> Floats
     apart = crossed(a, b, neighborhoods.metric, unit) * unit
     if numbers[0] == OUTLIER:
         return apart
-    table = neighborhoods.table(REACH * NEIGHBORS)
+    table = neighborhoods.table(REACH * N_NEIGHBORS)
     for span in spans(len(cells), 2**13):
         pairs = cells[span, None] * len(apart) + cells.take(table.columns[span])
         np.minimum.at(apart.reshape(-1), pairs.ravel(), table.distances[span].ravel())

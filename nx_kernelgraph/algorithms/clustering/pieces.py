@@ -6,8 +6,9 @@ from scipy.sparse import csr_array
 
 from ...core.arrays import Ints, spans
 from ...linalg.sparse import components
+from ...multilevel.merging import attached
+from ...multilevel.tree import OUTLIER
 from ...oracles.protocol import Oracle
-from .merging import OUTLIER, attached
 
 # At this power a weight that underflows to 0 comes back, and still tells near from far.
 _WIDENING = 1e-12

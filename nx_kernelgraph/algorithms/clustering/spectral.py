@@ -15,6 +15,7 @@ from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_
 from ...kernels.kernel import NAMED
 from ...linalg.embedding import require_room_to_embed, rough_eigenpairs
 from ...linalg.sparse import border_nodes, cuts_between
+from ...multilevel.tree import OUTLIER
 from ...oracles.protocol import Oracle, PointOracle
 from ...oracles.sampling import sampled_transitions
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
@@ -23,7 +24,6 @@ from ..registry import algorithm
 from .gaps import LIGHT, Outline, sizeable
 from .kmeans import kmeans, reassigned
 from .landmarks import landmark_embedding
-from .merging import OUTLIER
 from .pieces import attach_outliers, merge_nearest
 
 # Clusters that overlap need this many edges a node, or noise moves their borders.

@@ -16,7 +16,7 @@ from ...compiled.jit import jit
 from ...compiled.lanes import LANES
 from ...core.arrays import Floats, Ints, put_back, spans
 from ...core.threads import counted, run
-from ..clustering.walks import draw_steps
+from ...multilevel.walks import draw_steps
 
 #: A step pushes each node from this many runs of LANES random nodes.
 _RUNS = 2

@@ -10,8 +10,7 @@ from ...core.memory import require_memory
 from ...core.random import Seed, generator
 from ...graph.access import GraphLike, oracle_of
 from ...linalg.sparse import cuts_between
-from ..clustering.heavy import NEIGHBORS, heavy_graph
-from ..clustering.merging import merge_tree
+from ...multilevel.graph import NeighborGraph, neighbor_graph_of
 from ..registry import algorithm
 from .forces import settled
 
@@ -84,20 +83,20 @@ def positions(G: GraphLike, dim: int, seed: Seed) -> Floats:
     oracle, dim = oracle_of(G)[0], check_count("dim", dim, least=1)
     # Four float32 arrays while the nodes move, and two float64 ones for the result.
     require_memory(32 * oracle.n * dim, f"A layout in {dim:,} dimensions", "Ask for fewer.")
-    heavy = heavy_graph(oracle, getattr(G, "_n_neighbors", None) or NEIGHBORS)
-    found = _by_levels(heavy.graph, dim, generator(seed))
-    return nx.rescale_layout(found.astype(float)[heavy.places])
+    graph = neighbor_graph_of(G)
+    found = _by_levels(graph, dim, generator(seed))
+    return nx.rescale_layout(found.astype(float)[graph.nodes])
 
 
-def _by_levels(graph: csr_array, dim: int, rng: np.random.Generator) -> Floats:
-    n, tree = graph.shape[0], merge_tree(graph)
+def _by_levels(neighbors: NeighborGraph, dim: int, rng: np.random.Generator) -> Floats:
+    n, tree = len(neighbors), neighbors.tree
 
     def placed(graph: csr_array, cells: Ints) -> Floats:
         """The positions of the clusters of one level. `cells` has the cluster of each node."""
         count = graph.shape[0]
         if count == 1:
             return np.zeros((1, dim))
-        coarser = tree.parts(np.arange(n - 1) >= n - max(1, count // _BRANCHING))
+        coarser = tree.groups(max(1, count // _BRANCHING))
         above = np.empty(count, np.intp)
         above[cells] = coarser
         start = placed(cuts_between(graph, above), coarser)[above]
@@ -114,4 +113,4 @@ def _by_levels(graph: csr_array, dim: int, rng: np.random.Generator) -> Floats:
         return settled(looped, start, rng.permutation(crowd), repulsions, rng)
 
     # A node has a few heavy edges. Pulling along those alone would break a cluster into crumbs.
-    return placed(graph.sqrt(), np.arange(n))
+    return placed(neighbors.adjacency.sqrt(), np.arange(n))

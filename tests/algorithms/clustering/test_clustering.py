@@ -11,8 +11,8 @@ from sklearn.metrics import adjusted_rand_score
 import nx_kernelgraph as kg
 from nx_kernelgraph.algorithms.clustering import gaps
 from nx_kernelgraph.algorithms.clustering.landmarks import landmark_embedding
-from nx_kernelgraph.algorithms.clustering.merging import merge_tree
 from nx_kernelgraph.graph.access import oracle_of
+from nx_kernelgraph.multilevel.merging import merge_tree
 
 
 def cluster(G, k, **options):

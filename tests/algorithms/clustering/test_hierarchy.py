@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.algorithms.clustering.levels import levels_of
-from nx_kernelgraph.algorithms.clustering.walks import draw_steps
+from nx_kernelgraph.multilevel.walks import draw_steps
 
 
 def groups(sizes, dimensions=32, noise=0.6, seed=0):

@@ -7,14 +7,9 @@ from scipy.cluster.hierarchy import is_valid_linkage
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from nx_kernelgraph.algorithms.clustering import merging
-from nx_kernelgraph.algorithms.clustering.merging import (
-    OUTLIER,
-    attached,
-    cut,
-    excess_mass,
-    merge_tree,
-)
+from nx_kernelgraph.multilevel import merging
+from nx_kernelgraph.multilevel.merging import attached, merge_tree
+from nx_kernelgraph.multilevel.tree import OUTLIER, cut
 
 
 def matrix_of(G):
@@ -26,6 +21,10 @@ def members_of(tree):
     for a, b in tree.children:
         members.append(members[a] | members[b])
     return members
+
+
+def lesser_sides(tree):
+    return tree.totals(np.ones(tree.n))[tree.children].min(axis=1)
 
 
 def random_graph(n, seed):
@@ -72,7 +71,7 @@ def test_the_work_is_about_linear_and_every_k_is_met(shape, monkeypatch):
     assert is_valid_linkage(np.column_stack([tree.children, sizes, sizes]))
     assert (np.diff(tree.linkages) <= 0).all()
     for k in (1, 2, 7, tree.n):
-        parts = cut(tree, excess_mass(tree, np.ones(tree.n)), k)
+        parts = cut(tree, lesser_sides(tree), k)
         assert set(parts) - {OUTLIER} == set(range(k))
 
 
@@ -89,7 +88,7 @@ def test_a_far_group_of_little_mass_takes_no_cluster_from_two_large_ones():
     graph = matrix_of(G)
     tree = merge_tree(graph)
     assert {60, 61, 62} in [members_of(tree)[child] for child in tree.children[-1]]
-    parts = cut(tree, excess_mass(tree, np.repeat([1, 1e-4], [60, 3])), 2)
+    parts = cut(tree, lesser_sides(tree), 2)
     assert (parts[60:] == OUTLIER).all()
     parts = attached(graph, parts)
     assert set(np.flatnonzero(parts == parts[0])) == {*range(30), 60, 61, 62}

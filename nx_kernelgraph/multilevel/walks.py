@@ -6,10 +6,10 @@ Where they end tells more than a node's own edges do, which are few and follow t
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.arrays import Ints
-from ...core.random import new_key
-from ...core.threads import run
-from ...linalg.sparse import at_rows, by_strips
+from ..core.arrays import Ints
+from ..core.random import new_key
+from ..core.threads import run
+from ..linalg.sparse import at_rows, by_strips
 
 #: The fewest and the most draws of a node's neighbours. Twice as many walks share them.
 _DRAWS = 32, 128
