@@ -122,7 +122,7 @@ def pack(vectors: Packed, i: int, square: float) -> None:
     vectors.squares[i], vectors.steps[i] = square, length / _LENGTH
     stretch = _LENGTH / length if length > 0 else 0.0
     for c in range(0, vector.size, LANES):
-        lanes.store_shorts(vector, c // 2, lanes.load(vector, c) * stretch)
+        lanes.store_shorts(vector, c // 2, lanes.multiply(lanes.load(vector, c), stretch))
 
 
 @inner
@@ -138,6 +138,7 @@ def fill_by_product(tile: Tile, queries: Packed, cells: Packed, block: int) -> N
     for r in range(state.height):
         square, step = queries.squares[r], -2 * queries.steps[r]
         for j in range(0, stride, LANES):
-            cross = lanes.load(values, r * stride + j) * (lanes.load(cells.steps, first + j) * step)
-            both = lanes.load(cells.squares, first + j) + square
-            lanes.store(values, r * stride + j, lanes.maximum(both + cross, 0))
+            steps = lanes.multiply(lanes.load(cells.steps, first + j), step)
+            cross = lanes.multiply(lanes.load(values, r * stride + j), steps)
+            both = lanes.add(lanes.load(cells.squares, first + j), square)
+            lanes.store(values, r * stride + j, lanes.maximum(lanes.add(both, cross), 0))

@@ -225,7 +225,7 @@ def _measure_again(state: Any, r: int, queries: Points, row: int, points: Points
     """Replaces the distances in row r that have lost their digits."""
     first, least, negated = r * padded(state.width), state.sums[r], lanes.full(-np.inf)
     for at in range(first, first + padded(state.width), LANES):
-        negated = lanes.maximum(0 - lanes.load(state.values, at), negated)
+        negated = lanes.maximum(lanes.subtract(0, lanes.load(state.values, at)), negated)
     if lanes.leading_below(negated, -least) < LANES:
         for j in range(state.width):
             if state.values[first + j] < least:
@@ -251,7 +251,7 @@ def _offer(
     values, stride, tops = state.values, padded(state.width), lanes.full(-np.inf)
     first, noise = r * stride, columns.noise
     for j in range(0, stride, LANES):
-        logs = lanes.load(values, first + j) + lanes.load(state.log_weights, j)
+        logs = lanes.add(lanes.load(values, first + j), lanes.load(state.log_weights, j))
         logs = lanes.mask_equal(state.parts, j, rows.parts[q], logs)
         lanes.store(values, first + j, logs)
         tops = lanes.maximum(logs, tops)
@@ -263,7 +263,7 @@ def _offer(
     if noise.size and top > _LEAST_LOG:
         terms = lanes.full(0)
         for at in range(first, first + stride, LANES):
-            terms = terms + lanes.exp2(lanes.load(values, at) - top)
+            terms = lanes.add(terms, lanes.exp2(lanes.subtract(lanes.load(values, at), top)))
         mass = lanes.total(terms) * math.exp(top * math.log(2))
         if chance < 1 and mass > 0:
             # A heavy cell that was met by luck is rare, and must not stand for many like it.
@@ -273,7 +273,7 @@ def _offer(
     for j in range(0, stride, LANES):
         priorities = lanes.load(values, first + j)
         if noise.size:
-            priorities = priorities + gain + lanes.load(noise, phase + j)
+            priorities = lanes.add(lanes.add(priorities, gain), lanes.load(noise, phase + j))
         for _ in range(LANES):
             i = lanes.leading_below(priorities, rows.thresholds[q])
             if i == LANES:

@@ -131,7 +131,7 @@ def test_compiled_code_works_with_and_without_the_private_steps(monkeypatch, is_
 
     @jit.inner
     def scaled(operands):
-        return lanes.load(operands.values, 0) * operands.scale
+        return lanes.multiply(lanes.load(operands.values, 0), operands.scale)
 
     @jit.inner
     def total(operands):

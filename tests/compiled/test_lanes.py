@@ -1,7 +1,10 @@
 import numba
 import numpy as np
+import pytest
+from numba.core import codegen
 
 from nx_kernelgraph.compiled import lanes
+from nx_kernelgraph.compiled.lanes.sizes import target_features
 
 
 @numba.njit
@@ -39,13 +42,31 @@ def test_log2_of_1_plus_is_within_its_error_even_near_zero():
 
 
 @numba.njit
-def mixed(a, b, out):
-    x, y = lanes.load(a, 0), lanes.load(b, 0)
-    lanes.store(out, 0, (x + y) * (2 - x) / y + x * 0.5 - 1 / y)
-    return a[0] + b[0], (a * b - 1)[0]
+def arithmetic(a, b, out):
+    x = lanes.load(a, 0)
+    y = lanes.load(b, 0)
+    lanes.store(out[0], 0, lanes.add(x, y))
+    lanes.store(out[1], 0, lanes.subtract(2, x))
+    lanes.store(out[2], 0, lanes.multiply(x, 0.5))
+    lanes.store(out[3], 0, lanes.divide(x, y))
 
 
-def test_vectors_have_operators_and_other_types_keep_theirs():
-    a, b, out = np.random.default_rng(0).uniform(1, 2, (3, lanes.LANES)).astype(np.float32)
-    assert mixed(a, b, out) == (a[0] + b[0], np.float32(a[0] * b[0]) - 1)
-    np.testing.assert_allclose(out, (a + b) * (2 - a) / b + a / 2 - 1 / b, atol=1e-5)
+def test_arithmetic_takes_vectors_and_scalars():
+    a, b = np.random.default_rng(0).uniform(1, 2, (2, lanes.LANES)).astype(np.float32)
+    out = np.empty((4, lanes.LANES), np.float32)
+    arithmetic(a, b, out)
+    np.testing.assert_allclose(out, [a + b, 2 - a, a / 2, a / b], rtol=1e-6)
+
+
+def test_no_operator_is_registered_with_numba():
+    with pytest.raises(numba.TypingError, match="add"):
+        numba.njit(lambda: lanes.total(lanes.full(1) + lanes.full(2)))()
+
+
+@pytest.mark.parametrize(
+    ("setting", "has_avx512"), [(None, True), ("", False), ("+avx2,-avx512f", False)]
+)
+def test_the_features_are_those_that_numba_compiles_for(monkeypatch, setting, has_avx512):
+    monkeypatch.setattr(codegen, "get_host_cpu_features", lambda: "+avx2,+avx512f")
+    monkeypatch.setattr(numba.config, "CPU_FEATURES", setting)
+    assert ("+avx512f" in target_features()) == has_avx512

@@ -86,14 +86,14 @@ def _move(
             squares = lanes.full(0.0)
             for axis in range(dim):
                 theirs = lanes.load(source, axis * stride + at)
-                squares = lanes.add_square(squares, theirs - old[node, axis])
+                squares = lanes.add_square(squares, lanes.subtract(theirs, old[node, axis]))
             if turn:
-                falls = (squares + _RANGE) * (squares + _CORE)
-                forces = -push / _RUNS / falls
+                falls = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
+                forces = lanes.divide(-push / _RUNS, falls)
             else:
-                forces = 1 / (squares + 1)
+                forces = lanes.divide(1, lanes.add(squares, 1))
             for axis in range(dim):
-                gaps = lanes.load(source, axis * stride + at) - old[node, axis]
-                velocities[node, axis] += lanes.total(forces * gaps) / LANES
+                gaps = lanes.subtract(lanes.load(source, axis * stride + at), old[node, axis])
+                velocities[node, axis] += lanes.total(lanes.multiply(forces, gaps)) / LANES
         for axis in range(dim):
             new[node, axis] = old[node, axis] + pace * velocities[node, axis]

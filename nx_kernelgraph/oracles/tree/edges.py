@@ -133,10 +133,10 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
         unit = weight * (state.units[r] / BOOST)
         rate = min(kept.rates[query] * unit, 1e30)
         for first in range(r * stride, (r + 1) * stride if rate > 0 else 0, LANES):
-            expected = lanes.load(values, first) * rate
-            chances = lanes.if_above(expected, HEAVY, expected + expected, expected)
+            expected = lanes.multiply(lanes.load(values, first), rate)
+            chances = lanes.if_above(expected, HEAVY, lanes.add(expected, expected), expected)
             chances = lanes.if_above(chances, density, density, chances)
-            shares = chances * (1 / density)
+            shares = lanes.multiply(chances, 1 / density)
             lanes.store(kept.run, 0, chances)
             reached = lanes.running_total(shares)
             lanes.store(passed, 1, reached)

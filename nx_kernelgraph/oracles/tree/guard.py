@@ -107,9 +107,9 @@ def _choose_at_risk(work: Work, leaf: int) -> int:
             low = narrowed((boxes[leaf, LOW, c] - box[CENTRE, c]) * state.scale)
             high = narrowed((boxes[leaf, HIGH, c] - box[CENTRE, c]) * state.scale)
             at = lanes.load(work.sketched, c * SIDE + first)
-            side = lanes.maximum(low - at, at - high)
+            side = lanes.maximum(lanes.subtract(low, at), lanes.subtract(at, high))
             side = lanes.maximum(side, 0)
-            gaps = gaps + side if state.manhattan else lanes.add_square(gaps, side)
+            gaps = lanes.add(gaps, side) if state.manhattan else lanes.add_square(gaps, side)
         lanes.store(group.gaps, first, gaps)
     height, hidden, part = np.uint64(0), work.terms.hidden_levels[leaf], work.terms.node_parts[leaf]
     for q in range(group.size):
