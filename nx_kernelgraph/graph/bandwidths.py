@@ -13,15 +13,18 @@ from ..kernels.matrix import KernelMatrix
 from ..kernels.scales import Scales
 from .labels import Labels, shown
 from .points import LARGEST, MOST_BANDWIDTHS, check_span, read_by_node
-from .tables import Table
+from .tables import CheckedArray
 
 ADAPTIVE = "adaptive"
 
 
 def read_bandwidth(
-    bandwidth: Any, gamma: Any, points: Table, labels: Labels, kernel: Kernel, seed: int
+    bandwidth: Any, gamma: Any, points: CheckedArray, labels: Labels, kernel: Kernel, seed: int
 ) -> float | Scales | None:
-    """What a number, an array, a rule's name or `gamma` stands for. None is the adaptive rule."""
+    """Returns the bandwidth that a number, an array, a rule's name or `gamma` stands for.
+
+    It returns None for the adaptive rule, which the caller applies, as it needs a search.
+    """
     if gamma is not None:
         if not (isinstance(bandwidth, str) and bandwidth == "median"):
             raise ValueError("bandwidth and gamma set the same thing; give only one of them")
@@ -38,18 +41,21 @@ def read_bandwidth(
     return bandwidth
 
 
-def _read_array(bandwidths: Any, points: Table, labels: Labels) -> Scales:
+def _read_array(bandwidths: Any, points: CheckedArray, labels: Labels) -> Scales:
+    """Returns the scales for a user's bandwidth at each point. They have no offsets."""
     values = read_by_node(bandwidths, labels, "bandwidth")
     for row in (int(values.argmin()), int(values.argmax())):
         name = f"the bandwidth in row {row}"
-        name += "" if labels.are_rows else f" ({shown(labels.sequence[row])})"
+        if not labels.are_rows:
+            name += f" ({shown(labels.sequence[row])})"
         if values[row] <= 0:
             raise ValueError(f"{name} is {values[row]:g}; give each point a positive one")
         _check_range(values[row], points, name)
     return Scales(values, np.zeros(len(values)))
 
 
-def _check_range(bandwidth: float, points: Table, name: str) -> None:
+def _check_range(bandwidth: float, points: CheckedArray, name: str) -> None:
+    """Raises if the bandwidth, or a distance that is measured in it, could overflow."""
     if not 1 / LARGEST <= bandwidth <= LARGEST:
         raise ValueError(
             f"{name} is {bandwidth:g}; rescale the points, so that it lies between "
@@ -58,8 +64,8 @@ def _check_range(bandwidth: float, points: Table, name: str) -> None:
     check_span(points, bandwidth, "points")
 
 
-def within_range(scales: Scales, points: Table) -> Scales:
-    """`scales`, with no bandwidth so small that a distance measured in it would overflow."""
+def within_range(scales: Scales, points: CheckedArray) -> Scales:
+    """Returns `scales` with each bandwidth raised until no distance measured in it overflows."""
     least = max(np.ptp(points.bounds) / MOST_BANDWIDTHS, 1 / LARGEST)
     return Scales(np.maximum(scales.bandwidths, least), scales.offsets)
 
@@ -67,6 +73,7 @@ def within_range(scales: Scales, points: Table) -> Scales:
 def matrix_of(
     points: Floats, kernel: Kernel, bandwidth: float | Scales, evaluations: Tally
 ) -> KernelMatrix:
+    """Returns the kernel matrix. With scales, their median bandwidth is its unit of distance."""
     if not isinstance(bandwidth, Scales):
         return KernelMatrix(points, kernel, bandwidth, evaluations)
     typical = float(np.median(bandwidth.bandwidths))

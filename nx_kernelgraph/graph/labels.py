@@ -22,6 +22,7 @@ class Labels:
 
     def __init__(self, nodes: range | list[Any]) -> None:
         """Takes `range(n)`, or a list that is known to be distinct; `read_labels` checks one."""
+        #: Whether each label is its own row number.
         self.are_rows = isinstance(nodes, range) or _count_from_zero(nodes)
         self.sequence = range(len(nodes)) if self.are_rows else nodes
 
@@ -48,9 +49,12 @@ class Labels:
     def row(self, node: object) -> int:
         """The row of `node`, which must be in the graph."""
         with suppress(TypeError):
-            if (row := self.find(node)) is not None:
+            row = self.find(node)
+            if row is not None:
                 return row
-        known = ", ".join(map(reprlib.repr, self.sequence[:3])) + (", ..." * (len(self) > 3))
+        known = ", ".join(map(reprlib.repr, self.sequence[:3]))
+        if len(self) > 3:
+            known += ", ..."
         raise nx.NodeNotFound(f"node {shown(node)} is not in the graph, whose nodes are {known}")
 
     def rows(self, nodes: Iterable[Any]) -> Ints:
@@ -71,6 +75,7 @@ class Labels:
 
     def bunch(self, nodes: Any) -> Ints:
         """The rows of one node or of many. As in networkx, a label is not read as a sequence."""
+        # A tuple that does not start with a node is taken for one label, for the error's sake.
         is_tuple_label = isinstance(nodes, tuple) and nodes and nodes[0] not in self
         if nodes in self or is_tuple_label or not _is_collection(nodes):
             return np.array([self.row(nodes)])
@@ -86,7 +91,7 @@ class Labels:
         return np.asarray(rows, dtype=np.int64) if self.are_rows else self._array[rows]
 
     def mapping(self, values: NDArray[Any]) -> dict[Any, Any]:
-        """From each node to the value in its row."""
+        """A dict from each node to the value in its row."""
         return dict(zip(self.sequence, values.tolist(), strict=True))
 
     def sets(self, assignment: Ints, count: int) -> list[set[Any]]:
@@ -98,7 +103,8 @@ class Labels:
         """The inverse of `sets`: the place of the set that holds each row, or -1 for none."""
         places = np.full(len(self), -1)
         for place, rows in enumerate(map(self.rows, sets)):
-            if (taken := rows[places[rows] >= 0]).size:
+            taken = rows[places[rows] >= 0]
+            if taken.size:
                 raise ValueError(
                     f"node {shown(self.nodes(taken)[0])} is in communities {places[taken[0]]} and "
                     f"{place}; keep it in one"
@@ -107,7 +113,7 @@ class Labels:
         return places
 
     def stored(self) -> list[Any] | None:
-        """The labels as a pickle holds them."""
+        """The labels as a pickle holds them: a list, or None if they are the row numbers."""
         return None if self.are_rows else list(self.sequence)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -126,7 +132,7 @@ class Labels:
 
 
 def read_labels(nodes: Any, count: int, source: str = "nodes") -> Labels:
-    """Checks a user's labels for `count` points. `source` says where they come from."""
+    """Returns a user's labels for `count` points, checked. Errors call them by `source`."""
     is_range = type(nodes).__name__ in ("range", "RangeIndex")
     if nodes is None or (is_range and range(nodes.start, nodes.stop, nodes.step) == range(count)):
         return Labels(range(count))
@@ -147,12 +153,13 @@ def read_labels(nodes: Any, count: int, source: str = "nodes") -> Labels:
 
 
 def shown(value: object) -> str:
-    """`value` for a message: short, and without NumPy's wrapping."""
+    """Returns `value` as a message quotes it: short, and a NumPy scalar as a plain one."""
     text = repr(value.item() if isinstance(value, np.number | np.str_) else value)
     return text if len(text) <= _SHOWN else f"{text[: _SHOWN - 3]}..."
 
 
 def _first_fault(nodes: list[Any], source: str) -> Exception:
+    """Returns the error for the first label that is unhashable, missing or repeated."""
     fix = f"or number the points with nodes=range({len(nodes)})"
     seen: dict[Hashable, int] = {}
     for row, node in enumerate(nodes):
@@ -174,10 +181,14 @@ def _first_fault(nodes: list[Any], source: str) -> Exception:
 
 
 def _any_missing(nodes: list[Any]) -> bool:
-    return not set(map(type, nodes)) <= {int, str, tuple} and any(map(is_missing, nodes))
+    # These types have no missing value, and a scan of the types is the quicker one.
+    if set(map(type, nodes)) <= {int, str, tuple}:
+        return False
+    return any(map(is_missing, nodes))
 
 
 def is_missing(node: Any) -> bool:
+    """Returns whether `node` is None, NaN, NaT or pandas.NA."""
     try:
         return node is None or bool(node != node)
     except TypeError:  # pandas.NA has no truth value
@@ -206,5 +217,6 @@ def _are_integers(nodes: Iterable[Any]) -> bool:
 
 
 def _count_from_zero(nodes: list[Any]) -> bool:
+    """Returns whether the labels are the integers 0 to n-1, in order. The last is tried first."""
     ends_fit = isinstance(nodes[-1], numbers.Integral) and nodes[-1] == len(nodes) - 1
     return ends_fit and _are_integers(nodes) and nodes == list(range(len(nodes)))

@@ -15,12 +15,14 @@ from ..core.dask.spread import chosen_client
 from ..core.memory import require_memory
 from .labels import shown
 
+#: NumPy's kinds for booleans, signed and unsigned integers, and floats.
 _REAL_KINDS = "biuf"
 
 
-class Table(NamedTuple):
-    """A new, C-ordered, finite vector or matrix of float32 or float64."""
+class CheckedArray(NamedTuple):
+    """A checked copy of a user's numbers, and what was learned while reading them."""
 
+    #: A new, C-ordered, finite vector or matrix of float32 or float64.
     values: Floats
     #: The least and the greatest of the values and 0.
     bounds: tuple[float, float]
@@ -31,6 +33,7 @@ class Table(NamedTuple):
 
     @property
     def magnitude(self) -> float:
+        """The largest absolute value."""
         return max(-self.bounds[0], self.bounds[1])
 
 
@@ -42,6 +45,7 @@ class _Source(NamedTuple):
     columns: list[Any] | None = None
 
     def at(self, row: int, column: int | None = None) -> str:
+        """Returns words such as "row 3 ('oak'), column 'height' of points"."""
         place = f"row {row}"
         if self.index is not None and shown(self.index[row]) != str(row):
             place += f" ({shown(self.index[row])})"
@@ -52,35 +56,39 @@ class _Source(NamedTuple):
         return f"{place} of {self.name}"
 
 
-def read_table(data: Any, name: str) -> Table:
-    """Copies and checks `data`, the argument called `name`."""
+def read_table(data: Any, name: str) -> CheckedArray:
+    """Returns a checked copy of `data`. Errors call it by the argument's `name`."""
     if _has(data, "__dask_graph__"):
         data = _computed(data, name)
     source = _Source(name, data.index if _has(data, "iloc") else None)
     if isinstance(data, Mapping) and not sp.issparse(data):  # a DOK matrix is a dict too
-        source, data = source._replace(index=list(data)), list(data.values())
+        source = source._replace(index=list(data))
+        data = list(data.values())
+
+    columns = _column_names(data)
     if sp.issparse(data):
         values = _made_dense(data, source)
-    elif (columns := _column_names(data)) is not None:
+    elif columns is not None:
         values, source = _from_frame(data, columns, source)
     else:
         values = _copied(_real_array(data, source), name)
+
     # The extremes are NaN or infinite if any value is, and need no temporary array.
     bounds = float(values.min(initial=0)), float(values.max(initial=0))
     if not np.isfinite(bounds).all():
         place = _first(~np.isfinite(values))
         fault = "missing (NaN)" if np.isnan(values[place]) else "infinite"
         raise ValueError(f"{source.at(*place)} is {fault}; drop that row or fill in the value")
-    return Table(values, bounds, source.index, source.columns)
+    return CheckedArray(values, bounds, source.index, source.columns)
 
 
 def _has(data: object, attribute: str) -> bool:
-    # Of the class, because pandas offers each column and each label as an attribute.
+    # This asks the class, because pandas offers each column and each label as an attribute.
     return hasattr(type(data), attribute)
 
 
 def _computed(collection: Any, name: str) -> Any:
-    """The values of a Dask array or frame, in this process."""
+    """Returns the values of a Dask array or frame, gathered in this process."""
     size = getattr(collection, "nbytes", None)  # NaN after a filter, and lazy for a series
     if isinstance(size, numbers.Integral):
         advice = "The client and each worker hold all of it. Use fewer rows or columns, or float32."
@@ -89,16 +97,18 @@ def _computed(collection: Any, name: str) -> Any:
 
 
 def _first(marks: NDArray[np.bool_]) -> tuple[int, ...]:
+    """Returns the index of the first true entry."""
     return tuple(map(int, np.unravel_index(np.argmax(marks), marks.shape)))
 
 
 def _precision(*dtypes: np.dtype[Any]) -> np.dtype[Any]:
-    """float32 where that holds each value exactly, as it does float16 and int8."""
+    """Returns float32 if that holds all `dtypes` exactly, as it does int8, and else float64."""
     is_single = all(np.can_cast(dtype, np.float32) for dtype in dtypes)
     return np.dtype(np.float32 if is_single else np.float64)
 
 
 def _copied(values: NDArray[Any], name: str) -> Floats:
+    """Returns a C-ordered copy in floating point, after a check that it fits in memory."""
     dtype = _precision(values.dtype)
     advice = "Use fewer rows or columns, or float32."
     require_memory(values.size * dtype.itemsize, f"A copy of the {name}", advice)
@@ -107,6 +117,7 @@ def _copied(values: NDArray[Any], name: str) -> Floats:
 
 
 def _made_dense(matrix: Any, source: _Source) -> Floats:
+    """Returns a dense copy of a sparse matrix, after a check that it fits in memory."""
     if matrix.dtype.kind not in _REAL_KINDS:
         raise _complex_error(source.name)
     dtype = _precision(matrix.dtype)
@@ -119,7 +130,7 @@ def _made_dense(matrix: Any, source: _Source) -> Floats:
 
 
 def _column_names(data: Any) -> list[Any] | None:
-    """Those of a structured array, an Arrow table, or a pandas or polars frame."""
+    """Returns the columns of a structured array, an Arrow table or a data frame, or else None."""
     if isinstance(data, np.ndarray):
         return None if data.dtype.names is None else list(data.dtype.names)
     if _has(data, "collect") and not _has(data, "__len__"):
@@ -130,11 +141,14 @@ def _column_names(data: Any) -> list[Any] | None:
 
 
 def _from_frame(frame: Any, names: list[Any], source: _Source) -> tuple[Floats, _Source]:
+    """Returns a frame's values, and `source` with a column's name for each coordinate."""
     dtypes = getattr(frame, "dtypes", [None])
     if all(isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS for dtype in dtypes):
         values = np.asarray(frame, dtype=_precision(*dtypes))
         return _copied(values, source.name), source._replace(columns=names)
-    blocks, columns = [], []
+
+    blocks = []
+    columns = []
     for position, name in enumerate(names):
         column = frame.iloc[:, position] if _has(frame, "iloc") else frame[name]
         block = _real_array(column, source._replace(name=f"column {shown(name)} of {source.name}"))
@@ -147,7 +161,7 @@ def _from_frame(frame: Any, names: list[Any], source: _Source) -> tuple[Floats, 
 
 
 def _real_array(data: Any, source: _Source) -> NDArray[Any]:
-    """`data` as a vector or a matrix of some real dtype. It may share memory with `data`."""
+    """Returns `data` as a vector or a matrix of some real dtype. The two may share memory."""
     values = _as_array(data, source)
     if values.ndim > 2:
         raise ValueError(
@@ -167,13 +181,14 @@ def _real_array(data: Any, source: _Source) -> NDArray[Any]:
             "in a unit of your choice"
         )
     # One string in a list makes NumPy turn all its numbers into strings, so look at the originals.
-    cells = np.array(data, dtype=object) if isinstance(data, Sequence) else values
-    if cells.ndim == 1 and cells.size and _width(cells[0]) is not None:
-        return _real_array(list(cells), source)
-    return _from_objects(cells, source)
+    entries = np.array(data, dtype=object) if isinstance(data, Sequence) else values
+    if entries.ndim == 1 and entries.size and _width(entries[0]) is not None:
+        return _real_array(list(entries), source)
+    return _from_objects(entries, source)
 
 
 def _as_array(data: Any, source: _Source) -> NDArray[Any]:
+    """Returns `data` as an array of any dtype, with at least one axis. It keeps a mask."""
     if isinstance(data, nx.Graph):
         raise TypeError(
             f"{source.name} must be coordinates, not a graph; for the positions of its nodes, "
@@ -195,47 +210,53 @@ def _as_array(data: Any, source: _Source) -> NDArray[Any]:
     return values
 
 
-def unreal_types(cells: Iterable[Any]) -> set[type]:
-    """The types among `cells` that are not real numbers."""
+def unreal_types(entries: Iterable[Any]) -> set[type]:
+    """Returns the types among `entries` that are not real numbers."""
     real = numbers.Real | Decimal | np.bool_
-    return {kind for kind in set(map(type, cells)) if not issubclass(kind, real)}
+    return {kind for kind in set(map(type, entries)) if not issubclass(kind, real)}
 
 
-def _from_objects(cells: NDArray[Any], source: _Source) -> Floats:
-    if not (foreign := unreal_types(cells.flat)):
+def _from_objects(entries: NDArray[Any], source: _Source) -> Floats:
+    """Returns an array of objects as float64, or raises at the first that is no real number."""
+    foreign = unreal_types(entries.flat)
+    if not foreign:
         try:
-            return cells.astype(np.float64)
+            return entries.astype(np.float64)
         except OverflowError:
             raise ValueError(f"{source.name} holds a number above 1e308; rescale it") from None
-    position = next(i for i, cell in enumerate(cells.flat) if type(cell) in foreign)
-    cell = cells.flat[position]
-    place = source.at(*map(int, np.unravel_index(position, cells.shape)))
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+    position = next(i for i, entry in enumerate(entries.flat) if type(entry) in foreign)
+    entry = entries.flat[position]
+    place = source.at(*map(int, np.unravel_index(position, entries.shape)))
+    if entry is None or type(entry).__name__ in ("NAType", "NaTType"):
         raise ValueError(f"{place} is missing; drop that row or fill in the value")
-    if isinstance(cell, numbers.Complex):
+    if isinstance(entry, numbers.Complex):
         raise _complex_error(place)
-    fault = "the text" if isinstance(cell, str | bytes) else "the value"
+    fault = "the text" if isinstance(entry, str | bytes) else "the value"
     raise TypeError(
-        f"{place} holds {fault} {shown(cell)}, not a number; drop that column, or convert it"
+        f"{place} holds {fault} {shown(entry)}, not a number; drop that column, or convert it"
     )
 
 
 def _width(row: Any) -> int | None:
-    """The number of coordinates in `row`, or None if it is one value."""
+    """Returns the number of coordinates in `row`, or None if it is one value."""
     is_vector = isinstance(row, list | tuple) or getattr(row, "ndim", 0) > 0
     return len(row) if is_vector else None
 
 
 def _ragged_error(rows: Iterable[Any], source: _Source) -> ValueError:
+    """Returns an error that names the first row whose length differs from that of row 0."""
     widths = [_width(row) for row in rows]
     odd = next((row for row, width in enumerate(widths) if width != widths[0]), None)
     if odd is None:
         return ValueError(f"{source.name} is ragged; make each coordinate a single number")
-    found, first = ("no length" if widths[i] is None else f"length {widths[i]}" for i in (odd, 0))
     return ValueError(
-        f"{source.at(odd)} has {found}, but row 0 has {first}; "
+        f"{source.at(odd)} has {_described(widths[odd])}, but row 0 has {_described(widths[0])}; "
         "ragged rows need the same number of coordinates in each"
     )
+
+
+def _described(width: int | None) -> str:
+    return "no length" if width is None else f"length {width}"
 
 
 def _complex_error(subject: str) -> TypeError:

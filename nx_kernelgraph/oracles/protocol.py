@@ -15,7 +15,7 @@ from ..core.arrays import Floats, Ints, spans
 from ..core.threads import Memo
 from ..kernels.kernel import raised
 from ..kernels.matrix import KernelMatrix
-from ..kernels.passes import adjacency_product
+from ..kernels.passes import adjacency_product, kernel_product
 from ..neighbors.table import Neighborhoods
 from .shares import exact_shares
 
@@ -203,6 +203,22 @@ class PointOracle(Oracle):
     @abstractmethod
     def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
         """Σ_j weights[j]·k(q, x_j) for each point q of `queries`, within `epsilon`."""
+
+    def signed_density(self, queries: KernelMatrix, weights: Floats) -> Floats:
+        """Returns `density` for each column of (n, c) `weights`, which may have any sign.
+
+        The error is within epsilon·Σ_j |weights[j, c]|·k(q, x_j). This general way sums the
+        positive and the negative weights of each column apart.
+        """
+        if self.epsilon == 0:
+            return kernel_product(self.matrix, queries, weights)
+        sums = np.zeros((len(queries), weights.shape[1]))
+        for column, values in enumerate(weights.T):
+            for sign in (1, -1):
+                part = np.maximum(sign * values, 0)
+                if part.any():
+                    sums[:, column] += sign * self.density(queries, part)
+        return sums
 
     @abstractmethod
     def similar(self, matrix: KernelMatrix, epsilon: float) -> "PointOracle":

@@ -94,12 +94,26 @@ def test_weights_follow_the_nodes_or_come_in_a_mapping():
     assert not G.kde(X, {}).any() and not G.kde(X, [0, 0, 0]).any()
 
 
+def test_weights_may_have_any_sign_and_several_columns():
+    G = kg.KernelGraph(X[:3], bandwidth=4, nodes="abc")
+    weights = np.array([[2, -1], [0, 0], [-5, 3]])
+    expected = kernel_between(X, X[:3], bandwidth=4) @ weights
+    for form in (weights, pd.DataFrame(weights), {"c": [-5, 3], "a": [2, -1]}):
+        np.testing.assert_allclose(G.kde(X, form), expected)
+    np.testing.assert_allclose(G.kde(X, weights[:, 0]), expected[:, 0])
+    assert G.kde(X, weights[:, :1]).shape == (len(X),)
+    assert G.kde(X[:0], weights).shape == (0, 2)
+    with pytest.raises(ValueError, match="epsilon must be"):
+        G.kde(X, epsilon=1)
+
+
 @pytest.mark.parametrize(
     ("weights", "message"),
     [
         ([1, 2], "each of the 3 nodes"),
-        (np.ones((3, 2)), r"shape \(3, 2\)"),
-        ([1, -2, 3], "node 'b' is negative"),
+        (np.ones((2, 3)), r"shape \(2, 3\)"),
+        (np.ones((3, 0)), r"shape \(3, 0\)"),
+        (np.ones((3, 2, 2)), r"shape \(3, 2, 2\)"),
         ([1, 2, np.nan], "row 2 of weights is missing"),
         ({"c": np.inf}, r"\('c'\) of weights is infinite"),
     ],
