@@ -6,9 +6,9 @@ from typing import Any, TypeVar, cast
 
 import networkx as nx
 import numpy as np
-from networkx.utils.backends import _registered_algorithms
 
 from .._info import OWN_PREFIX
+from ..core.dispatcher import free_name
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +22,7 @@ def algorithm(function: Function) -> Function:
     # A checkout that is not installed has no entry point for the dispatcher to load.
     if "kernelgraph" in nx.config.backends:
         name = OWN_PREFIX + function.__name__
-        _registered_algorithms.pop(name, None)  # names are global, and a reload comes here again
+        free_name(name)
         run = nx._dispatchable(name=name, preserve_edge_attrs={"G": {"weight": 1}})(function)
         run.backends.add("kernelgraph")  # `_info` lists only networkx's own functions
 

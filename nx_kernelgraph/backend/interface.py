@@ -1,33 +1,31 @@
-"""The object that networkx asks for each dispatchable function that gets one of our graphs."""
+"""The object that networkx asks for each dispatchable function that it sends to this backend."""
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import networkx as nx
-from networkx.utils.backends import _registered_algorithms
 
 from .._info import OWN_PREFIX
+from ..core.dispatcher import dispatchable_named
+from .converted import ConvertedGraph
 from .serving import for_networkx, serve
-
-_NOT_CONVERTED = (
-    "a stored graph is not a kernel graph; make one with nx_kernelgraph.KernelGraph(points)"
-)
 
 
 class Interface:
     """Has an attribute for every dispatchable function that takes a graph."""
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
-        function = _registered_algorithms.get(name)
+        function = dispatchable_named(name)
         if function is None or not function.graphs:
             raise AttributeError(f"the kernelgraph backend has no function {name!r}")
         return function.orig_func if name.startswith(OWN_PREFIX) else serve(function)
 
     def should_run(self, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> str:
-        return _NOT_CONVERTED  # networkx asks only if it would have to convert a graph
+        """Declines. networkx asks only before it converts a plain graph by itself."""
+        return 'a plain graph is converted only for backend="kernelgraph"'
 
-    def convert_from_nx(self, G: nx.Graph, *args: Any, **kwargs: Any) -> NoReturn:
-        raise NotImplementedError(_NOT_CONVERTED)
+    def convert_from_nx(self, G: nx.Graph, *args: Any, **kwargs: Any) -> ConvertedGraph:
+        return ConvertedGraph.of(G)
 
     def convert_to_nx(self, result: Any, *, name: str | None = None) -> Any:
         return for_networkx(result, "networkx's own implementation")

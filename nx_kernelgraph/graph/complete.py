@@ -1,35 +1,97 @@
 """The adjacency of a complete graph, whose edges are computed when they are read."""
 
-from collections.abc import ItemsView, Iterator, ValuesView
+from collections.abc import Callable, ItemsView, Iterator, ValuesView
 from itertools import chain, islice
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ..core.arrays import Floats
-from ..oracles.protocol import Oracle
+from ..core.arrays import Floats, Ints
+from ..oracles.protocol import PointOracle
 from .labels import Labels
 from .limits import require_few_edges
 from .mappings import Adjacency, ByNode, EdgeData, Neighbors
+from .space import MetricSpace
 
 # Recent rows are kept for networkx's loops, which come back to them, up to 32 MiB in all.
-_KEPT_WEIGHTS = 2**22
-# One call for a single weight takes about as long as this many weights of a whole row.
-_WEIGHTS_A_CALL = 2048
+_KEPT_VALUES = 2**22
+# One call for a single value takes about as long as this many values of a whole row.
+_VALUES_A_CALL = 2048
 # This many nodes may come in the graph's order by chance, and not from a loop over the graph.
 _ROWS_BY_CHANCE = 8
+
+
+class _EdgeValues:
+    """One attribute of the edges. A loop along a row soon gets the rest of that row in one call."""
+
+    def __init__(self, of_pairs: Callable[[Ints, Ints], Floats], n: int) -> None:
+        self._of_pairs = of_pairs
+        self._n = n
+        self._rows: dict[int, Floats] = {}
+        #: The row that was last asked about, and how many times in succession.
+        self._streak = (-1, 0)
+
+    def at(self, row: int, column: int) -> float:
+        if row not in self._rows:
+            last_row, calls = self._streak
+            calls = calls + 1 if last_row == row else 1
+            self._streak = (row, calls)
+            if calls * _VALUES_A_CALL < self._n:
+                return self._of_pairs(np.array([row]), np.array([column])).item()
+        return self.whole_row(row).item(column)
+
+    def whole_row(self, row: int) -> Floats:
+        values = self._rows.get(row)
+        if values is None:
+            if len(self._rows) * self._n >= _KEPT_VALUES:
+                self._rows.clear()
+            # Pairs and not a block, which rounds differently: an edge always has the same value.
+            values = self._of_pairs(np.full(self._n, row), np.arange(self._n))
+            self._rows[row] = values
+        return values
+
+
+class _WithUnlistedDistance(EdgeData):
+    """Lists only its weight, so exports and copies hold no more. Its distance is there if asked."""
+
+    __slots__ = ("_place",)
+    _place: tuple[_EdgeValues, int, int]
+
+    def __missing__(self, key: str) -> float:
+        if key != "distance":
+            raise KeyError(key)
+        distances, row, column = self._place
+        return distances.at(row, column)
+
+    def __contains__(self, key: object) -> bool:
+        return key in ("weight", "distance")
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in ("weight", "distance") else default
 
 
 class CompleteAdjacency(Adjacency):
     """Every node is a neighbour of every other. Reading all the edges is behind `max_edges`."""
 
-    def __init__(self, oracle: Oracle, labels: Labels, graph: nx.Graph) -> None:
+    attributes = ("weight", "distance")
+
+    def __init__(self, oracle: PointOracle, labels: Labels, graph: nx.Graph) -> None:
         super().__init__(oracle, labels, graph)
         self.counts = np.broadcast_to(oracle.n - 1, oracle.n)
         self.edge_count = oracle.n * (oracle.n - 1) // 2
-        self._rows: dict[int, Floats] = {}
-        self._streak = self._run = (-1, 0)
+        self.space = MetricSpace(oracle.matrix, oracle.seed)
+        self._weights = _EdgeValues(oracle.weights, oracle.n)
+        self._distances = _EdgeValues(self.space.between, oracle.n)
+        self._lists_distances = False
+        #: The last row whose neighbours were all read, and how many rows ascended to it.
+        self._run = (-1, 0)
+
+    def listing_distances(self) -> "CompleteAdjacency":
+        """The same adjacency, whose edges also list "distance" among their keys."""
+        listing = object.__new__(CompleteAdjacency)
+        vars(listing).update(vars(self), _lists_distances=True)
+        return listing
 
     def items(self) -> ItemsView[Any, Neighbors]:
         return ItemsView(_Sweep(self))
@@ -42,32 +104,30 @@ class CompleteAdjacency(Adjacency):
         return chain(islice(nodes, row), islice(nodes, 1, None), self._end_of(row))
 
     def edges(self, row: int) -> Iterator[EdgeData]:
-        return (EdgeData(weight=w) for w in np.delete(self._whole_row(row), row).tolist())
+        for column, weight in enumerate(self._weights.whole_row(row).tolist()):
+            if column != row:
+                yield self._edge_data(row, column, weight)
 
     def has_edge(self, row: int, column: int) -> bool:
         return row != column
 
     def edge(self, row: int, column: int) -> EdgeData:
-        # A loop along a row soon gets the rest of that row in one call.
-        if row not in self._rows:
-            last, calls = self._streak
-            self._streak = _, calls = row, (calls + 1 if last == row else 1)
-            if calls * _WEIGHTS_A_CALL < self.oracle.n:
-                return EdgeData(weight=self.oracle.weights(*np.array([[row], [column]])).item())
-        return EdgeData(weight=self._whole_row(row).item(column))
+        return self._edge_data(row, column, self._weights.at(row, column))
+
+    def degrees_by(self, attribute: object, rows: Ints | None = None) -> Floats | Ints:
+        if attribute == "distance":
+            return self.space.sums(self.oracle.every(rows), self.oracle.epsilon)
+        return super().degrees_by(attribute, rows)
 
     def require_room_for_dicts(self, what: str) -> None:
         require_few_edges(self.edge_count, what)
 
-    def _whole_row(self, row: int) -> Floats:
-        weights = self._rows.get(row)
-        if weights is None:
-            n = self.oracle.n
-            if len(self._rows) * n >= _KEPT_WEIGHTS:
-                self._rows.clear()
-            # Pairs and not a block, which rounds differently: an edge always has the same weight.
-            weights = self._rows[row] = self.oracle.weights(np.full(n, row), np.arange(n))
-        return weights
+    def _edge_data(self, row: int, column: int, weight: float) -> EdgeData:
+        if self._lists_distances:
+            return EdgeData(weight=weight, distance=self._distances.at(row, column))
+        data = _WithUnlistedDistance(weight=weight)
+        data._place = (self._distances, row, column)
+        return data
 
     def _end_of(self, row: int) -> Iterator[Any]:
         """Yields nothing, and notes that all the neighbours of `row` have been read.
@@ -75,8 +135,11 @@ class CompleteAdjacency(Adjacency):
         A loop over G[u] for each u gives no notice of its n² steps, and networkx's filtered views
         read a graph that way. It shows as whole rows in ascending order, and stops at the limit.
         """
-        last, rows = self._run
-        rows = 1 if row < last else rows + (row > last)
+        last_row, rows = self._run
+        if row < last_row:
+            rows = 1
+        elif row > last_row:
+            rows += 1
         self._run = (-1, 0)  # a refusal ends the run
         if rows > _ROWS_BY_CHANCE:
             require_few_edges(rows * (len(self) - 1) // 2, "Reading node after node's neighbours")

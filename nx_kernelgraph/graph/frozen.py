@@ -73,9 +73,10 @@ class FrozenGraph(nx.Graph):
         int or float
             The total weight of a `KernelGraph` is within its `epsilon`.
         """
-        if (oracle := self._adj.oracle_by(weight)) is not None:
-            return float(oracle.degrees().sum() / 2)
-        return self._adj.edge_count if weight is None else float(self._adj.edge_count)
+        if weight is None:
+            return self._adj.edge_count
+        self._adj.warn_if_missing(weight)
+        return float(self._adj.degrees_by(weight).sum() / 2)
 
     def copy(self, as_view: bool = False) -> nx.Graph:
         """A plain graph that stores every edge, and can be changed.

@@ -6,10 +6,13 @@ from collections.abc import ItemsView, Iterator, Mapping
 from typing import Any, NoReturn
 
 import networkx as nx
+import numpy as np
 
-from ..core.arrays import Ints
+from ..core.arrays import Floats, Ints
+from ..core.errors import warn
 from ..oracles.protocol import Oracle
 from .labels import Labels
+from .limits import NEIGHBOR_GRAPH
 
 #: A repr lists at most this many items, and beyond that gives their number.
 LISTED = 30
@@ -80,6 +83,8 @@ class Adjacency(ByNode):
     #: The number of neighbours of each row.
     counts: Ints
     edge_count: int
+    #: The names of the attributes that every edge has.
+    attributes: tuple[str, ...]
 
     def __init__(self, oracle: Oracle, labels: Labels, graph: nx.Graph) -> None:
         self.oracle, self.labels, self._graph = oracle, labels, weakref.ref(graph)
@@ -106,6 +111,28 @@ class Adjacency(ByNode):
     def oracle_by(self, attribute: object) -> Oracle | None:
         """The graph that has this attribute of the edges as its weights, if they have it."""
         return self.oracle if attribute == "weight" else None
+
+    def degrees_by(self, attribute: object, rows: Ints | None = None) -> Floats | Ints:
+        """The sum of an attribute at each of `rows`, or at all. An edge that lacks it counts 1."""
+        oracle = self.oracle_by(attribute)
+        if oracle is None:
+            return self.counts if rows is None else self.counts[rows]
+        with np.errstate(under="ignore"):
+            return oracle.degrees(rows)
+
+    def warn_if_missing(self, attribute: object, parameter: str = "weight") -> bool:
+        """Whether `attribute` is a name that no edge has. networkx would not say so."""
+        if not isinstance(attribute, str) or attribute in self.attributes:
+            return False
+        names = " and ".join(map(repr, self.attributes))
+        message = (
+            f"{parameter}={attribute!r} names an attribute that no edge has, so all edges count "
+            f"alike, and a length is a number of hops. The edges of this graph have {names}."
+        )
+        if attribute == "distance":
+            message += f" A sparsifier has no distances; for those, use {NEIGHBOR_GRAPH}."
+        warn(message, UserWarning)
+        return True
 
     def __getitem__(self, node: object) -> "Neighbors":
         return Neighbors(self, self.row(node))

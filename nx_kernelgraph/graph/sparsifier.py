@@ -41,6 +41,7 @@ class StoredAdjacency(Adjacency):
             matrix.sum_duplicates()
         #: Each attribute of the edges, in the order of the matrix's entries.
         self.data = {"weight": matrix.data} | ({} if distances is None else {"distance": distances})
+        self.attributes = tuple(self.data)
         self._matrix, self._oracles = matrix, Memo()
         super().__init__(self._oracle_on(matrix.data), labels, graph)
         self.counts, self.edge_count = np.diff(matrix.indptr), matrix.nnz // 2

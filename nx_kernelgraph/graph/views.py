@@ -7,7 +7,6 @@ import networkx as nx
 import numpy as np
 from networkx.classes import reportviews
 
-from ..core.arrays import Floats, Ints
 from .labels import shown
 from .limits import require_few_edges
 from .mappings import LISTED, Adjacency
@@ -95,15 +94,15 @@ class DegreeView(_Brief, reportviews.DegreeView):
         self._owner = G
         super().__init__(G, nbunch, weight)
 
+    def __call__(self, nbunch: Any = None, weight: Any = None) -> Any:
+        self._succ.warn_if_missing(weight)
+        return super().__call__(nbunch, weight)
+
     def __getitem__(self, node: object) -> float:
-        return self._degrees(np.array([self._succ.row(node)])).item()
+        rows = np.array([self._succ.row(node)])
+        return self._succ.degrees_by(self._weight, rows).item()
 
     def __iter__(self) -> Iterator[tuple[Any, float]]:
         rows = None if self._nodes is self._succ else self._succ.labels.rows(self._nodes)
-        return zip(self._nodes, self._degrees(rows).tolist(), strict=True)
-
-    def _degrees(self, rows: Ints | None) -> Floats | Ints:
-        if (oracle := self._succ.oracle_by(self._weight)) is None:
-            return self._succ.counts if rows is None else self._succ.counts[rows]
-        with np.errstate(under="ignore"):
-            return oracle.degrees(rows)
+        degrees = self._succ.degrees_by(self._weight, rows)
+        return zip(self._nodes, degrees.tolist(), strict=True)

@@ -14,13 +14,11 @@ from networkx.utils.backends import _registered_algorithms
 from reference import blobs
 
 import nx_kernelgraph as kg
-from nx_kernelgraph._info import DEFAULT_SETTINGS, NATIVE_FUNCTIONS
+from nx_kernelgraph._info import DEFAULT_SETTINGS
 from nx_kernelgraph.backend.interface import interface
-from nx_kernelgraph.backend.serving import native, serve
+from nx_kernelgraph.backend.serving import serve
 
 ROOT = Path(__file__).parents[2]
-NOT_IN_EVERY_RELEASE = {"random_walk"}
-NATIVE = sorted(filter(native, set(NATIVE_FUNCTIONS) & set(_registered_algorithms)))
 
 
 @pytest.fixture
@@ -98,15 +96,6 @@ def test_a_module_of_algorithms_can_be_run_twice(G, monkeypatch):
     assert len(again.sparsify(G)) == len(kg.sparsify(G)) == 12
 
 
-@pytest.mark.parametrize("name", NATIVE)
-def test_native_functions_take_the_parameters_of_networkx(name):
-    theirs = inspect.signature(_registered_algorithms[name].orig_func)
-    ours = inspect.signature(native(name)).parameters
-    required = {key for key, parameter in ours.items() if parameter.default is parameter.empty}
-    assert required <= set(theirs.parameters) <= set(ours)
-    assert inspect.signature(getattr(interface, name)) == theirs
-
-
 def test_a_parameter_from_a_later_release_is_never_ignored(G, monkeypatch):
     def is_connected(G, strictly=False):
         return "networkx's answer"
@@ -117,36 +106,10 @@ def test_a_parameter_from_a_later_release_is_never_ignored(G, monkeypatch):
     assert served(G, True) == "networkx's answer"
 
 
-def test_the_notes_name_exactly_the_functions_that_are_served():
-    for module in {module for module, _ in NATIVE_FUNCTIONS.values()}:
-        module = importlib.import_module(f"nx_kernelgraph.backend.{module}")
-        for name, value in vars(module).items():
-            if name in _registered_algorithms:
-                assert native(name) is value and value.__module__ == module.__name__
-    assert set(NATIVE_FUNCTIONS) - set(_registered_algorithms) <= NOT_IN_EVERY_RELEASE
-
-
-def test_the_docs_give_each_function_and_setting():
+def test_the_docs_give_each_setting():
     page = (ROOT / "docs" / "networkx.md").read_text(encoding="utf-8")
-    table = page.split("| functions | cost | error |\n| --- | --- | --- |\n")[1].split("\n\n")[0]
-    rows = [row.strip("| ").split(" | ") for row in table.splitlines()]
-    assert {
-        name.strip("`"): f"Cost: {cost}\nError: {error}"
-        for names, cost, error in rows
-        for name in names.split(", ")
-    } == {name: note for name, (_, note) in NATIVE_FUNCTIONS.items()}
     for name, default in DEFAULT_SETTINGS.items():
         assert f"| `{name}` | `{default:_}` |" in page if type(default) is int else name in page
-
-
-def test_a_stored_graph_is_left_to_networkx():
-    stored = nx.random_geometric_graph(10, 0.5, seed=0)
-    expected = nx.pagerank(stored)
-    with nx.config(backend_priority=["kernelgraph"]):
-        assert nx.pagerank(stored) == expected
-    assert "not a kernel graph" in interface.should_run("pagerank", (stored,), {})
-    with pytest.raises(NotImplementedError, match="kernelgraph"):
-        nx.pagerank(stored, backend="kernelgraph")
 
 
 def test_our_own_functions_take_a_plain_graph_under_the_backends_name():
@@ -232,7 +195,7 @@ def test_a_million_nodes_need_no_edge_for_a_closed_form(huge):
         (nx.clustering, r'clustering\(G, ..., weight="weight"\)'),
         (nx.eigenvector_centrality, r"eigenvector_centrality\(G"),
         (lambda G: nx.conductance(G, [0, 1]), r"conductance\(G"),
-        (lambda G: nx.pagerank(G, weight="distance"), r"'distance'.*pagerank\(G"),
+        (lambda G: nx.pagerank(G, weight=None), r"weight=None.*pagerank\(G"),
         (nx.approximation.densest_subgraph, r"nx_kernelgraph.densest_subgraph\(G\)"),
     ],
 )

@@ -14,7 +14,8 @@ from reference import adjacency, blobs
 from scipy.sparse import issparse
 
 import nx_kernelgraph as kg
-from nx_kernelgraph._info import NATIVE_FUNCTIONS
+from nx_kernelgraph.backend.declarations import Case
+from nx_kernelgraph.backend.serving import MODULES
 
 POINTS = blobs(7, gap=3.0)
 SIDE = {0, 2, 4}
@@ -57,7 +58,7 @@ WRITE_TO_EDGES = {
     "minimum_spanning_arborescence",
     "set_edge_attributes",
 }
-SERVED = set(NATIVE_FUNCTIONS) & set(_registered_algorithms)
+SERVED = {name for name, case in MODULES if case is Case.WEIGHTS} & set(_registered_algorithms)
 
 
 def takes_one_graph(function):

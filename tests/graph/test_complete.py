@@ -68,6 +68,7 @@ QUESTIONS = {
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.filterwarnings("ignore:weight=.other. names an attribute")
 def test_answers_as_the_dense_graph_does(G, name):
     dense = nx.from_numpy_array(adjacency(X), nodelist=NODES)
     assert rounded(QUESTIONS[name](G)) == rounded(QUESTIONS[name](dense))

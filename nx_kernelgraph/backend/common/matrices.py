@@ -9,14 +9,50 @@ from scipy.linalg import eigvalsh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import laplacian
 
-from ..core.arrays import Floats, Ints
-from ..core.memory import require_memory
-from ..graph.frozen import FrozenGraph
-from ..graph.kernel_graph import KernelGraph
-from ..graph.labels import shown
-from ..graph.limits import require_few_nodes
+from ...core.arrays import Floats, Ints
+from ...core.memory import require_memory
+from ...graph.frozen import FrozenGraph
+from ...graph.kernel_graph import KernelGraph
+from ...graph.labels import shown
+from ...graph.limits import require_few_nodes
+from ..declarations import Case, Family
+
+dense_matrices = Family(
+    Case.WEIGHTS,
+    cost="A dense matrix, from tiles, of at most `max_dense_nodes` rows.",
+    error="None.",
+)
+dense_matrices.add_composed(
+    "to_pandas_adjacency",
+    "adjacency_matrix",
+    "modularity_matrix",
+    "bethe_hessian_matrix",
+    "google_matrix",
+    "adjacency_spectrum",
+    "modularity_spectrum",
+)
+
+sparse_matrices = Family(Case.SPARSE, cost="networkx's code, on the arrays.", error="None.")
+sparse_matrices.add_composed(
+    "to_pandas_adjacency",
+    "adjacency_matrix",
+    "laplacian_matrix",
+    "normalized_laplacian_matrix",
+    "modularity_matrix",
+    "bethe_hessian_matrix",
+    "google_matrix",
+    "adjacency_spectrum",
+    "laplacian_spectrum",
+    "normalized_laplacian_spectrum",
+    "modularity_spectrum",
+    "pagerank",
+    "katz_centrality_numpy",
+    "eigenvector_centrality_numpy",
+)
 
 
+@dense_matrices
+@sparse_matrices
 def to_numpy_array(
     G: FrozenGraph,
     nodelist: Any,
@@ -41,6 +77,8 @@ def to_numpy_array(
     return matrix
 
 
+@dense_matrices
+@sparse_matrices
 def to_scipy_sparse_array(
     G: FrozenGraph, nodelist: Any, dtype: DTypeLike, weight: Any, format: str
 ) -> Any:
@@ -60,18 +98,22 @@ def to_scipy_sparse_array(
         raise nx.NetworkXError(f"Unknown sparse matrix format: {format}") from error
 
 
+@dense_matrices
 def laplacian_matrix(G: KernelGraph, nodelist: Any, weight: Any) -> csr_array:
     return _sparse(_laplacian(G, nodelist, weight, normalized=False), diagonal=True)
 
 
+@dense_matrices
 def normalized_laplacian_matrix(G: KernelGraph, nodelist: Any, weight: Any) -> csr_array:
     return _sparse(_laplacian(G, nodelist, weight, normalized=True, copies=3), diagonal=True)
 
 
+@dense_matrices
 def laplacian_spectrum(G: KernelGraph, weight: Any) -> Floats:
     return eigvalsh(_laplacian(G, None, weight, normalized=False))
 
 
+@dense_matrices
 def normalized_laplacian_spectrum(G: KernelGraph, weight: Any) -> Floats:
     return eigvalsh(_laplacian(G, None, weight, normalized=True))
 

@@ -7,14 +7,29 @@ geometric mean of the triangle's three weights, divided by the graph's largest w
 import math
 from typing import Any
 
-from ..algorithms.closest_pair import largest_weight
-from ..algorithms.triangles.weights import node_triangles, total_triangles
-from ..graph.kernel_graph import KernelGraph
+from ...algorithms.closest_pair import largest_weight
+from ...algorithms.triangles.weights import node_triangles, total_triangles
+from ...graph.kernel_graph import KernelGraph
+from ..declarations import Case, Family
+
+at_nodes = Family(
+    Case.WEIGHTS,
+    cost="Sampled triangles at each node that is asked for.",
+    error="Each value within epsilon, relative.",
+)
+
+on_average = Family(
+    Case.WEIGHTS,
+    cost="Sampled triangles of the whole graph.",
+    error="Within epsilon, relative.",
+)
+
 
 # The largest weight's error adds to that of the triangles, so it gets a small part of epsilon.
 _LARGEST_WEIGHT_SHARE = 0.05
 
 
+@at_nodes
 def clustering(G: KernelGraph, nodes: Any, weight: Any) -> Any:
     members = list(G.nbunch_iter(nodes))
     if len(G) < 3 or weight != "weight" or not members:
@@ -27,6 +42,7 @@ def clustering(G: KernelGraph, nodes: Any, weight: Any) -> Any:
     return values[nodes] if nodes in G else values
 
 
+@on_average
 def average_clustering(G: KernelGraph, nodes: Any, weight: Any, count_zeros: bool) -> float:
     if nodes is None and count_zeros and weight == "weight" and len(G) > 2:
         divisor = math.comb(len(G), 3) * _largest(G)

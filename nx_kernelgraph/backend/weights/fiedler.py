@@ -8,15 +8,24 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..algorithms.eigenpairs import eigenpairs_of
-from ..algorithms.fiedler import fiedler_of, fiedler_order
-from ..core.arrays import Floats
-from ..core.random import Seed, generator
-from ..graph.kernel_graph import KernelGraph
+from ...algorithms.eigenpairs import eigenpairs_of
+from ...algorithms.fiedler import fiedler_of, fiedler_order
+from ...core.arrays import Floats
+from ...core.random import Seed, generator
+from ...graph.kernel_graph import KernelGraph
+from ..declarations import Case, Family
+
+second_eigenpair = Family(
+    Case.WEIGHTS,
+    cost="An eigensolver on a sparsifier; `method` and `tol` have no effect.",
+    error="The eigenvalue, and the vector's Rayleigh quotient, within about epsilon, relative.",
+)
+
 
 _METHODS = ("tracemin", "tracemin_pcg", "tracemin_lu", "lanczos", "lobpcg")
 
 
+@second_eigenpair
 def algebraic_connectivity(
     G: KernelGraph, weight: Any, normalized: bool, tol: float, method: str, seed: Seed
 ) -> float:
@@ -26,6 +35,7 @@ def algebraic_connectivity(
     return float(eigenpairs_of(G._oracle, 2, normalized, G.epsilon, generator(seed)).values[1])
 
 
+@second_eigenpair
 def fiedler_vector(
     G: KernelGraph, weight: Any, normalized: bool, tol: float, method: str, seed: Seed
 ) -> Floats:
@@ -45,6 +55,7 @@ def fiedler_vector(
     return np.array([1.0, -1.0]) if len(G) == 2 else vector / np.linalg.norm(vector)
 
 
+@second_eigenpair
 def spectral_bisection(
     G: KernelGraph, weight: Any, normalized: bool, tol: float, method: str, seed: Seed
 ) -> tuple[set[Any], ...]:
@@ -52,6 +63,7 @@ def spectral_bisection(
     return tuple(G._labels.sets((vector >= 0).astype(np.int64), 2))
 
 
+@second_eigenpair
 def spectral_ordering(
     G: KernelGraph, weight: Any, normalized: bool, tol: float, method: str, seed: Seed
 ) -> list[Any]:

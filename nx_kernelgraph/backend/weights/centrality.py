@@ -6,12 +6,38 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..algorithms.centrality.perron import perron_vector
-from ..algorithms.centrality.propagation import Diverges, Stopping, katz_of, pagerank_of, solve_katz
-from ..core.arrays import Floats
-from ..graph.kernel_graph import KernelGraph
+from ...algorithms.centrality.perron import perron_vector
+from ...algorithms.centrality.propagation import (
+    Diverges,
+    Stopping,
+    katz_of,
+    pagerank_of,
+    solve_katz,
+)
+from ...core.arrays import Floats
+from ...graph.kernel_graph import KernelGraph
+from ..declarations import Case, Family
+
+restarting_walks = Family(
+    Case.WEIGHTS,
+    cost="A sparsifier and a few passes of sums.",
+    error="Each value within epsilon times the larger of itself and 1/n.",
+)
+
+damped_walks = Family(
+    Case.WEIGHTS,
+    cost="A sparsifier and a few passes of sums.",
+    error="Each value within epsilon times the larger of itself and the mean.",
+)
+
+top_eigenvector = Family(
+    Case.WEIGHTS,
+    cost="A sparsifier and a few passes of sums.",
+    error="Within distance epsilon of the unit eigenvector.",
+)
 
 
+@restarting_walks
 def pagerank(
     G: KernelGraph,
     alpha: float,
@@ -35,6 +61,7 @@ def pagerank(
     return G._labels.mapping(pagerank_of(G._oracle, alpha, restart, jump, stopping, G._generator()))
 
 
+@damped_walks
 def katz_centrality(
     G: KernelGraph,
     alpha: float,
@@ -60,6 +87,7 @@ def katz_centrality(
     return G._labels.mapping(_unit(values) if normalized else values)
 
 
+@damped_walks
 def katz_centrality_numpy(
     G: KernelGraph, alpha: float, beta: Any, normalized: bool, weight: Any
 ) -> dict[Any, float]:
@@ -71,6 +99,7 @@ def katz_centrality_numpy(
     return G._labels.mapping(np.copysign(1, values.sum()) * _unit(values) if normalized else values)
 
 
+@top_eigenvector
 def eigenvector_centrality(
     G: KernelGraph, max_iter: int, tol: float, nstart: Any, weight: Any
 ) -> dict[Any, float]:
@@ -83,6 +112,7 @@ def eigenvector_centrality(
     return G._labels.mapping(perron_vector(G._oracle, _unit(np.abs(start)), G._generator()))
 
 
+@top_eigenvector
 def eigenvector_centrality_numpy(
     G: KernelGraph, weight: Any, max_iter: int, tol: float
 ) -> dict[Any, float]:

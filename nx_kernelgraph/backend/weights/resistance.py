@@ -5,12 +5,20 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..algorithms.resistance import dense_resistances
-from ..algorithms.systems import solve_on
-from ..core.arrays import Floats
-from ..graph.kernel_graph import KernelGraph
-from ..graph.limits import require_few_edges
-from .matrices import dense_adjacency
+from ...algorithms.resistance import dense_resistances
+from ...algorithms.systems import solve_on
+from ...core.arrays import Floats
+from ...graph.kernel_graph import KernelGraph
+from ...graph.limits import require_few_edges
+from ..common.matrices import dense_adjacency
+from ..declarations import Case, Family
+
+pair_resistance = Family(
+    Case.WEIGHTS,
+    cost="For two nodes and `invert_weight=False`, one Laplacian system; otherwise a dense matrix.",
+    error="Within epsilon, relative.",
+)
+
 
 _CHEAP_CALL = (
     "For two nodes, with the weights as conductances, any size will do: "
@@ -18,6 +26,7 @@ _CHEAP_CALL = (
 )
 
 
+@pair_resistance
 def resistance_distance(
     G: KernelGraph, nodeA: Any, nodeB: Any, weight: Any, invert_weight: bool
 ) -> Any:

@@ -7,16 +7,31 @@ from typing import Any
 
 import networkx as nx
 
-from ..algorithms.communities import Method, community_levels, leiden, louvain
-from ..core.errors import warn
-from ..core.random import Seed, generator
-from ..graph.access import oracle_by
-from ..graph.frozen import FrozenGraph
-from ..graph.kernel_graph import KernelGraph
+from ...algorithms.communities import Method, community_levels, leiden, louvain
+from ...core.errors import warn
+from ...core.random import Seed, generator
+from ...graph.access import oracle_by
+from ...graph.frozen import FrozenGraph
+from ...graph.kernel_graph import KernelGraph
+from ..declarations import Case, Family
+
+by_igraph = Family(
+    Case.WEIGHTS,
+    cost="igraph on a sparsifier.",
+    error="A heuristic, as in networkx, with igraph's random choices.",
+)
+by_igraph.add_composed("louvain_communities", "leiden_communities")
+
+sparse_by_igraph = Family(
+    Case.SPARSE, cost="igraph.", error="A heuristic, as in networkx, with igraph's random choices."
+)
+sparse_by_igraph.add_composed("louvain_communities", "leiden_communities")
 
 Partitions = Iterator[list[set[Any]]]
 
 
+@by_igraph
+@sparse_by_igraph
 def louvain_partitions(
     G: FrozenGraph, weight: Any, resolution: float, threshold: float, seed: Seed
 ) -> Partitions:
@@ -24,6 +39,8 @@ def louvain_partitions(
     return _partitions(G, weight, method, resolution, True, seed)
 
 
+@by_igraph
+@sparse_by_igraph
 def leiden_partitions(
     G: FrozenGraph,
     weight: Any,

@@ -6,12 +6,20 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from ..graph.kernel_graph import KernelGraph
-from ..graph.sparsifier import edge_dicts, plain_graph
-from ..neighbors.spanning import spanning_edges
+from ...core.arrays import Floats, Ints
+from ...graph.kernel_graph import KernelGraph
+from ...graph.sparsifier import edge_dicts, plain_graph
+from ...neighbors.spanning import spanning_edges
+from ..declarations import Case, Family
+
+heaviest_tree = Family(
+    Case.WEIGHTS,
+    cost="Borůvka's rounds on the table of neighbours; `algorithm` has no effect.",
+    error="None up to 8 dimensions. Above, about 1% of the total length or weight.",
+)
 
 
+@heaviest_tree
 def maximum_spanning_edges(
     G: KernelGraph, algorithm: str, weight: Any, keys: bool, data: bool, ignore_nan: bool
 ) -> Iterator[Any]:
@@ -23,6 +31,7 @@ def maximum_spanning_edges(
     return zip(*ends, *[edge_dicts(dict, weights[order])] * bool(data), strict=True)
 
 
+@heaviest_tree
 def maximum_spanning_tree(G: KernelGraph, weight: Any, algorithm: str, ignore_nan: bool) -> Any:
     return plain_graph(G, *_edges(G, algorithm)) if weight == "weight" else NotImplemented
 

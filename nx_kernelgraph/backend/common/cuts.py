@@ -6,12 +6,35 @@ import networkx as nx
 import numpy as np
 from networkx.algorithms.community.quality import NotAPartition
 
-from ..algorithms.cuts import coverage, weight_between
-from ..core.arrays import Bools
-from ..graph.access import oracle_by
-from ..graph.frozen import FrozenGraph
+from ...algorithms.cuts import coverage, weight_between
+from ...core.arrays import Bools
+from ...graph.access import oracle_by
+from ...graph.frozen import FrozenGraph
+from ..declarations import Case, Family
+
+cut_sums = Family(
+    Case.WEIGHTS,
+    cost="One sum for each node of the smaller side, and degrees for a volume.",
+    error="Each cut and each volume within epsilon, relative.",
+)
+cut_sums.add_composed(
+    "volume", "conductance", "normalized_cut_size", "edge_expansion", "mixing_expansion"
+)
+
+community_sums = Family(
+    Case.WEIGHTS,
+    cost="Two passes of sums.",
+    error="Within epsilon, absolute.",
+)
+
+sparse_cuts = Family(Case.SPARSE, cost="One pass over the edges.", error="None.")
+sparse_cuts.add_composed(
+    "volume", "conductance", "normalized_cut_size", "edge_expansion", "mixing_expansion"
+)
 
 
+@cut_sums
+@sparse_cuts
 def cut_size(G: FrozenGraph, S: Any, T: Any, weight: Any) -> float:
     first = _members(G, S)
     second = ~first if T is None else _members(G, T)
@@ -24,6 +47,8 @@ def cut_size(G: FrozenGraph, S: Any, T: Any, weight: Any) -> float:
     return round(total) if G._adj.oracle_by(weight) is None else total
 
 
+@community_sums
+@sparse_cuts
 def modularity(G: FrozenGraph, communities: Any, weight: Any, resolution: float) -> float:
     communities = list(communities)
     if not nx.community.is_partition(G, communities):

@@ -6,11 +6,19 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..core.random import Seed, generator
-from ..graph.kernel_graph import KernelGraph
-from ..oracles.protocol import NO_NEIGHBOR
+from ...core.random import Seed, generator
+from ...graph.kernel_graph import KernelGraph
+from ...oracles.protocol import NO_NEIGHBOR
+from ..declarations import Case, Family
+
+neighbor_draws = Family(
+    Case.WEIGHTS,
+    cost="One neighbour draw for each step.",
+    error="Each step within total variation epsilon.",
+)
 
 
+@neighbor_draws
 def random_walk(G: KernelGraph, start: Any, weight: Any, seed: Seed) -> Iterator[Any]:
     if start not in G:
         raise nx.NodeNotFound(start)

@@ -1,0 +1,1 @@
+"""networkx's functions on the complete graph, where they read the kernel's weights."""
