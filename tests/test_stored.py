@@ -67,7 +67,7 @@ def answers(value):
     found = {
         "attributes": [value.graph, dict(value.nodes(data=True))],
         "weights": nx.to_numpy_array(value),
-        "distances": np.array([d for *_, d in value.edges(data="distance", default=-1)]),
+        "distances": np.array([dict(data).get("distance", -1) for *_, data in value.edges.data()]),
     }
     if isinstance(value, kg.KernelGraph):
         found |= {name: getattr(value, name) for name in ("points", "bandwidth", "offsets")}

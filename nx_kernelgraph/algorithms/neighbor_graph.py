@@ -1,13 +1,16 @@
 """The graph of each node's nearest."""
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Ints
 from ..core.errors import check_count, check_positive
 from ..core.memory import require_memory
 from ..graph.access import attributes_of
 from ..graph.kernel_graph import KernelGraph
+from ..graph.space import MetricSpace
 from ..graph.sparsifier import Sparsifier, mirrored
 from ..neighbors.radius import pairs_within
 from .registry import algorithm
@@ -18,7 +21,7 @@ _BYTES_AN_EDGE = 120
 
 @algorithm
 def neighbor_graph(
-    G: KernelGraph, k: int | None = None, *, radius: float | None = None
+    G: KernelGraph, k: int | None = None, *, radius: float | None = None, connected: bool = False
 ) -> Sparsifier:
     """The graph that joins each node to its k nearest, or to all within a radius.
 
@@ -34,6 +37,9 @@ def neighbor_graph(
     radius : float, optional
         In place of `k`, the longest distance to keep, in the units of ``G.points``. With 0, only
         equal rows are joined.
+    connected : bool
+        Adds the fewest and shortest edges that make the graph connected, so that there is a path
+        between any two nodes. They are edges of ``nx.minimum_spanning_tree(G, "distance")``.
 
     Returns
     -------
@@ -68,26 +74,62 @@ def neighbor_graph(
         )
     if (k is None) == (radius is None):
         raise ValueError("give either k or radius, and not both")
-    n, matrix, neighborhoods = len(G), G._oracle.matrix, G._oracle.neighborhoods
-
-    def require_room(edges: float) -> None:
-        what = f"A neighbour graph of about {edges:,.0f} edges"
-        require_memory(edges * _BYTES_AN_EDGE, what, "Use a smaller radius, or a smaller k.")
-
     if radius is None:
-        if (k := check_count("k", k, least=1)) >= n:
-            raise ValueError(f"k={k} exceeds a node's {n - 1:,} others; use at most {n - 1}")
-        require_room(n * k)
-        vs = neighborhoods.of_rows(np.arange(n), k).columns.ravel()
-        us: Ints = np.arange(n).repeat(k)
+        us, vs = _pairs_of_nearest(G, check_count("k", k, least=1))
     else:
-        radius = 0.0 if radius == 0 else check_positive("radius", radius)
-        us, vs = pairs_within(neighborhoods, radius, require_room)
-    ends = np.minimum(us, vs, dtype=np.int32), np.maximum(us, vs, dtype=np.int32)
-    us, vs = csr_array((np.ones(len(us), bool), ends), (n, n)).tocoo().coords  # sorted, each once
-    distances = matrix.distances(us, vs)
-    if radius is not None:
-        is_within = distances <= radius
-        us, vs, distances = us[is_within], vs[is_within], distances[is_within]
-    upper = csr_array((matrix.pairs(us, vs), (us, vs)), (n, n))
-    return Sparsifier._of(mirrored(upper, distances), G._labels, *attributes_of(G))
+        us, vs = _pairs_within(G, 0.0 if radius == 0 else check_positive("radius", radius))
+    if connected:
+        us, vs = _with_links(G._adj.space, us, vs)
+
+    upper = csr_array((G._oracle.matrix.pairs(us, vs), (us, vs)), (len(G), len(G)))
+    edges = mirrored(upper, G._adj.space.between(us, vs))
+    return Sparsifier._of(edges, G._labels, *attributes_of(G))
+
+
+def _pairs_of_nearest(G: KernelGraph, k: int) -> tuple[Ints, Ints]:
+    """The pairs of rows in which one is among the other's k nearest."""
+    n = len(G)
+    if k >= n:
+        raise ValueError(f"k={k} exceeds a node's {n - 1:,} others; use at most {n - 1}")
+    _require_room(n * k)
+    rows = np.arange(n)
+    nearest = G._oracle.neighborhoods.of_rows(rows, k).columns
+    return _each_once(rows.repeat(k), nearest.ravel(), n)
+
+
+def _pairs_within(G: KernelGraph, radius: float) -> tuple[Ints, Ints]:
+    """The pairs of rows that are at most `radius` apart."""
+    us, vs = pairs_within(G._oracle.neighborhoods, radius, _require_room)
+    us, vs = _each_once(us, vs, len(G))
+    # The search errs on the wide side. The distance that the edge will show decides.
+    is_within = G._adj.space.between(us, vs) <= radius
+    return us[is_within], vs[is_within]
+
+
+def _with_links(space: MetricSpace, us: Ints, vs: Ints) -> tuple[Ints, Ints]:
+    """The given pairs, and the fewest and shortest others that make their graph connected.
+
+    These are a minimum spanning tree of the components, and so lie in that of the points.
+    """
+    pattern = csr_array((np.ones(len(us), bool), (us, vs)), (space.n, space.n))
+    count, components = connected_components(pattern, directed=False)
+    if count == 1:
+        return us, vs
+
+    tails, heads, _ = space.shortest_tree()
+    crossing = np.flatnonzero(components[tails] != components[heads])
+    merged = DisjointSet(range(count))
+    links = [i for i in crossing if merged.merge(components[tails[i]], components[heads[i]])]
+    return _each_once(np.append(us, tails[links]), np.append(vs, heads[links]), space.n)
+
+
+def _each_once(us: Ints, vs: Ints, n: int) -> tuple[Ints, Ints]:
+    """The distinct unordered pairs, sorted, with the lesser row first."""
+    lesser = np.minimum(us, vs, dtype=np.int32)
+    greater = np.maximum(us, vs, dtype=np.int32)
+    return csr_array((np.ones(len(us), bool), (lesser, greater)), (n, n)).tocoo().coords
+
+
+def _require_room(edges: float) -> None:
+    what = f"A neighbour graph of about {edges:,.0f} edges"
+    require_memory(edges * _BYTES_AN_EDGE, what, "Use a smaller radius, or a smaller k.")

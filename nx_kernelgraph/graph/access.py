@@ -8,7 +8,7 @@ from ..core.errors import check_epsilon
 from ..oracles.protocol import Oracle, PointOracle
 from ..oracles.stored import StoredOracle
 from .frozen import FrozenGraph
-from .kernel_graph import KernelGraph
+from .kernel_graph import N_NEIGHBORS, KernelGraph
 from .labels import Labels
 from .limits import require_few_edges
 from .mappings import NodeData
@@ -40,7 +40,14 @@ def oracle_of(G: GraphLike, epsilon: float | None = None) -> tuple[Oracle, Label
 
 def adaptive_neighbors(G: GraphLike) -> int | None:
     """The neighbours that the adaptive rule counted, if G's bandwidths come from it."""
-    return whole._n_neighbors if isinstance(whole := _unfiltered(G), KernelGraph) else None
+    whole = _unfiltered(G)
+    return whole._n_neighbors if isinstance(whole, KernelGraph) and whole._is_adaptive else None
+
+
+def n_neighbors_of(G: GraphLike) -> int:
+    """The neighbours that set a point's scale in G, whatever its bandwidth is."""
+    whole = _unfiltered(G)
+    return whole._n_neighbors if isinstance(whole, KernelGraph) else N_NEIGHBORS
 
 
 def distinct_of(oracle: PointOracle) -> Oracle:

@@ -80,7 +80,7 @@ class CompleteAdjacency(Adjacency):
         super().__init__(oracle, labels, graph)
         self.counts = np.broadcast_to(oracle.n - 1, oracle.n)
         self.edge_count = oracle.n * (oracle.n - 1) // 2
-        self.space = MetricSpace(oracle.matrix, oracle.seed)
+        self.space = MetricSpace(oracle)
         self._weights = _EdgeValues(oracle.weights, oracle.n)
         self._distances = _EdgeValues(self.space.between, oracle.n)
         self._lists_distances = False

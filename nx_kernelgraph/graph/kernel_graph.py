@@ -32,6 +32,9 @@ from .views import EdgeView
 
 Estimator = str | Callable[..., Any]
 
+#: The neighbours that set a point's scale, unless the user says otherwise.
+N_NEIGHBORS = 10
+
 
 class KernelGraph(KernelQueries, KernelDraws):
     """The complete graph on a set of points, in which the edge uv has weight k(x_u, x_v).
@@ -57,7 +60,8 @@ class KernelGraph(KernelQueries, KernelDraws):
     gamma : float, optional
         In place of `bandwidth`, as in scikit-learn: the Gaussian is exp(-gamma·distance²).
     n_neighbors : int
-        The neighbours that set a point's bandwidth under "adaptive".
+        The neighbours that set a point's scale: its bandwidth under "adaptive", and at any
+        bandwidth the scale at which `hierarchy` and `layout` see it.
     metric : "cosine", optional
         Scales each row, and each query, to length 1. The kernel's own distance then applies.
     nodes : sequence of hashables, optional
@@ -105,7 +109,7 @@ class KernelGraph(KernelQueries, KernelDraws):
         bandwidth: Any = "median",
         *,
         gamma: float | None = None,
-        n_neighbors: int = 10,
+        n_neighbors: int = N_NEIGHBORS,
         metric: str | None = None,
         nodes: Iterable[Hashable] | None = None,
         epsilon: float = 0.1,
@@ -116,7 +120,7 @@ class KernelGraph(KernelQueries, KernelDraws):
         seed = _integer_seed(seed)
         self._epsilon = check_epsilon(epsilon)
         self._estimator = estimator
-        n_neighbors = check_count("n_neighbors", n_neighbors, least=1)
+        self._n_neighbors = check_count("n_neighbors", n_neighbors, least=1)
         self._metric = read_metric(metric, kernel)
         table, labels = read_points(points, nodes, self._metric)
         self._columns = table.columns
@@ -125,11 +129,10 @@ class KernelGraph(KernelQueries, KernelDraws):
         indexes = Memo()
         evaluations = Tally()
         scale = read_bandwidth(bandwidth, gamma, table, labels, kernel, seed)
-        self._n_neighbors = None
+        self._is_adaptive = scale is None
         if scale is None:
             neighborhoods = Neighborhoods(table.values, kernel.metric, seed, evaluations, indexes)
-            scale = within_range(own_scales(neighborhoods, n_neighbors), table)
-            self._n_neighbors = n_neighbors
+            scale = within_range(own_scales(neighborhoods, self._n_neighbors), table)
 
         matrix = matrix_of(table.values, kernel, scale, evaluations)
         self._attach(self._oracle_on(matrix, seed, indexes), labels, {}, {})
@@ -221,6 +224,7 @@ class KernelGraph(KernelQueries, KernelDraws):
         H._columns = self._columns
         H._metric = self._metric
         H._n_neighbors = self._n_neighbors
+        H._is_adaptive = self._is_adaptive
         part = self._oracle.matrix.take(rows)
         # This finds the typical bandwidth anew, where each point has its own.
         part = matrix_of(part.points, part.kernel, part.scales or part.bandwidth, part.evaluations)
@@ -249,6 +253,7 @@ class KernelGraph(KernelQueries, KernelDraws):
             "kernel": self.kernel,
             "bandwidth": self.bandwidth,
             "offsets": self.offsets,
+            "is_adaptive": self._is_adaptive,
             "n_neighbors": self._n_neighbors,
             "metric": self._metric,
             "epsilon": self._epsilon,
@@ -267,9 +272,10 @@ class KernelGraph(KernelQueries, KernelDraws):
         self._epsilon = state["epsilon"]
         self._estimator = state["estimator"]
         self._columns = state["columns"]
-        # Format 1 lacks these two.
+        # Format 1 has no metric. Formats 1 and 2 have n_neighbors only for an adaptive graph.
         self._metric = state.get("metric")
-        self._n_neighbors = state.get("n_neighbors")
+        self._n_neighbors = state.get("n_neighbors") or N_NEIGHBORS
+        self._is_adaptive = state.get("is_adaptive", state.get("n_neighbors") is not None)
         matrix = matrix_of(points, state["kernel"], scale, Tally())
         labels = Labels(state["nodes"] or range(len(points)))
         oracle = self._oracle_on(matrix, state["seed"], Memo())

@@ -25,8 +25,10 @@ class KernelQueries(FrozenGraph):
     _columns: list[Any] | None
     #: The metric for which points and queries are transformed, or None if they stay as they are.
     _metric: str | None
-    #: The neighbours that the adaptive rule counted, or None if the bandwidths are not from it.
-    _n_neighbors: int | None
+    #: The neighbours that set a point's scale.
+    _n_neighbors: int
+    #: Whether the bandwidths come from the adaptive rule.
+    _is_adaptive: bool
     #: The epsilon that a call last asked for in place of the graph's own, and its oracle.
     _last_asked: tuple[float, PointOracle] | None = None
 
@@ -120,7 +122,7 @@ class KernelQueries(FrozenGraph):
         table = read_queries(queries, matrix, self._columns, self._metric)
         if matrix.scales is None or not len(table.values):
             scales = None
-        elif self._n_neighbors is None:
+        elif not self._is_adaptive:
             nearest = neighborhoods.around(table.values, 1).columns[:, 0]
             scales = matrix.scales[neighborhoods.copies.firsts[nearest]]
         else:

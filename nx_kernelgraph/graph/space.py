@@ -1,11 +1,14 @@
 """The distances between a graph's points, and their sums. No kernel or bandwidth changes them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
 from ..core.threads import Memo, built_once, checkpoint, run
 from ..kernels.distances import crossed
-from ..kernels.matrix import KernelMatrix
+from ..neighbors.spanning import spanning_edges
+from ..oracles.protocol import PointOracle
 
 # A tile of 256 × 256 distances stays in the second-level cache through NumPy's passes over it.
 _TILE_SIDE = 256
@@ -23,10 +26,11 @@ _CENTRE_CANDIDATES = 32
 class MetricSpace:
     """The points of a kernel graph, with the distance that an edge's "distance" gives."""
 
-    def __init__(self, matrix: KernelMatrix, seed: int) -> None:
-        self.matrix = matrix
-        self.seed = seed
-        self.n = len(matrix)
+    def __init__(self, oracle: PointOracle) -> None:
+        self.oracle = oracle
+        self.matrix = oracle.matrix
+        self.seed = oracle.seed
+        self.n = oracle.n
         self._samples = Memo()
 
     def between(self, us: Ints, vs: Ints) -> Floats:
@@ -58,6 +62,14 @@ class MetricSpace:
 
         run(fill, spans(len(rows), _TILE_SIDE), "distances", blas=True)
         return distances
+
+    def shortest_tree(self) -> tuple[Ints, Ints, Floats]:
+        """The ends and the lengths of a minimum spanning tree's edges, the shortest first."""
+        # With one bandwidth for all, the heaviest edges are the shortest.
+        us, vs = spanning_edges(replace(self.matrix, scales=None), self.oracle.neighborhoods)
+        lengths = self.between(us, vs)
+        order = np.argsort(lengths, kind="stable")
+        return us[order], vs[order], lengths[order]
 
     def sums(self, rows: Ints, epsilon: float) -> Floats:
         """Σ_j d(i, j) for each i of `rows`, within the relative error `epsilon`.

@@ -7,7 +7,8 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
 from ..core.threads import built_once
-from ..graph.access import GraphLike, adaptive_neighbors, oracle_of
+from ..graph.access import GraphLike, n_neighbors_of, oracle_of
+from ..graph.kernel_graph import N_NEIGHBORS
 from ..linalg.sparse import cuts_between
 from ..neighbors.rule import hubs
 from ..neighbors.table import Neighborhoods
@@ -15,9 +16,6 @@ from ..oracles.protocol import Oracle, PointOracle
 from .merging import merge_tree
 from .tree import MergeTree
 from .weights import REACH, limit_degrees, weighted_edges
-
-#: The neighbours that set a point's scale, unless the graph says otherwise.
-N_NEIGHBORS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +78,7 @@ class NeighborGraph:
 def neighbor_graph_of(G: GraphLike) -> NeighborGraph:
     """Returns the graph of neighbours of a user's graph. A KernelGraph builds it only once."""
     oracle, _ = oracle_of(G)
-    return neighbor_graph_on(oracle, adaptive_neighbors(G) or N_NEIGHBORS)
+    return neighbor_graph_on(oracle, n_neighbors_of(G))
 
 
 def neighbor_graph_on(oracle: Oracle, n_neighbors: int = N_NEIGHBORS) -> NeighborGraph:

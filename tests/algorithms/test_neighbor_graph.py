@@ -109,25 +109,30 @@ def test_what_would_not_fit_is_refused_with_its_size(dimensions):
 
 
 @pytest.mark.parametrize(
-    ("call", "words"),
+    ("call", "parameter"),
     [
-        (
-            lambda G: nx.shortest_path(G, 0, 1, "weight"),
-            'length.*weight="distance".*neighbor_graph',
-        ),
-        (lambda G: nx.dijkstra_path(G, 0, 1), 'length.*weight="distance".*neighbor_graph'),
-        (lambda G: nx.ego_graph(G, 0, distance="weight"), 'length.*distance="distance"'),
-        (lambda G: nx.betweenness_centrality(G, weight="weight"), "length.*neighbor_graph"),
-        (nx.minimum_spanning_tree, "length.*maximum_spanning_tree"),
+        (lambda G: nx.shortest_path(G, 0, 1, "weight"), "weight"),
+        (lambda G: nx.dijkstra_path(G, 0, 1), "weight"),
+        (lambda G: nx.ego_graph(G, 0, distance="weight"), "distance"),
+        (lambda G: nx.betweenness_centrality(G, weight="weight"), "weight"),
+        (nx.minimum_spanning_tree, "weight"),
     ],
 )
-def test_a_function_that_reads_a_weight_as_a_length_says_so(call, words):
+def test_a_function_that_reads_a_weight_as_a_length_says_so(call, parameter):
     G = kg.KernelGraph(blobs(9))
-    for graph in (G, kg.sparsify(G), kg.neighbor_graph(G, 8)):
-        with pytest.warns(UserWarning, match=words) as caught:
+    advice = f'{parameter}="distance"'
+    for graph, where in [
+        (G, r"\.$"),
+        (kg.neighbor_graph(G, 8), r"\.$"),
+        (kg.sparsify(G), ".*neighbor_graph"),
+    ]:
+        with pytest.warns(UserWarning, match=f"length.*{advice}{where}") as caught:
             call(graph)
         assert [warning.filename for warning in caught] == [__file__]
-    with nx.config.backends.kernelgraph(max_edges=1), pytest.raises(nx.NetworkXError, match=words):
+    with (
+        nx.config.backends.kernelgraph(max_edges=1),
+        pytest.raises(nx.NetworkXError, match=f"{advice}.*neighbor_graph"),
+    ):
         call(G)
 
 
@@ -142,3 +147,24 @@ def test_other_functions_do_not_speak_of_lengths():
         pytest.raises(nx.NetworkXError, match=way_out),
     ):
         nx.core_number(G)
+
+
+@pytest.mark.parametrize("options", [{"k": 1}, {"k": 3}, {"radius": 0}, {"radius": 0.3}])
+@pytest.mark.parametrize("dimensions", [2, 30])
+def test_components_are_joined_by_the_fewest_and_shortest_edges(dimensions, options):
+    points = blobs(200, dimensions=dimensions)
+    points[:5] = points[5]
+    G = kg.KernelGraph(points, bandwidth="adaptive")
+    apart = kg.neighbor_graph(G, **options)
+    joined = kg.neighbor_graph(G, connected=True, **options)
+    assert nx.is_connected(joined)
+    assert all(joined[u][v] == data for u, v, data in apart.edges(data=True))
+
+    # Kruskal's method takes the edges that are there first, if they cost nothing.
+    complete = nx.complete_graph(200)
+    distances = cdist(points, points)
+    for u, v, data in complete.edges(data=True):
+        data["cost"] = 0 if apart.has_edge(u, v) else distances[u, v]
+    added = [d for u, v, d in joined.edges(data="distance") if not apart.has_edge(u, v)]
+    assert len(added) == nx.number_connected_components(apart) - 1
+    assert sum(added) == pytest.approx(nx.minimum_spanning_tree(complete, "cost").size("cost"))

@@ -1,5 +1,7 @@
 """The graph of neighbours, against a dense one."""
 
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -61,3 +63,11 @@ def test_coarsening_adds_up_weights_and_masses():
     assert coarse.adjacency.toarray() == pytest.approx(between, rel=1e-5)
     assert np.array_equal(coarse.masses, np.bincount(coarse.nodes))
     assert np.array_equal(coarse.nodes[coarse.first_rows], np.arange(9))
+
+
+@pytest.mark.parametrize("bandwidth", [0.5, "adaptive"])
+def test_n_neighbors_counts_at_any_bandwidth_and_is_stored(bandwidth):
+    points = np.random.default_rng(0).normal(size=(100, 2))
+    G = kg.KernelGraph(points, bandwidth=bandwidth, n_neighbors=4)
+    for same in (G, pickle.loads(pickle.dumps(G)), G.subgraph(range(50))):
+        assert neighbor_graph_of(same).n_neighbors == 4
