@@ -8,7 +8,7 @@ from ..core.arrays import Eigenpairs, Floats
 
 
 def extreme_eigenpairs(matrix: Floats, count: int, *, largest: bool) -> Eigenpairs:
-    """The `count` lowest or largest eigenpairs, or all if there are fewer. Values ascend."""
+    """Returns the `count` lowest or largest eigenpairs, or all if there are fewer, ascending."""
     count = min(count, len(matrix))
     first = len(matrix) - count if largest else 0
     # LAPACK's search for a subset is quicker, but among tied values it may fail or return too few.
@@ -17,4 +17,5 @@ def extreme_eigenpairs(matrix: Floats, count: int, *, largest: bool) -> Eigenpai
         if len(values) == count:
             return Eigenpairs(values, vectors)
     values, vectors = eigh(matrix, driver="evd")
-    return Eigenpairs(values[first : first + count], vectors[:, first : first + count])
+    wanted = slice(first, first + count)
+    return Eigenpairs(values[wanted], vectors[:, wanted])

@@ -1,9 +1,9 @@
-"""The lowest eigenpairs of a stored graph's Laplacian."""
+"""The lowest eigenpairs of a stored graph's Laplacian, by LOBPCG or from a dense matrix."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Eigenpairs, Floats
+from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.errors import warn
 from ..core.memory import require_memory
 from ..core.threads import built_once
@@ -18,40 +18,51 @@ from .laplacian import (
     scaled,
     times_power_of_two,
 )
-from .lobpcg import lobpcg, orthonormal, without
+from .lobpcg import lobpcg, orthonormal, project_out
 from .preconditioner import approximate_inverse
 from .solve import column_products
 from .sparse import components
 
 #: The relative error of an eigenvalue that stands for "exact".
 EXACT = 1e-13
-# Rounding leaves this absolute error in an eigenvalue of a matrix whose norm is about 1.
-_NOISE = 1e-15
-# With the preconditioner, a few dozen are usual.
-_MOST_ITERATIONS = 400
 #: LOBPCG needs this many dimensions for each of its vectors. With fewer, use a dense matrix.
 ROOM_A_VECTOR = 5
-# LOBPCG takes as long as LAPACK where n³ = _ENTRY_COST·vectors·(entries + _OVERHEAD_ENTRIES).
-_ENTRY_COST, _OVERHEAD_ENTRIES = 3000, 2000
+# Rounding leaves this absolute error in an eigenvalue of a matrix whose norm is about 1.
+_ROUNDING_NOISE = 1e-15
+# With the preconditioner, a few dozen iterations are usual.
+_MOST_ITERATIONS = 400
+# In units in which LAPACK takes n³, LOBPCG takes this much for each vector and stored entry.
+_ENTRY_COST = 3000
+# The fixed cost of LOBPCG's steps equals that of this many more entries.
+_OVERHEAD_ENTRIES = 2000
+# The float64 arrays that each solver holds at its peak: n × width for LOBPCG, n × n for LAPACK.
+_LOBPCG_BLOCKS = 15
+_LAPACK_MATRICES = 3
+# The spectrum lies in [0, 2], so adding this to the null space moves it above all the rest.
+_NULL_SHIFT = 3
 _ADVICE = "Ask for fewer eigenpairs."
 
 
 def block_width(wanted: int) -> int:
-    """The vectors to iterate on. The spare ones keep a close next eigenvalue from stalling it."""
+    """Returns how many vectors to iterate on. Spare ones keep a close next value from stalling."""
     return wanted + 2 + wanted // 4
 
 
 def require_room_to_iterate(n: int, k: int) -> None:
-    """Refuses if neither LOBPCG's 15 blocks of vectors nor LAPACK's 3 dense matrices fit."""
-    size = min(120 * n * block_width(k), 24 * n * n)
-    require_memory(size, f"Finding {k:,} eigenvectors of {n:,} nodes", _ADVICE)
+    """Raises an error if neither LOBPCG nor LAPACK could find k eigenvectors in the memory left."""
+    entries = min(_LOBPCG_BLOCKS * n * block_width(k), _LAPACK_MATRICES * n * n)
+    require_memory(8 * entries, f"Finding {k:,} eigenvectors of {n:,} nodes", _ADVICE)
 
 
 class Eigenproblem:
-    """The Laplacian of a stored graph, in units in which its eigenvalues lie in [0, 2].
+    """The eigenproblem of M^(-1/2)·L·M^(-1/2), for a graph's Laplacian L and a diagonal M.
 
-    As in networkx, the normalized Laplacian has a row of zeros at an isolated node. Other `degrees`
-    stand for loops, or give it the null vector of a graph that it is to precondition.
+    For the normalized Laplacian M holds the degrees, and otherwise the highest degree at every
+    node. Either way the eigenvalues lie in [0, 2]. As in networkx, an isolated node has a row of
+    zeros.
+
+    `degrees` replace the graph's own in M. They can count loops, or be those of another graph
+    that this one is to precondition, so that both have the same null vectors.
     """
 
     def __init__(
@@ -60,18 +71,22 @@ class Eigenproblem:
         self.n = adjacency.shape[0]
         self._exponent = safe_exponent(adjacency)
         self._weights = times_power_of_two(adjacency, self._exponent)
-        degrees = self._weights.sum(1) if degrees is None else np.ldexp(degrees, self._exponent)
-        highest = degrees.max() or 1.0
-        #: The diagonal of M in the generalized problem Lx = λMx.
-        self.masses = np.where((degrees > 0) & normalized, degrees, highest)
-        #: An eigenvalue of `matrix` times this is one of the Laplacian.
+        if degrees is None:
+            scaled_degrees = self._weights.sum(axis=1)
+        else:
+            scaled_degrees = np.ldexp(degrees, self._exponent)
+        highest = scaled_degrees.max() or 1.0
+        #: The diagonal of M, times the same power of two as the weights.
+        self.masses = np.where((scaled_degrees > 0) & normalized, scaled_degrees, highest)
+        #: An eigenvalue of `matrix` times this is one of the Laplacian that was asked for.
         self.unit = 1.0 if normalized else float(np.ldexp(highest, -self._exponent))
         self.matrix = scaled(laplacian_of(self._weights), inverse_roots(self.masses))
         self._components = components(adjacency)
+        #: The multiplicity of the eigenvalue 0, which is the number of components.
         self.nullity = int(self._components.max()) + 1
 
     def lowest(self, k: int, rng: np.random.Generator, tolerance: float = EXACT) -> Eigenpairs:
-        """The k lowest eigenpairs, each value within a relative error of about `tolerance`.
+        """Returns the k lowest eigenpairs, each value within a relative error of about `tolerance`.
 
         The zeros come first, from the largest component down. The vectors are orthonormal.
         """
@@ -82,13 +97,13 @@ class Eigenproblem:
             return Eigenpairs(np.zeros(k), null)
         width = block_width(wanted)
         if self._suits_lapack(width):
-            # LAPACK holds three matrices of float64.
-            require_memory(24 * self.n**2, f"A dense eigenproblem of {self.n:,} nodes", _ADVICE)
-            # The null space is known exactly, so it is moved above the rest of the spectrum.
-            dense = self.matrix.toarray() + 3 * null @ null.T
+            size = 8 * _LAPACK_MATRICES * self.n**2
+            require_memory(size, f"A dense eigenproblem of {self.n:,} nodes", _ADVICE)
+            dense = self.matrix.toarray() + _NULL_SHIFT * null @ null.T
             return self._with_null(extreme_eigenpairs(dense, wanted, largest=False), null)
         require_room_to_iterate(self.n, wanted)
-        start = self._precondition(without(rng.standard_normal((self.n, width)), null))
+        # The preconditioner is a step of inverse iteration, which makes random vectors smooth.
+        start = self._precondition(project_out(rng.standard_normal((self.n, width)), null))
         return self.iterate(multiplier(self.matrix), start, null, wanted, tolerance, rng)
 
     def iterate(
@@ -100,18 +115,30 @@ class Eigenproblem:
         tolerance: float,
         rng: np.random.Generator,
     ) -> Eigenpairs:
-        """`null` and the next `wanted` eigenpairs of `apply`: `matrix`, or an operator near it."""
+        """Returns the null vectors `null` and the next `wanted` eigenpairs, by LOBPCG from `start`.
+
+        `apply` multiplies by `matrix`, or by an operator so near it that this graph's
+        preconditioner serves.
+        """
+        width = start.shape[1]
+
+        def choose_lowest(values: Floats) -> Ints:
+            return np.arange(width)
 
         def correct(values: Floats, residuals: Floats) -> tuple[Floats, Floats]:
             # A value's error is about rᵀL⁻¹r for its residual r, however small the value is.
-            directions, sizes = self._precondition(residuals), np.abs(values) + _NOISE / tolerance
-            return directions, column_products(residuals, directions) / sizes
+            directions = self._precondition(residuals)
+            absolute_errors = column_products(residuals, directions)
+            # With this term, an error that is only rounding is always within the tolerance.
+            magnitudes = np.abs(values) + _ROUNDING_NOISE / tolerance
+            return directions, absolute_errors / magnitudes
 
-        basis, lowest = orthonormal(start, null), np.arange(start.shape[1])
-        fill = rng.standard_normal((self.n, len(lowest) - basis.shape[1]))
-        basis = np.hstack([basis, orthonormal(fill, np.hstack([null, basis]))])
+        basis = orthonormal(start, null)
+        # Random vectors replace any columns of the start that were dependent.
+        replacements = rng.standard_normal((self.n, width - basis.shape[1]))
+        basis = np.hstack([basis, orthonormal(replacements, np.hstack([null, basis]))])
         pairs, error = lobpcg(
-            apply, basis, null, lambda _: lowest, correct, wanted, tolerance, _MOST_ITERATIONS
+            apply, basis, null, choose_lowest, correct, wanted, tolerance, _MOST_ITERATIONS
         )
         if error > tolerance:
             warn(
@@ -121,32 +148,39 @@ class Eigenproblem:
         return self._with_null(pairs, null)
 
     def rayleigh_ritz(self, other: csr_array, vectors: Floats) -> Eigenpairs:
-        """The best eigenpairs of a similar graph within the span of orthonormal `vectors`."""
-        # With the other graph's degrees, their small differences would swamp a small eigenvalue.
+        """Returns the Ritz pairs of the similar graph `other` on the orthonormal `vectors`."""
+        # M stays this graph's. The other's degrees differ a little, which would swamp a low value.
         unscaled = vectors * inverse_roots(self.masses)[:, None]
         laplacian = laplacian_of(times_power_of_two(other, self._exponent))
         values, rotation = np.linalg.eigh(unscaled.T @ (laplacian @ unscaled))
         return Eigenpairs(np.maximum(values, 0) * self.unit, vectors @ rotation)
 
     def _precondition(self, block: Floats) -> Floats:
-        """Roughly the inverse of `matrix`, applied to a block."""
-        roots = np.sqrt(self.masses)[:, None]
-        return roots * self._inverse(roots * block)
+        """Returns roughly M^(1/2)·L⁻¹·M^(1/2)·block, which is the inverse of `matrix` times it."""
+        root_masses = np.sqrt(self.masses)[:, None]
+        return root_masses * self._laplacian_inverse(root_masses * block)
 
     @built_once
-    def _inverse(self) -> BlockMap:
+    def _laplacian_inverse(self) -> BlockMap:
         # The shift bounds how much rounding is magnified along the null space and weak cuts.
         return approximate_inverse(self._weights, ROUNDING * self.masses)
 
     def _suits_lapack(self, width: int) -> bool:
-        is_cheaper = self.n**3 < _ENTRY_COST * width * (self.matrix.nnz + _OVERHEAD_ENTRIES)
-        return is_cheaper or ROOM_A_VECTOR * width > self.n - self.nullity
+        """Returns whether a dense solve is cheaper than LOBPCG on `width` vectors, or is needed."""
+        lobpcg_cost = _ENTRY_COST * width * (self.matrix.nnz + _OVERHEAD_ENTRIES)
+        has_room_for_lobpcg = ROOM_A_VECTOR * width <= self.n - self.nullity
+        return self.n**3 < lobpcg_cost or not has_room_for_lobpcg
 
     def _null_vectors(self, count: int) -> Floats:
+        """Returns the unit vector along M^(1/2)·1 on each of the `count` largest components."""
         largest = np.argsort(-np.bincount(self._components), kind="stable")[:count]
-        shares = self.masses / np.bincount(self._components, self.masses)[self._components]
-        return (self._components[:, None] == largest) * np.sqrt(shares)[:, None]
+        component_masses = np.bincount(self._components, self.masses)
+        entries = np.sqrt(self.masses / component_masses[self._components])
+        is_member = self._components[:, None] == largest
+        return is_member * entries[:, None]
 
     def _with_null(self, pairs: Eigenpairs, null: Floats) -> Eigenpairs:
-        values = np.concatenate([np.zeros(null.shape[1]), np.maximum(pairs.values, 0) * self.unit])
-        return Eigenpairs(values, np.hstack([null, pairs.vectors]))
+        """Returns the null vectors followed by `pairs`, with values in the Laplacian's units."""
+        zeros = np.zeros(null.shape[1])
+        values = np.maximum(pairs.values, 0) * self.unit
+        return Eigenpairs(np.concatenate([zeros, values]), np.hstack([null, pairs.vectors]))

@@ -1,4 +1,4 @@
-"""The Laplacian of a stored graph, and arithmetic on its weights."""
+"""The Laplacian of a stored graph, and arithmetic on its weights and degrees."""
 
 import math
 from collections.abc import Callable
@@ -8,51 +8,64 @@ from scipy.sparse import csr_array, diags_array
 
 from ..core.arrays import Floats
 from ..core.threads import run
-from .sparse import at_rows, strips_of
+from .sparse import Strip, at_rows, strips_of
 
-#: A linear map, applied to a block of columns.
+#: A linear map. It takes a block of column vectors, and returns the block of their images.
 BlockMap = Callable[[Floats], Floats]
-# With the heaviest weight at 2^200, no weight is subnormal and no square of a sum overflows.
+# With the heaviest weight near 2^200, no weight is subnormal and no square of a sum overflows.
 _TOP_EXPONENT = 200
 
 
 def laplacian_of(adjacency: csr_array) -> csr_array:
-    """D - A."""
+    """Returns L = D - A, where D is the diagonal matrix of the row sums of A."""
     return csr_array(diags_array(adjacency.sum(axis=1)) - adjacency)
 
 
 def multiplier(matrix: csr_array) -> BlockMap:
-    """`matrix @ block`, on all threads. SciPy's product uses one."""
+    """Returns a function that computes `matrix @ block` on all threads. SciPy would use one."""
     strips = strips_of(matrix)
     if len(strips) < 2:
         return matrix.__matmul__
 
     def multiply(block: Floats) -> Floats:
-        block, result = np.ascontiguousarray(block), np.empty((matrix.shape[0], *block.shape[1:]))
-        run(lambda strip: np.copyto(result[strip[0]], strip[1] @ block), strips, "multiplying")
+        block = np.ascontiguousarray(block)
+        result = np.empty((matrix.shape[0], *block.shape[1:]))
+
+        def multiply_strip(strip: Strip) -> None:
+            span, rows = strip
+            result[span] = rows @ block
+
+        run(multiply_strip, strips, "multiplying")
         return result
 
     return multiply
 
 
 def scaled(adjacency: csr_array, factors: Floats) -> csr_array:
-    """The matrix with each row and each column multiplied by its factor."""
+    """Returns F·A·F for F = diag(factors). The result shares its index arrays with A."""
     data = adjacency.data * at_rows(adjacency, factors)
     data *= factors[adjacency.indices]
     return csr_array((data, adjacency.indices, adjacency.indptr), shape=adjacency.shape)
 
 
 def inverse_roots(values: Floats) -> Floats:
-    """1/√value, and 0 for 0."""
+    """Returns 1/√value for each positive value, and 0 for each 0."""
     return np.divide(1, np.sqrt(values), out=np.zeros(len(values)), where=values > 0)
 
 
+def divide_or_zero(numerators: Floats, denominators: Floats) -> Floats:
+    """Returns the quotients, with 0 wherever the denominator is not positive."""
+    quotients = np.zeros_like(numerators)
+    return np.divide(numerators, denominators, out=quotients, where=denominators > 0)
+
+
 def safe_exponent(adjacency: csr_array) -> int:
-    """The power of two that takes the heaviest weight to where all arithmetic is safe."""
-    return _TOP_EXPONENT - math.frexp(adjacency.data.max(initial=0))[1]
+    """Returns e such that the weights times 2^e neither underflow nor overflow in a solver."""
+    _, heaviest_exponent = math.frexp(adjacency.data.max(initial=0))
+    return _TOP_EXPONENT - heaviest_exponent
 
 
 def times_power_of_two(adjacency: csr_array, exponent: int) -> csr_array:
-    """The matrix times 2^exponent, with no rounding, even if that power would overflow."""
+    """Returns the matrix times 2^exponent, without rounding, even if that power would overflow."""
     data = np.ldexp(adjacency.data, exponent)
     return csr_array((data, adjacency.indices, adjacency.indptr), shape=adjacency.shape)

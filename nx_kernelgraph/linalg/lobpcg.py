@@ -17,11 +17,13 @@ from .laplacian import BlockMap, inverse_roots
 
 # A residual below this share of the largest eigenvalue counts as converged.
 _CONVERGED = 1e-10
-#: One below this share needs no warning, even where an exact answer was asked for.
+#: A residual below this share needs no warning, even where an exact answer was asked for.
 NEARLY_CONVERGED = 100 * _CONVERGED
-# Unit vectors whose Gram matrix has an eigenvalue below the first are dependent, up to rounding.
-# Once they are orthonormal, one that a second projection shrinks below the second was rounding too.
-_DEPENDENT, _SHRUNK = 1e-14, 0.01
+# Unit vectors whose Gram matrix has an eigenvalue below this are dependent, up to rounding.
+_DEPENDENT = 1e-14
+# A second projection should hardly change a unit vector. If its squared length falls below this,
+# it consisted of rounding errors.
+_SHRUNK = 0.01
 
 
 def lobpcg(
@@ -34,92 +36,136 @@ def lobpcg(
     tolerance: float,
     steps: int,
 ) -> tuple[Eigenpairs, float]:
-    """The first `wanted` eigenpairs that are orthogonal to `null`, and their largest error.
+    """Returns `wanted` eigenpairs that are orthogonal to `null`, and the largest of their errors.
 
-    The columns of `null` and of the start, `basis`, are together orthonormal. `choose` takes
-    ascending Ritz values, and gives the positions of those to follow, best first. `correct` takes
-    their values and residuals, and gives a search direction and an error for each.
+    Parameters
+    ----------
+    apply
+        Multiplies a block by the operator.
+    basis, null
+        The starting vectors, and known eigenvectors to stay clear of. Together they are
+        orthonormal.
+    choose
+        Takes the ascending Ritz values, and returns the positions of those to iterate on, best
+        first. The first `wanted` of them are the result.
+    correct
+        Takes the chosen Ritz values and their residuals, and returns a search direction and an
+        error for each.
+    tolerance, steps
+        The iteration ends when the wanted errors are within `tolerance`, or after `steps` steps.
     """
-    image, width = apply(basis), basis.shape[1]
+    # Throughout, `image` is `apply(basis)`, and the first `width` columns are the Ritz vectors.
+    image = apply(basis)
+    width = basis.shape[1]
     for step in counted(range(steps + 1), "eigenvectors"):
         values, rotation = np.linalg.eigh(basis.T @ image)
         chosen = choose(values)
-        # The last change, made orthonormal in the small space, where that costs nothing.
+        # The last change is the part of the old Ritz vectors that the new ones do not span. It is
+        # made orthonormal in the small space of coefficients, where that costs nothing.
         others = np.delete(rotation, chosen, axis=1)
-        kept = np.hstack([rotation[:, chosen], others @ np.linalg.qr(others[:width].T)[0]])
-        values, width = values[chosen], len(chosen)
-        basis, image = _mixed(basis, kept), _mixed(image, kept)
-        residuals = without(image[:, :width] - basis[:, :width] * values, null)
+        last_change = others @ np.linalg.qr(others[:width].T).Q
+        coefficients = np.hstack([rotation[:, chosen], last_change])
+        basis = _combine_columns(basis, coefficients)
+        image = _combine_columns(image, coefficients)
+        values = values[chosen]
+        width = len(chosen)
+
+        residuals = project_out(image[:, :width] - basis[:, :width] * values, null)
         directions, errors = correct(values, residuals)
         if step == steps or errors[:wanted].max() <= tolerance:
             break
-        fresh = orthonormal(directions[:, errors > tolerance], _joined(null, basis))
-        if not fresh.size:
+        new_vectors = orthonormal(directions[:, errors > tolerance], _stack_columns(null, basis))
+        if not new_vectors.size:
             break
-        basis, image = _joined(basis, fresh), _joined(image, apply(fresh))
-    return Eigenpairs(values[:wanted], basis[:, :wanted].copy()), float(errors[:wanted].max())
+        basis = _stack_columns(basis, new_vectors)
+        image = _stack_columns(image, apply(new_vectors))
+    pairs = Eigenpairs(values[:wanted], basis[:, :wanted].copy())
+    return pairs, float(errors[:wanted].max())
 
 
 def dominant_eigenpairs(
     product: BlockMap, start: Floats, count: int, steps: int, *, signed: bool
 ) -> tuple[Eigenpairs, float]:
-    """The `count` eigenpairs of largest size, or with `signed` of largest value, in that order.
+    """Returns the `count` eigenpairs of largest magnitude, or with `signed` of largest value.
 
-    `start` has at least `count` independent columns. Further ones speed up convergence. Also
-    returns the largest norm of a residual: each value lies that close to an eigenvalue.
+    They are in descending order. Also returns the largest norm of a residual: each value lies that
+    close to an eigenvalue. `start` has at least `count` independent columns, and further ones speed
+    up convergence.
     """
+    width = start.shape[1]
 
     def choose(values: Floats) -> Ints:
-        order = np.argsort(-values if signed else -np.abs(values), kind="stable")
-        best, rest = order[: start.shape[1]], np.sort(order[start.shape[1] :])
-        # By size, either end of the spectrum may still overtake the other, so follow both.
-        return best if signed else np.concatenate([best, np.union1d(rest[:1], rest[-1:])])
+        if signed:
+            return np.argsort(-values, kind="stable")[:width]
+        order = np.argsort(-np.abs(values), kind="stable")
+        # Either end of the spectrum may still overtake the other, so follow the next at both.
+        rest = np.sort(order[width:])
+        next_at_each_end = np.union1d(rest[:1], rest[-1:])
+        return np.concatenate([order[:width], next_at_each_end])
+
+    def scale_of(values: Floats) -> float:
+        return abs(values[0]) or 1
 
     def correct(values: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-        relative = residuals / (abs(values[0]) or 1)
+        relative = residuals / scale_of(values)
         return relative, np.linalg.norm(relative, axis=0)
 
-    basis, null = orthonormal(start, start[:, :0]), start[:, :0]
-    pairs, error = lobpcg(product, basis, null, choose, correct, count, _CONVERGED, steps)
-    return pairs, error * (abs(pairs.values[0]) or 1)
+    no_vectors = start[:, :0]
+    basis = orthonormal(start, no_vectors)
+    pairs, error = lobpcg(product, basis, no_vectors, choose, correct, count, _CONVERGED, steps)
+    return pairs, error * scale_of(pairs.values)
 
 
 def steps_for(n: int, epsilon: float, most: int) -> int:
-    """The steps in which an eigenvector that leads by `epsilon` outgrows n others, or `most`."""
-    return min(math.ceil(math.log(4 * n) / math.sqrt(epsilon)), most) if epsilon else most
+    """Returns the steps that find the top eigenvalue within a relative `epsilon`, up to `most`.
+
+    That is ln(4n)/√ε, the rate of a Krylov method: in so many steps an eigenvector whose value
+    leads by ε outgrows n others.
+    """
+    if not epsilon:
+        return most
+    return min(math.ceil(math.log(4 * n) / math.sqrt(epsilon)), most)
 
 
 def orthonormal(block: Floats, known: Floats) -> Floats:
-    """An orthonormal basis of what `block` adds to the orthonormal columns of `known`."""
-    # The second pass removes what rounding left in the first.
-    for least in (_DEPENDENT, _SHRUNK):
-        block = without(block, known)
-        gram = block.T @ block
-        scales = inverse_roots(gram.diagonal()) if least == _DEPENDENT else np.ones(len(gram))
-        block = _mixed(block, whitening(gram, scales, least))
-    return block
+    """Returns an orthonormal basis of what `block` adds to the orthonormal columns of `known`."""
+    block = project_out(block, known)
+    gram = block.T @ block
+    block = _combine_columns(block, whitening(gram, inverse_roots(gram.diagonal()), _DEPENDENT))
+    # A second pass removes what rounding left in the first.
+    block = project_out(block, known)
+    gram = block.T @ block
+    return _combine_columns(block, whitening(gram, np.ones(len(gram)), _SHRUNK))
 
 
 def whitening(gram: Floats, scales: Floats, least: float) -> Floats:
-    """The mixtures that are orthonormal, of vectors with this Gram matrix.
+    """Returns W such that V·W is orthonormal, for any vectors V whose Gram matrix VᵀV is `gram`.
 
-    The vectors are first multiplied by `scales`. A direction of squared length `least` is dropped.
+    With S = diag(scales) and S·gram·S = U·Λ·Uᵀ, it is W = S·U·Λ^(-1/2). Directions whose
+    eigenvalue in Λ is at most `least` are dropped.
     """
-    sizes, directions = np.linalg.eigh(gram * scales * scales[:, None])
-    return scales[:, None] * directions[:, sizes > least] / np.sqrt(sizes[sizes > least])
+    squared_lengths, directions = np.linalg.eigh(gram * scales * scales[:, None])
+    kept = squared_lengths > least
+    return scales[:, None] * directions[:, kept] / np.sqrt(squared_lengths[kept])
 
 
-def without(block: Floats, known: Floats) -> Floats:
-    """`block`, less its projection on the orthonormal columns of `known`."""
-    return block - _mixed(known, known.T @ block) if known.size else block
+def project_out(block: Floats, known: Floats) -> Floats:
+    """Returns `block` less its projection on the orthonormal columns of `known`."""
+    if not known.size:
+        return block
+    return block - _combine_columns(known, known.T @ block)
 
 
 # Blocks are tall and thin, so NumPy is several times quicker if each column is contiguous.
 
 
-def _mixed(block: Floats, mixture: Floats) -> Floats:
-    return (mixture.T @ block.T).T
+def _combine_columns(block: Floats, coefficients: Floats) -> Floats:
+    """Returns `block @ coefficients`, with contiguous columns."""
+    return (coefficients.T @ block.T).T
 
 
-def _joined(left: Floats, right: Floats) -> Floats:
-    return np.vstack([left.T, right.T]).T if left.size else right
+def _stack_columns(left: Floats, right: Floats) -> Floats:
+    """Returns `np.hstack([left, right])`, with contiguous columns."""
+    if not left.size:
+        return right
+    return np.vstack([left.T, right.T]).T

@@ -3,7 +3,12 @@
 With the approximate Cholesky factorization of Gao, Kyng and Spielman (2023), the number of
 iterations hardly depends on the graph or its weights. But where degrees are high it takes
 microseconds an edge, in one call that Ctrl-C cannot stop. So a large graph of that kind is first
-coarsened, as in aggregation multigrid, and a Jacobi step deals with what varies within a cell.
+coarsened, as in aggregation multigrid. The preconditioner is then additive,
+
+    M⁻¹ = D⁻¹ + Pᵀ·C⁻¹·P,
+
+where P adds up each group of nodes, and C⁻¹ is the preconditioner of the contracted graph. The
+Jacobi term D⁻¹ deals with what varies within a group.
 """
 
 import approx_chol
@@ -14,16 +19,19 @@ from ..core.arrays import Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
 from .laplacian import BlockMap
-from .sparse import cuts_between, followed, strongest
+from .sparse import cuts_between, followed, membership, strongest
 
-# A graph within either limit is factored as it is: it is small, or contraction would save little.
-_FACTORED_ENTRIES, _FACTORED_DEGREE = 500_000, 10
-# An edge is heavy if it has this share of its node's heaviest weight, as is customary in multigrid.
-_HEAVY = 0.25
+# A graph with at most this many entries is quick to factor as it is.
+_FACTORED_ENTRIES = 500_000
+# With at most this many entries a node, contraction would save little.
+_FACTORED_DEGREE = 10
+# A node may join any neighbour that has this share of its heaviest weight. It is the customary
+# threshold for a strong connection in algebraic multigrid.
+_STRENGTH_THRESHOLD = 0.25
 
 
 def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
-    """A preconditioner for L + diag(surplus), where L is the Laplacian of `weights`.
+    """Returns a preconditioner for L + diag(surplus), where L is the Laplacian of `weights`.
 
     Scale the weights by `safe_exponent` first.
     """
@@ -31,26 +39,42 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
     diagonal = weights.sum(axis=1) * (1 + ROUNDING) + surplus
     diagonal[diagonal == 0] = 1
     if weights.nnz <= max(_FACTORED_ENTRIES, _FACTORED_DEGREE * len(diagonal)):
-        return _factored(csr_array(diags_array(diagonal) - weights))
-    cells = _aggregates(weights)
-    gather = csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))))
-    coarse = cuts_between(weights, cells).sorted_indices()
-    # The two halves were added up in different orders.
-    inner = approximate_inverse((coarse + coarse.T) / 2, gather @ surplus)
-    return lambda block: block / diagonal[:, None] + inner(gather @ block)[cells]
+        return _approximate_cholesky(csr_array(diags_array(diagonal) - weights))
+
+    groups = _groups_to_contract(weights)
+    members = membership(groups)
+    coarse = cuts_between(weights, groups).sorted_indices()
+    # The two triangles were added up in different orders, and must be exactly equal.
+    coarse = (coarse + coarse.T) / 2
+    coarse_inverse = approximate_inverse(coarse, members @ surplus)
+
+    def precondition(block: Floats) -> Floats:
+        return block / diagonal[:, None] + coarse_inverse(members @ block)[groups]
+
+    return precondition
 
 
-def _aggregates(weights: csr_array) -> Ints:
-    """Each node joins about its heaviest neighbour, as in a round of Borůvka's algorithm.
+def _groups_to_contract(weights: csr_array) -> Ints:
+    """Returns each node's group, after every node has joined one of its heaviest neighbours.
 
-    By fixed random factors, a few nodes attract far more than most. That makes large stars, where
-    the very heaviest edges would make small cells, or chain the nodes into a single one.
+    This is a round of Borůvka's algorithm, but each neighbour's weight is multiplied by a fixed
+    random factor. The very heaviest edges would make tiny groups, or chain all nodes into one.
     """
-    ranks = np.random.default_rng(0).random(weights.shape[0])
-    return followed(strongest(weights, _HEAVY + (1 - _HEAVY) * ranks**4)[0])[1]
+    # The fourth power gives a few nodes far larger factors than most, so the groups are stars.
+    attraction = np.random.default_rng(0).random(weights.shape[0]) ** 4
+    factors = _STRENGTH_THRESHOLD + (1 - _STRENGTH_THRESHOLD) * attraction
+    partners, _ = strongest(weights, factors)
+    _, groups = followed(partners)
+    return groups
 
 
-def _factored(matrix: csr_array) -> BlockMap:
+def _approximate_cholesky(matrix: csr_array) -> BlockMap:
+    """Returns the map that solves with the matrix's approximate factors, a column a thread."""
     config = approx_chol.Config(seed=0, backend=approx_chol.Backend.Approximate())
     factor = approx_chol.factorize(matrix, config)
-    return lambda block: np.column_stack(run(factor.solve, list(block.T.copy()), "solving"))
+
+    def solve(block: Floats) -> Floats:
+        contiguous_columns = list(block.T.copy())
+        return np.column_stack(run(factor.solve, contiguous_columns, "solving"))
+
+    return solve

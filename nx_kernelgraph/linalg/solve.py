@@ -1,4 +1,7 @@
-"""Laplacian systems on a stored graph, by preconditioned conjugate gradients."""
+"""Laplacian systems L·x = b on a stored graph, by preconditioned conjugate gradients.
+
+Errors are measured in the L norm, ‖x‖ = √(xᵀLx).
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -7,60 +10,72 @@ from ..core.arrays import Floats
 from ..core.errors import warn
 from ..core.tolerances import ROUNDING
 from .islands import IslandBasis
-from .laplacian import BlockMap, multiplier, safe_exponent, times_power_of_two
+from .laplacian import BlockMap, divide_or_zero, multiplier, safe_exponent, times_power_of_two
 from .preconditioner import approximate_inverse
-from .sparse import components
+from .sparse import components, membership
 
 #: The relative error, in the L norm, that stands for "exact".
 EXACT = 1e-11
-# With the preconditioner, a few dozen are usual.
+# With the preconditioner, a few dozen iterations are usual.
 _MOST_ITERATIONS = 2000
 # A preconditioner that contracts across a bridge hides most of the error along that cut. Steps on a
-# stored graph are cheap, so they aim this many times lower.
-_SAFETY = 1000
+# stored graph are cheap, so they aim this many times below the tolerance.
+_SAFETY_FACTOR = 1000
 
 
 class LaplacianSolver:
     """The pseudo-inverse of a Laplacian. The graph may be disconnected, or nearly so.
 
-    A solve is `right_side`, `invert` and `values`. In between, blocks of columns are in the
-    coordinates of `IslandBasis`, where the solver can also precondition a similar graph.
+    The solver works in the coordinates of an `IslandBasis`, with the weights times 2^exponent. So
+    a solve has three steps: `right_side` takes b into those coordinates, `invert` solves there,
+    and `values` takes the solution back. A caller can iterate in between, with `invert` as the
+    preconditioner of a similar graph.
     """
 
     def __init__(self, adjacency: csr_array) -> None:
-        n = adjacency.shape[0]
         self.components = components(adjacency)
         #: One row for each component, with ones at its nodes.
-        self.members = csr_array((np.ones(n), (self.components, np.arange(n))))
+        self.members = membership(self.components)
         self.exponent = safe_exponent(adjacency)
         adjacency = times_power_of_two(adjacency, self.exponent)
         self.basis = IslandBasis(adjacency)
         self._laplacian = self.basis.laplacian(adjacency)
-        self._precondition = approximate_inverse(*self.basis.among_siblings(self._laplacian))
+        weights, surplus = self.basis.among_siblings(self._laplacian)
+        self._precondition = approximate_inverse(weights, surplus)
 
     def right_side(self, block: Floats) -> Floats:
-        """A right-hand side with entries of about 1, in the solver's coordinates."""
-        sizes = np.abs(block)
-        excess, totals = self.members @ block, self.members @ sizes
-        shares = np.divide(excess, totals, out=np.zeros_like(excess), where=totals > 0)
-        gather = self.basis.to_values.T
-        sums = gather @ (block - sizes * shares[self.components])
-        # What rounding leaves of a sum of 0 would be magnified by a weak cut.
-        return np.where(np.abs(sums) > ROUNDING * (gather @ sizes), sums, 0)
+        """Returns the columns b of `block` in the solver's coordinates. Scale them to about 1.
+
+        A solution exists only if b sums to 0 on each component. Any excess is taken from the
+        entries in proportion to their magnitudes, so that an entry of 0 stays 0.
+        """
+        magnitudes = np.abs(block)
+        relative_excess = divide_or_zero(self.members @ block, self.members @ magnitudes)
+        balanced = block - magnitudes * relative_excess[self.components]
+        to_coordinates = self.basis.to_values.T
+        sums = to_coordinates @ balanced
+        # An island's sum may be 0 but for rounding, which its weak cut would magnify.
+        is_significant = np.abs(sums) > ROUNDING * (to_coordinates @ magnitudes)
+        return np.where(is_significant, sums, 0)
 
     def laplacian(self, adjacency: csr_array) -> csr_array:
-        """The Laplacian of another graph on the same nodes, in the solver's coordinates."""
+        """Returns the Laplacian of another graph on the same nodes, in the solver's coordinates."""
         return self.basis.laplacian(times_power_of_two(adjacency, self.exponent))
 
     def invert(self, right_side: Floats, tolerance: float) -> Floats:
-        """The solution in the solver's coordinates, within `tolerance` in the L norm."""
-        product, tolerance = multiplier(self._laplacian), max(tolerance / _SAFETY, EXACT / 10)
-        return conjugate_gradients(product, self._precondition, right_side, tolerance)
+        """Returns the solution in the solver's coordinates, within a relative `tolerance`."""
+        aim = max(tolerance / _SAFETY_FACTOR, EXACT / 10)
+        return conjugate_gradients(multiplier(self._laplacian), self._precondition, right_side, aim)
 
     def values(self, solution: Floats, units: np.ndarray) -> Floats:
-        """A solution at the nodes, for columns of b that were divided by 2^units."""
+        """Returns x at the nodes, with mean 0 on each component.
+
+        Column j of b was divided by 2^units[j] before the solve, and that is undone here.
+        """
         x = self.basis.to_values @ solution
-        x -= (self.members @ x / self.members.sum(axis=1)[:, None])[self.components]
+        component_sizes = self.members.sum(axis=1)
+        means = self.members @ x / component_sizes[:, None]
+        x -= means[self.components]
         with np.errstate(over="ignore"):
             x = np.ldexp(x, units + self.exponent)
         if not np.isfinite(x).all():
@@ -74,37 +89,43 @@ class LaplacianSolver:
 def conjugate_gradients(
     apply: BlockMap, precondition: BlockMap, right_side: Floats, tolerance: float
 ) -> Floats:
-    """Solves for each column, until the relative error in the matrix's own norm is `tolerance`.
+    """Returns x with A·x = b for each column b, within a relative `tolerance` in the A norm.
 
-    SciPy's solver stops on the plain residual, which says little about that norm when the weights
-    have many scales, and it would pay for a product once for each column.
+    `apply` multiplies by A, and `precondition` by M⁻¹ ≈ A⁻¹. For a residual r, the squared error
+    is rᵀA⁻¹r, and is estimated as rᵀM⁻¹r.
+
+    SciPy's solver stops on ‖r‖, which says little about that error when the weights have many
+    scales, and it would pay for a product once for each column.
     """
-    solution, residual = np.zeros_like(right_side), right_side.copy()
+    solution = np.zeros_like(right_side)
+    residual = right_side.copy()
     direction = precondition(residual)
-    # Where the preconditioner is close to the inverse, this is close to the energy of the error.
-    error = first = column_products(residual, direction)
+    squared_error = column_products(residual, direction)
+    initial_squared_error = squared_error
+    # The error is only an estimate, so the aim is half the tolerance.
+    target = (tolerance / 2) ** 2 * initial_squared_error
     for _ in range(_MOST_ITERATIONS):
-        active = error > (tolerance / 2) ** 2 * first
-        if not active.any():
+        # A column that has converged takes steps of length 0.
+        is_active = squared_error > target
+        if not is_active.any():
             return solution
         image = apply(direction)
-        steps = _ratios(error * active, column_products(direction, image))
-        solution += steps * direction
-        residual -= steps * image
-        correction = precondition(residual)
-        error, before = column_products(residual, correction), error
-        direction = correction + _ratios(error * active, before) * direction
+        alpha = divide_or_zero(squared_error * is_active, column_products(direction, image))
+        solution += alpha * direction
+        residual -= alpha * image
+        preconditioned = precondition(residual)
+        previous_squared_error = squared_error
+        squared_error = column_products(residual, preconditioned)
+        beta = divide_or_zero(squared_error * is_active, previous_squared_error)
+        direction = preconditioned + beta * direction
+    error = np.sqrt(divide_or_zero(squared_error, initial_squared_error).max())
     warn(
         f"the Laplacian solver did not converge in {_MOST_ITERATIONS} iterations: its relative "
-        f"error is about {np.sqrt(_ratios(error, first).max()):.2g}"
+        f"error is about {error:.2g}"
     )
     return solution
 
 
 def column_products(a: Floats, b: Floats) -> Floats:
-    """The inner product of each column of `a` with the same column of `b`."""
+    """Returns the inner product of each column of `a` with the same column of `b`."""
     return np.einsum("ij,ij->j", a, b)
-
-
-def _ratios(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)

@@ -57,13 +57,13 @@ def test_eigenvalues_on_a_contracted_graph(name):
     np.testing.assert_allclose(values, truth, rtol=1e-7, atol=1e-13)
 
 
-def test_an_outlier_does_not_join_two_clusters_in_one_cell():
+def test_an_outlier_does_not_join_two_clusters_in_one_group():
     weights = block_diag(0, np.ones((20, 20)) - np.eye(20), np.ones((20, 20)) - np.eye(20), 0)
     weights[0, [1, 21]] = weights[[1, 21], 0] = 1e-3
-    cells = preconditioner._aggregates(csr_array(weights))
-    assert sorted(np.bincount(cells)) == [1, 20, 21] and cells[1] != cells[21]
+    groups = preconditioner._groups_to_contract(csr_array(weights))
+    assert sorted(np.bincount(groups)) == [1, 20, 21] and groups[1] != groups[21]
 
 
-def test_cells_stay_small_where_the_heaviest_edges_form_one_chain():
+def test_groups_stay_small_where_the_heaviest_edges_form_one_chain():
     weights = adjacency(np.arange(1000.0, 2000)[:, None] ** 2, bandwidth=10_000)
-    assert np.bincount(preconditioner._aggregates(csr_array(weights))).max() < 50
+    assert np.bincount(preconditioner._groups_to_contract(csr_array(weights))).max() < 50
