@@ -1,4 +1,8 @@
-"""The package's numba decorators."""
+"""The package's numba decorators.
+
+`jit` marks a function that Python calls, and `inner` one that only compiled code calls. `raising`
+and `reduction` are `inner` for two special cases. No compiled function may allocate an array.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,11 +14,11 @@ import numpy as np
 from numba.core.compiler import Compiler
 
 from .cache import Cache, checksum
-from .waiting import AttendedCompiler
+from .waiting import AnnouncingCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: For a constant that is passed on. numba would compile the callee again for each literal value.
+#: Write `f(variable(0))` for `f(0)`. numba would compile `f` again for each literal argument.
 variable = cast(Callable[[int], int], np.int64)
 
 _IS_DISABLED = bool(vars(numba.config)["DISABLE_JIT"])
@@ -35,7 +39,7 @@ def jit(function: Function) -> Function:
     """Compiles a function that Python calls, and caches it on disk where that is possible."""
     if _IS_DISABLED:
         return np.errstate(over="ignore")(function)  # the random streams wrap around on purpose
-    compiled: Any = numba.njit(pipeline_class=AttendedCompiler, **_OPTIONS)(function)
+    compiled: Any = numba.njit(pipeline_class=AnnouncingCompiler, **_OPTIONS)(function)
     with suppress(RuntimeError):  # numba found no directory that it can write to
         compiled._cache = Cache(function, checksum(__name__, function.__module__))
     return cast(Function, compiled)
@@ -66,7 +70,7 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 
 
 def has_compiler() -> bool:
-    """Whether numba is switched on."""
+    """Returns whether numba is switched on."""
     return not _IS_DISABLED
 
 
@@ -83,7 +87,8 @@ class _OptimizedByCaller(Compiler):
     """Leaves optimization and machine code to the `jit` function that links the result in.
 
     numba would otherwise redo both, for a function and all that it calls, at each level of the
-    calls. Both steps are private to numba: if one is gone, it compiles as usual.
+    calls. The two steps are replaced on our function's own library object, so no other function
+    is affected. They are private to numba: if one is gone, it compiles as usual.
     """
 
     def define_pipelines(self) -> Any:
@@ -99,5 +104,6 @@ class _OptimizedByCaller(Compiler):
 
 
 def _has_private_steps(library: Any, context: Any) -> bool:
+    """Returns whether this numba has all that `_OptimizedByCaller` replaces."""
     steps = "_optimize_final_module", "_finalize_final_module", "_finalized"
     return all(hasattr(library, step) for step in steps) and hasattr(context, "get_executable")

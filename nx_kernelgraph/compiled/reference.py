@@ -16,15 +16,20 @@ from .jit import intrinsic
 
 
 class _Reference(types.Type):
+    """numba's type for the address of a named tuple, whose own type is `target`."""
+
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(name=f"&{target.name}")
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        return f"{self.target.instance_class.__name__}Reference{zlib.crc32(self.name.encode())}", ()
+        """A short name for linker symbols. The full one would spell out every member's type."""
+        class_name = self.target.instance_class.__name__
+        return f"{class_name}Reference{zlib.crc32(self.name.encode())}", ()
 
     def member(self, name: str) -> Any:
+        """Returns the type of a member. A nested named tuple is again a reference."""
         kind = self.target.types[self.target.fields.index(name)]
         return _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
@@ -51,7 +56,7 @@ def _read_member(context: Any, builder: Any, kind: _Reference, value: Any, name:
 
 @intrinsic
 def by_reference(_: Any, named_tuple: Any) -> Any:
-    """A stand-in with the same members. It is valid until the calling function returns."""
+    """Returns a reference with the same members. It is valid until the caller returns."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.alloca_once_value(builder, values[0])

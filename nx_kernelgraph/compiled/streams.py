@@ -13,54 +13,61 @@ _FACTORS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
 #: A float64 holds this many of the 64 random bits.
 _DIGITS = 53
+#: The two items of a systematic sample's `walk`. Both are positions in the current unit interval:
+#: where the chances so far end, and where the next item will be taken.
+_POSITION, _TARGET = range(2)
 
 
 @inner
 def uniform(state: Any) -> float:
-    """The next number in [0, 1) from the stream in `state[0]`, a uint64 (SplitMix64)."""
+    """Returns the next number in [0, 1) from the stream in `state[0]`, a uint64 (SplitMix64)."""
     state[0] += _STEP
     bits = state[0]
     bits = (bits ^ (bits >> _SHIFTS[0])) * _FACTORS[0]
     bits = (bits ^ (bits >> _SHIFTS[1])) * _FACTORS[1]
-    return np.int64((bits ^ (bits >> _SHIFTS[2])) >> np.uint64(64 - _DIGITS)) * 2.0**-_DIGITS
+    bits = bits ^ (bits >> _SHIFTS[2])
+    return np.int64(bits >> np.uint64(64 - _DIGITS)) * 2.0**-_DIGITS
 
 
 @jit
 def fill_uniform(out: Floats, state: Any) -> None:
+    """Fills `out` with the stream's next numbers."""
     for i in range(out.size):
         out[i] = uniform(state)
 
 
 @inner
 def start_pick(walk: Floats, state: Any) -> None:
-    """Starts a systematic sample, whose `walk` is a place in a unit interval and a target there."""
-    walk[0], walk[1] = 0.0, uniform(state)
+    """Starts a systematic sample. `walk` is two floats, in which `pick` keeps its progress."""
+    walk[_POSITION] = 0.0
+    walk[_TARGET] = uniform(state)
 
 
 @inner
 def pick(walk: Floats, chance: float, state: Any) -> bool:
-    """Whether the next item, whose chance is at most 1, is in the sample (Deville's method).
+    """Returns whether the next item, whose chance is at most 1, is sampled (Deville's method).
 
     Chances are laid end to end, and each unit interval yields one item. Each has a fresh target:
     with a fixed step, rows of equal weights would keep the same columns, and make a poor expander.
     """
-    reached = walk[0] + chance
-    taken = reached > walk[1]
+    reached = walk[_POSITION] + chance
+    taken = reached > walk[_TARGET]
     if taken:
-        walk[1] = np.inf
+        walk[_TARGET] = np.inf  # this interval has its item
     if reached >= 1:
         # This item lies across two intervals. It may be the second's, unless it was the first's.
         reached -= 1
-        if not taken and uniform(state) * walk[0] < reached:
+        if not taken and uniform(state) * walk[_POSITION] < reached:
             taken = True
         else:
-            walk[1] = reached + uniform(state) * (1 - reached)
-    walk[0] = reached
+            walk[_TARGET] = reached + uniform(state) * (1 - reached)
+    walk[_POSITION] = reached
     return taken
 
 
 @jit
 def pick_all(chances: Floats, walk: Floats, state: Any, taken: Bools) -> None:
+    """Marks a systematic sample in `taken`: item i is in it with the chance `chances[i]`."""
     start_pick(walk, state)
     for i in range(chances.size):
         taken[i] = pick(walk, chances[i], state)

@@ -20,32 +20,33 @@ class Eigenpairs(NamedTuple):
 
 
 def spans(stop: int, size: int, start: int = 0) -> list[slice]:
-    """Consecutive slices of at most `size` items that cover those from `start` to `stop`."""
+    """Returns slices of at most `size` items that cover those from `start` to `stop`."""
     size = max(1, size)
     return [slice(at, min(at + size, stop)) for at in range(start, stop, size)]
 
 
 def runs_of(values: Ints) -> list[slice]:
-    """The slices in which consecutive values are equal. None may be negative."""
+    """Returns the slices in which consecutive values are equal. No value may be negative."""
     starts = np.flatnonzero(np.diff(values, prepend=-1)).tolist()
     return [slice(*ends) for ends in pairwise([*starts, len(values)])]
 
 
 def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
-    """Each distinct key, ascending, with the positions that hold it."""
+    """Yields each distinct key, ascending, with the positions that hold it."""
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)
 
 
 def put_back(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
-    """The array whose entry `rows[i]` is `values[i]`, for a permutation `rows`."""
+    """Returns the array whose entry `rows[i]` is `values[i]`, for a permutation `rows`."""
     result = np.empty_like(values)
     result[rows] = values
     return result
 
 
 def ranges(starts: Ints, stops: Ints) -> Ints:
-    """The concatenation of `arange(start, stop)` over all pairs."""
+    """Returns the concatenation of `arange(start, stop)` over all pairs."""
     lengths = stops - starts
-    return np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)
+    shifts = stops - np.cumsum(lengths)  # from a range's place in the result to its values
+    return np.arange(lengths.sum()) + np.repeat(shifts, lengths)

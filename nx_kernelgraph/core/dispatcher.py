@@ -9,7 +9,7 @@ Dispatchable = Any
 
 
 def dispatchable_named(name: str) -> Dispatchable | None:
-    """The function that networkx dispatches under this name, if there is one."""
+    """Returns the function that networkx dispatches under this name, if there is one."""
     return _registered_algorithms.get(name)
 
 

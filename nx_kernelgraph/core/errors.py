@@ -10,6 +10,8 @@ from types import FrameType
 import networkx as nx
 import numpy as np
 
+#: A frame whose file name starts with one of these is not the user's. The last is that of the
+#: wrappers which networkx generates.
 _LIBRARY_CODE = (
     str(Path(__file__).parents[1]),
     str(Path(nx.__file__).parent),
@@ -27,7 +29,8 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_LIBRARY_CODE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -40,7 +43,7 @@ def check_error(measure: str, error: float, epsilon: float, advice: str = "") ->
 
 
 def check_real(name: str, value: object, accepts: Callable[[float], bool], allowed: str) -> float:
-    """`value` as a float. `allowed` says in words which ones are."""
+    """Returns `value` as a float if `accepts(value)`. `allowed` says that in words."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be {allowed}; got {value!r}")
     if not accepts(float(value)):
@@ -58,7 +61,7 @@ def check_positive(name: str, value: object) -> float:
 
 
 def check_count(name: str, value: object, least: int = 0, nodes: int | None = None) -> int:
-    """`value` as an int of at least `least`, and at most `nodes` if that is given."""
+    """Returns `value` as an int of at least `least`, and at most `nodes` if that is given."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer; got {value!r}")
     if int(value) < least:
@@ -69,7 +72,7 @@ def check_count(name: str, value: object, least: int = 0, nodes: int | None = No
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> str:
-    """`value`, which must be one of `choices`."""
+    """Returns `value`, which must be one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"unknown {name} {value!r}; use one of {', '.join(map(repr, choices))}")
     return value

@@ -33,12 +33,14 @@ def release_freed_memory() -> None:
     glibc keeps that for other small arrays, and takes fresh memory for a large one. So a large
     array that is filled from small ones would cost as much as both.
     """
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(ctypes.c_size_t(0))
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        if hasattr(libc, "malloc_trim"):  # musl has none
+            libc.malloc_trim(ctypes.c_size_t(0))
 
 
 def _usable_bytes() -> float:
-    """What this process has left of the machine's memory, its container's, and its own cap."""
+    """Returns what is left of the machine's memory, the container's, and the process's cap."""
     used = psutil.Process().memory_info()
     limits = [min(psutil.virtual_memory().total, memory_limit()) - used.rss]
     if sys.platform != "win32":

@@ -22,14 +22,24 @@ def setting(name: str) -> Any:
 
 
 def thread_count() -> int:
-    """The `n_jobs` setting as a count. As in joblib, -1 is all cores and -2 all but one."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = math.ceil(min(len(affinity(0)) if affinity else os.cpu_count() or 1, cpu_quota()))
-    n_jobs = _own_n_jobs.get() or _checked(setting("n_jobs"), "nx.config.backends.kernelgraph.")
-    return n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs)
+    """Returns the `n_jobs` setting as a count. As in joblib, -1 is all cores, -2 all but one."""
+    n_jobs = _own_n_jobs.get()
+    if n_jobs is None:
+        n_jobs = _checked(setting("n_jobs"), "nx.config.backends.kernelgraph.")
+    if n_jobs > 0:
+        return n_jobs
+    return max(1, _usable_cores() + 1 + n_jobs)
+
+
+def _usable_cores() -> int:
+    """Returns the cores that the process's affinity and its cgroups allow."""
+    affinity = getattr(os, "sched_getaffinity", None)  # macOS and Windows have none
+    cores = len(affinity(0)) if affinity else os.cpu_count()
+    return math.ceil(min(cores or 1, cpu_quota()))
 
 
 def _checked(n_jobs: Any, place: str = "") -> int:
+    """Returns `n_jobs` as a non-zero int. An error's message puts `place` before its name."""
     if n_jobs is not None and (not hasattr(n_jobs, "__index__") or n_jobs == 0):
         raise ValueError(f"{place}n_jobs must be None or a non-zero integer; got {n_jobs!r}")
     return int(n_jobs or -1)

@@ -25,7 +25,7 @@ _this_thread = threading.local()
 def run(
     work: Callable[[Unit], Result], units: Sequence[Unit], title: str, *, blas: bool = False
 ) -> list[Result]:
-    """`[work(unit) for unit in units]`, on all the threads that the settings allow.
+    """Returns `[work(unit) for unit in units]`, from all the threads that the settings allow.
 
     A unit must not depend on another, and should take at most about 0.1 s, so that Ctrl-C is
     prompt. Pass `blas=True` if it multiplies matrices: BLAS then keeps to one thread in each.
@@ -38,6 +38,7 @@ def run(
     failures: list[BaseException] = []
 
     def drain(report: Callable[[int], None]) -> None:
+        """Takes waiting units until none is left, or any thread has failed."""
         try:
             with as_a_unit(lambda: bool(failures), blas):
                 for position in waiting:
@@ -51,7 +52,8 @@ def run(
         threading.Thread(target=drain, args=(lambda _: None,), daemon=True)
         for _ in range(min(thread_count(), len(units)) - 1)
     ]
-    # Within a limit of the user's, threadpoolctl heeds only this thread: so it is first and last.
+    # Inside a user's `threadpool_limits`, only the calling thread can change BLAS's threads. So it
+    # sets the limit before the others start, and lifts it after they have ended.
     with one_blas_thread() if blas else nullcontext(), progress(title, len(units)) as report:
         try:
             with suppress(RuntimeError):  # under a cap on threads or memory, fewer do the work
@@ -75,7 +77,11 @@ def _join(threads: list[threading.Thread]) -> None:
 
 @contextmanager
 def as_a_unit(should_stop: Callable[[], bool], blas: bool) -> Iterator[None]:
-    """Within it `run` keeps to this thread, as does BLAS if asked. `checkpoint` can end it."""
+    """Marks this thread as working on a unit.
+
+    A nested `run` then starts no threads, nor does BLAS if `blas` is true. `checkpoint` raises once
+    `should_stop()` is true.
+    """
     try:
         _this_thread.should_stop = should_stop
         with np.errstate(under="ignore"), one_blas_thread() if blas else nullcontext():
@@ -89,7 +95,7 @@ def is_in_a_unit() -> bool:
 
 
 def checkpoint() -> bool:
-    """Ends a unit early if another has failed or was interrupted. Otherwise it is true."""
+    """Raises `InterruptedError` if another unit failed or was interrupted, else returns True."""
     if is_in_a_unit() and _this_thread.should_stop():
         raise InterruptedError
     return True
@@ -97,27 +103,28 @@ def checkpoint() -> bool:
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Gives a function that takes the count done so far. A bar appears once the work is long."""
+    """Yields a function that takes the count done so far. A bar appears once the work is long."""
     start = time.monotonic()
-    bars: list[Any] = []
+    bar: Any = None
 
     def report(done: int) -> None:
-        if not bars and time.monotonic() - start > _QUIET_SECONDS and is_watched():
+        nonlocal bar
+        if bar is None and time.monotonic() - start > _QUIET_SECONDS and is_watched():
             from tqdm.auto import tqdm
 
-            bars.append(tqdm(desc=title, total=total, initial=done, leave=False))
-        for bar in bars:
+            bar = tqdm(desc=title, total=total, initial=done, leave=False)
+        if bar is not None:
             bar.update(done - bar.n)
 
     try:
         yield report
     finally:
-        for bar in bars:
+        if bar is not None:
             bar.close()
 
 
 def counted(items: Sequence[Unit], title: str) -> Iterator[Unit]:
-    """The items of a loop, which gets a progress bar once it is long."""
+    """Yields the items of a loop, which gets a progress bar once it is long."""
     with progress(title, len(items)) as report:
         for done, item in enumerate(items, 1):
             yield item
@@ -125,38 +132,46 @@ def counted(items: Sequence[Unit], title: str) -> Iterator[Unit]:
 
 
 def is_watched() -> bool:
-    """Whether the user wants to hear of long work, and has a terminal or a notebook to see it."""
+    """Returns whether the user wants to hear of long work, and has a terminal or a notebook."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
     return bool(setting("progress")) and (terminal or "ipykernel" in sys.modules)
 
 
-#: The calls that now keep BLAS to one thread, and the counts for the whole process before them.
-_blas_users, _blas_counts = set[object](), dict[Any, int]()
+#: A token for each call that is now inside `one_blas_thread`.
+_blas_users: set[object] = set()
+#: For each BLAS library with one count of threads for the whole process: its count before those.
+_blas_counts: dict[Any, int] = {}
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Put it around a loop that mixes `run` with small products: BLAS's idle threads would spin.
+    """Keeps BLAS to one thread, and restores its count afterwards.
 
-    A count for the whole process is restored by the last user.
+    Put it around a loop that mixes `run` with small products: BLAS's idle threads would spin. Where
+    a library has one count for the whole process, the last of the calls that overlap restores it.
     """
-    user, own = object(), dict[Any, int]()
+    user = object()
+    own_counts: dict[Any, int] = {}
     try:
         with _lock_of(one_blas_thread, "users"):
             _blas_users.add(user)
             for library in _blas_libraries().lib_controllers:
-                if (count := library.num_threads) != 1:
-                    (own if _counts_by_thread(library) else _blas_counts)[library] = count
+                count = library.num_threads
+                if count != 1:
+                    saved = own_counts if _counts_by_thread(library) else _blas_counts
+                    saved[library] = count
                     _set_threads(library, 1)
         yield
     finally:
         with _lock_of(one_blas_thread, "users"):
             _blas_users.discard(user)
-            _restore(own)
-            _restore({} if _blas_users else _blas_counts)
+            _restore(own_counts)
+            if not _blas_users:
+                _restore(_blas_counts)
 
 
 def _forget_blas_users() -> None:
+    """Restores BLAS in a forked child, which lacks the threads that would have done so."""
     _blas_users.clear()
     _restore(_blas_counts)
 
@@ -167,6 +182,7 @@ def _blas_libraries() -> ThreadpoolController:
 
 
 def _counts_by_thread(library: Any) -> bool:
+    """Returns whether each calling thread has its own count of threads in this BLAS."""
     return library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
 
 
@@ -189,11 +205,13 @@ if hasattr(os, "register_at_fork"):
 
 
 def _lock_of(owner: object, name: str) -> threading.Lock:
+    """Returns the lock of this name that is kept on `owner`."""
     # One lock a process: a forked child must not wait for a thread that it did not inherit.
     return vars(owner).setdefault(f"_{name}_lock_{os.getpid()}", threading.Lock())
 
 
 def _once(owner: object, name: str, build: Callable[[], Result]) -> Result:
+    """Returns the attribute `name` of `owner`. The first thread to ask builds it."""
     with _lock_of(owner, name):
         if name not in vars(owner):
             vars(owner)[name] = build()

@@ -36,17 +36,24 @@ def cosine(u: Floats) -> Floats:
 
 
 def _cosine_moment(d: int) -> float:
-    """From the sine's series, in which each power of 1 - u integrates to a beta function."""
-    terms = np.cumprod(np.pi / 2 / (d + np.arange(1, 2 * _SERIES_TERMS)))[::2]
+    """Returns log ∫ sin(π/2·(1 - u))·u^(d-1) du over [0, 1].
+
+    In the sine's series, each power of 1 - u integrates to a beta function. That leaves the
+    alternating sum of (π/2)^k / (d·(d + 1)···(d + k)) over odd k.
+    """
+    factors = np.pi / 2 / (d + np.arange(1, 2 * _SERIES_TERMS))
+    terms = np.cumprod(factors)[::2]
     return math.log((terms[::2].sum() - terms[1::2].sum()) / d)
 
 
 def _cosine_radii(rng: np.random.Generator, d: int, count: int) -> Floats:
-    """By rejection from the linear kernel's, of which at least 2/π are accepted."""
-    radii, left = np.empty(count), np.arange(count)
+    """Returns random radii, by rejection from the linear kernel's. At least 2/π are accepted."""
+    radii = np.empty(count)
+    left = np.arange(count)
     while left.size:
         radii[left] = rng.beta(d, 2, left.size)
-        left = left[rng.random(left.size) > np.sinc((1 - radii[left]) / 2)]
+        acceptance = np.sinc((1 - radii[left]) / 2)
+        left = left[rng.random(left.size) > acceptance]
     return radii
 
 
@@ -88,7 +95,7 @@ class Distribution:
         self.kernel = Kernel(self._shape.profile, metric)
 
     def log_integral(self, d: int) -> float:
-        """Of the kernel, over d dimensions."""
+        """Returns log ∫ k(0, x) dx in d dimensions: log(unit ball's volume · d · moment)."""
         if self.kernel.metric == "manhattan":
             log_ball = d * math.log(2) - math.lgamma(d + 1)
         else:
@@ -96,7 +103,9 @@ class Distribution:
         return log_ball + math.log(d) + self._shape.log_moment(d)
 
     def draw(self, count: int, d: int, rng: np.random.Generator) -> Floats:
-        """Independent points. Their directions come from noise that depends on the norm alone."""
-        noise = (rng.laplace if self.kernel.metric == "manhattan" else rng.normal)(size=(count, d))
+        """Returns `count` independent points in d dimensions."""
+        # The density of this noise depends on its norm alone, so its direction is the right one.
+        draw_noise = rng.laplace if self.kernel.metric == "manhattan" else rng.normal
+        noise = draw_noise(size=(count, d))
         radii = self._shape.radii(rng, d, count)
         return noise * (radii / lengths(noise, self.kernel.metric))[:, None]

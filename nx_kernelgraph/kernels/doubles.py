@@ -23,6 +23,8 @@ _MANTISSA_BITS = 52
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
 #: Taylor's series of 2^x, which these terms bring within 2e-16 on [-½, ½].
 _SERIES = tuple(math.log(2) ** power / math.factorial(power) for power in range(13))
+#: The rows of `Side.ends`.
+_INVERSE_BANDWIDTH, _OFFSET = range(2)
 
 
 class Side(NamedTuple):
@@ -50,19 +52,25 @@ class Profile(NamedTuple):
 
     @classmethod
     def of(cls, matrix: KernelMatrix, unit: float) -> "Profile":
-        formula, manhattan = matrix.kernel.profile, matrix.kernel.metric == "manhattan"
+        formula = matrix.kernel.profile
+        manhattan = matrix.kernel.metric == "manhattan"
         assert isinstance(formula, Formula)
         return cls(manhattan, formula.family, float(formula.rate), unit / matrix.bandwidth)
 
 
 def compiled_tile(a: KernelMatrix, b: KernelMatrix) -> Floats:
-    """`a.tile(b)`, for a matrix that `has_compiled_tiles`."""
+    """Returns `a.tile(b)`, for a matrix that `has_compiled_tiles`."""
     if uses_products(a.kernel.metric, a.points.shape[1]):
-        tile, unit = squares_by_products(a.points, b.points, a.bandwidth), a.bandwidth
-        down, across = (Side(np.empty((0, 0)), _ends(m, unit)) for m in (a, b))
+        unit = a.bandwidth
+        tile = squares_by_products(a.points, b.points, unit)
+        no_coordinates = np.empty((0, 0))
+        down = Side(no_coordinates, _ends(a, unit))
+        across = Side(no_coordinates, _ends(b, unit))
     else:
-        tile, unit = np.empty((len(a), len(b))), 1 / a.scale
-        down, across = Side.of(a, unit), Side.of(b, unit)
+        unit = 1 / a.scale
+        tile = np.empty((len(a), len(b)))
+        down = Side.of(a, unit)
+        across = Side.of(b, unit)
     _fill(tile, down, across, Profile.of(a, unit))
     a.evaluations.add(tile.size)
     return tile
@@ -82,24 +90,32 @@ def _fill(tile: Floats, down: Side, across: Side, profile: Profile) -> None:
 
 @inner
 def fill_row(row: Floats, down: Side, i: int, across: Side, first: int, profile: Profile) -> None:
-    """The weights from point i of `down` to the points of `across` from `first` on.
+    """Fills `row` with the weights from point i of `down` to those of `across` from `first` on.
 
     With no coordinates, the row holds its squared distances already.
     """
-    width, (manhattan, family, rate, stretch) = len(row), profile
+    manhattan, family, rate, stretch = profile
+    width = len(row)
+    # First the Manhattan or squared Euclidean distances, and then the profile in their place.
     for c in range(len(down.coordinates)):
-        here, there = down.coordinates[c, i], across.coordinates[c, first:]
+        here = down.coordinates[c, i]
+        there = across.coordinates[c, first:]
         for j in range(width):
             gap = here - there[j]
-            row[j] = (row[j] if c else 0.0) + (abs(gap) if manhattan else gap * gap)
+            so_far = row[j] if c else 0.0
+            row[j] = so_far + (abs(gap) if manhattan else gap * gap)
     if down.ends.size:
-        inverse, offset = down.ends[0, i], down.ends[1, i]
-        inverses, offsets = across.ends[0, first:], across.ends[1, first:]
+        inverse = down.ends[_INVERSE_BANDWIDTH, i]
+        offset = down.ends[_OFFSET, i]
+        inverses = across.ends[_INVERSE_BANDWIDTH, first:]
+        offsets = across.ends[_OFFSET, first:]
         for j in range(width):
             length = row[j] if manhattan else math.sqrt(row[j])
-            own, other = _seen(length, inverse, offset), _seen(length, inverses[j], offsets[j])
+            own = _seen(length, inverse, offset)
+            other = _seen(length, inverses[j], offsets[j])
             if family == LINEAR:
-                own, other = math.sqrt(own), math.sqrt(other)
+                own = math.sqrt(own)
+                other = math.sqrt(other)
             row[j] = _decay(rate / 2, own + other)
     elif family == RATIONAL:
         for j in range(width):
@@ -115,17 +131,18 @@ def fill_row(row: Floats, down: Side, i: int, across: Side, first: int, profile:
 
 @inner
 def _seen(length: float, inverse: float, offset: float) -> float:
-    """The square of `Scales.seen`."""
+    """Returns max(length² - offset², 0)·inverse², the square of `Scales.seen`."""
     square = ((length - offset) * inverse) * ((length + offset) * inverse)
     return square if square > 0 else 0.0
 
 
 @inner
 def _decay(rate: float, x: float) -> float:
-    """exp(-rate·x), as a whole power of two times a series."""
+    """Returns exp(-rate·x), as a whole power of two times the series of 2^f for |f| ≤ ½."""
     power = x * (-rate / math.log(2))
     shifted = np.float64(power + _ROUNDER)
-    f, c = power - (shifted - _ROUNDER), _SERIES
+    f = power - (shifted - _ROUNDER)
+    c = _SERIES
     # Estrin's scheme: short chains that the processor can overlap.
     f2 = f * f
     f4 = f2 * f2
@@ -133,6 +150,7 @@ def _decay(rate: float, x: float) -> float:
     middle = c[5] + c[6] * f + (c[7] + c[8] * f) * f2
     high = c[9] + c[10] * f + (c[11] + c[12] * f) * f2
     series = np.float64(1 + f * (low + (middle + high * f4) * f4))
+    # Adding the whole power to the exponent's bits multiplies by 2 to that power.
     bits = np.int64(series.view(np.int64) + (shifted.view(np.int64) << _MANTISSA_BITS))
     value = bits.view(np.float64)
     return value if power > _LEAST_EXPONENT / math.log(2) else 0.0

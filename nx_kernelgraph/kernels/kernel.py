@@ -15,15 +15,23 @@ from ..core.errors import check_choice, check_positive
 # The families that compiled code evaluates itself: exp(-rate·u²), exp(-rate·u), (1+u²)^-rate.
 SQUARED, LINEAR, RATIONAL, CUSTOM = range(4)
 
-_METRICS = {"euclidean": "euclidean", "manhattan": "manhattan", "cityblock": "manhattan"}
-_METRICS |= {"l2": "euclidean", "l1": "manhattan"}
+#: Each name that a user may give, and the one that the package uses.
+_METRICS = {
+    "euclidean": "euclidean",
+    "manhattan": "manhattan",
+    "cityblock": "manhattan",
+    "l2": "euclidean",
+    "l1": "manhattan",
+}
+#: The distances at which a custom profile is checked: 0, and a hundred in each of twelve decades.
 _PROBES = np.concatenate([[0.0], np.geomspace(1e-6, 1e6, 1201)])
+#: A custom profile may err by this share, as it does if it computes in float32.
 _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
 class Formula:
-    """A built-in profile."""
+    """A built-in profile: exp(-rate·u²), exp(-rate·u) or (1 + u²)^-rate, by its family."""
 
     family: int
     rate: float
@@ -34,7 +42,7 @@ class Formula:
         return np.exp(self.log(u))
 
     def log(self, u: Floats) -> Floats:
-        """The profile's logarithm, which does not underflow."""
+        """Returns the profile's logarithm, which does not underflow."""
         if self.family == RATIONAL:
             return -self.rate * np.log1p(u * u)
         return -self.rate * (u * u if self.family == SQUARED else u)
@@ -42,6 +50,8 @@ class Formula:
 
 @dataclass(frozen=True)
 class _Power:
+    """A custom profile raised to a power."""
+
     profile: Callable[[Floats], ArrayLike]
     exponent: float
 
@@ -184,7 +194,7 @@ def rational_quadratic(beta: float = 1.0) -> Kernel:
 
 
 def as_kernel(kernel: object) -> Kernel:
-    """The kernel that a user's `kernel` argument means."""
+    """Returns the kernel that a user's `kernel` argument means."""
     if isinstance(kernel, Kernel):
         return kernel
     if callable(kernel):
@@ -193,7 +203,7 @@ def as_kernel(kernel: object) -> Kernel:
 
 
 def formula_of(kernel: Kernel) -> Formula | None:
-    """The profile, if compiled code knows it. On the L1 distance that is only the exponential."""
+    """Returns the profile if compiled code knows it. On the L1 distance, only LINEAR is known."""
     profile = kernel.profile
     if isinstance(profile, Formula) and (kernel.metric == "euclidean" or profile.family == LINEAR):
         return profile
@@ -201,7 +211,7 @@ def formula_of(kernel: Kernel) -> Formula | None:
 
 
 def raised(kernel: Kernel, exponent: float) -> Kernel:
-    """The kernel k^exponent, at the same bandwidth."""
+    """Returns the kernel k^exponent, at the same bandwidth."""
     profile = kernel.profile
     if isinstance(profile, Formula):
         return Kernel(Formula(profile.family, profile.rate * exponent), kernel.metric)
@@ -211,10 +221,13 @@ def raised(kernel: Kernel, exponent: float) -> Kernel:
 
 
 def bandwidth_from_gamma(kernel: Kernel, gamma: float) -> float:
-    """The bandwidth that scikit-learn's `gamma` stands for."""
-    gamma, profile = check_positive("gamma", gamma), kernel.profile
+    """Returns the bandwidth that scikit-learn's `gamma` stands for."""
+    gamma = check_positive("gamma", gamma)
+    profile = kernel.profile
     if not isinstance(profile, Formula):
         raise ValueError("gamma has no meaning for a custom kernel; give a bandwidth")
     if profile.family == LINEAR:
         return 1 / gamma
-    return math.sqrt((0.5 if profile.family == SQUARED else 1) / gamma)
+    if profile.family == SQUARED:
+        return math.sqrt(0.5 / gamma)
+    return math.sqrt(1 / gamma)

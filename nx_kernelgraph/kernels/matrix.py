@@ -11,7 +11,12 @@ from .kernel import RATIONAL, Kernel, formula_of, raised
 from .scales import Scales
 
 # A tile of 512 KiB stays in the second-level cache through NumPy's passes over it.
-_TILE_ROWS, _TILE_ENTRIES = 256, 2**16
+_TILE_ENTRIES = 2**16
+_TILE_ROWS = 256
+# A tile's columns are copied, and may have this many coordinates (4 MiB) ...
+_TILE_COORDINATES = 2**19
+# ... unless that leaves too few columns to repay copying the rows.
+_LEAST_TILE_WIDTH = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +39,7 @@ class KernelMatrix:
         return len(self.points)
 
     def take(self, rows: Ints | slice) -> "KernelMatrix":
-        """The matrix of some of the points. It shares the count of evaluations."""
+        """Returns the matrix of some of the points. It shares the count of evaluations."""
         # For short rows, `take` is several times as quick as indexing.
         points = self.points[rows] if isinstance(rows, slice) else self.points.take(rows, axis=0)
         points.flags.writeable = False
@@ -52,25 +57,27 @@ class KernelMatrix:
         return raised(self.kernel, 0.5)
 
     def at(self, distances: Floats, a: Scales | None = None, b: Scales | None = None) -> Floats:
-        """The weights at distances given in bandwidths, between ends with the scales a and b."""
+        """Returns the weights at distances in bandwidths, between ends with the scales a and b."""
         self.evaluations.add(distances.size)
         if a is None or b is None:
             return self.kernel(distances)
-        one, other = (self.root(end.seen(distances, self.bandwidth)) for end in (a, b))
-        return one * other
+        from_a = self.root(a.seen(distances, self.bandwidth))
+        from_b = self.root(b.seen(distances, self.bandwidth))
+        return from_a * from_b
 
     def tile(self, other: "KernelMatrix") -> Floats:
-        """The kernel between each of these points and each of `other`'s, on this thread."""
+        """Returns the kernel between each of these points and each of `other`, on this thread."""
         distances = crossed(self.points, other.points, self.kernel.metric, self.bandwidth)
-        return self.at(distances, self.scales and self.scales[:, None], other.scales)
+        row_scales = None if self.scales is None else self.scales[:, None]
+        return self.at(distances, row_scales, other.scales)
 
     def paired(self, other: "KernelMatrix") -> Floats:
-        """The kernel between each of these points and the same one of `other`, on this thread."""
+        """Returns the kernel between point i of these and point i of `other`, on this thread."""
         distances = paired(self.points, other.points, self.kernel.metric, self.bandwidth)
         return self.at(distances, self.scales, other.scales)
 
     def pairs(self, us: Ints, vs: Ints) -> Floats:
-        """K[us[i], vs[i]] for each i."""
+        """Returns K[us[i], vs[i]] for each i."""
         values = np.empty(len(us))
 
         def work(span: slice) -> None:
@@ -80,21 +87,24 @@ class KernelMatrix:
         return values
 
     def distances(self, us: Ints, vs: Ints) -> Floats:
-        """From the point us[i] to the point vs[i], in the unit of the coordinates."""
+        """Returns the distance from each point us[i] to vs[i], in the unit of the coordinates."""
         return between_rows(self.points, us, vs, self.kernel.metric, 1 / self.scale) / self.scale
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
-        """The adjacency matrix at `rows` and `columns`: K, with 0 where a point meets itself."""
+        """Returns the adjacency matrix at `rows` and `columns`: K, with 0 on its diagonal."""
         values = np.empty((len(rows), len(columns)))
 
         def work(unit: tuple[slice, slice]) -> None:
-            down, across = rows[unit[0]], columns[unit[1]]
+            row_span, column_span = unit
+            down = rows[row_span]
+            across = columns[column_span]
             tile = self.take(down).tile(self.take(across))
             tile[down[:, None] == across] = 0
             values[unit] = tile
 
         by_entries = _TILE_ENTRIES // max(1, min(len(rows), _TILE_ROWS))
-        width = max(32, min(by_entries, 2**19 // self.points.shape[1]))
+        by_coordinates = _TILE_COORDINATES // self.points.shape[1]
+        width = max(_LEAST_TILE_WIDTH, min(by_entries, by_coordinates))
         units = [(i, j) for i in spans(len(rows), _TILE_ROWS) for j in spans(len(columns), width)]
         run(work, units, "kernel matrix", blas=True)
         return values
@@ -102,7 +112,8 @@ class KernelMatrix:
     @property
     def has_compiled_tiles(self) -> bool:
         """Whether `kernels.doubles` knows this kernel, and numba is switched on. It loads numba."""
-        if (profile := formula_of(self.kernel)) is None:
+        profile = formula_of(self.kernel)
+        if profile is None:
             return False
         if profile.family == RATIONAL and (profile.rate != 1 or self.scales is not None):
             return False

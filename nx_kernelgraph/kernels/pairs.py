@@ -11,12 +11,17 @@ from .tiles import Points
 
 #: The float32 coordinates in a cache line.
 _LINE = 16
+#: A row is fetched this many pairs before it is read, which hides the wait for memory.
+_AHEAD = 2
 
 
 def distances_between(a: KernelMatrix, us: Ints, b: KernelMatrix, vs: Ints) -> Floats:
-    """From the point us[i] of `a` to the point vs[i] of `b`, in the unit of the coordinates."""
-    found, scale, manhattan = np.empty(len(us)), b.scale, b.kernel.metric == "manhattan"
-    us, vs = us.astype(np.int32), vs.astype(np.int32)
+    """Returns the distance from each point us[i] of `a` to vs[i] of `b`, in their own unit."""
+    found = np.empty(len(us))
+    scale = b.scale
+    manhattan = b.kernel.metric == "manhattan"
+    us = us.astype(np.int32)
+    vs = vs.astype(np.int32)
     _fill(Points.of(a), us, Points.of(b), vs, scale, manhattan, found)
     return (found if manhattan else np.sqrt(found)) / scale
 
@@ -25,9 +30,10 @@ def distances_between(a: KernelMatrix, us: Ints, b: KernelMatrix, vs: Ints) -> F
 def _fill(
     left: Points, us: Ints, right: Points, vs: Ints, scale: float, manhattan: bool, out: Floats
 ) -> None:
-    a, b = by_reference(left), by_reference(right)
+    a = by_reference(left)
+    b = by_reference(right)
     for i in range(us.size):
-        fetch(b, vs[min(i + 2, us.size - 1)])
+        fetch(b, vs[min(i + _AHEAD, us.size - 1)])
         out[i] = distance(a, us[i], b, vs[i], scale, manhattan)
 
 
@@ -35,7 +41,8 @@ def _fill(
 def fetch(points: Points, row: int) -> None:
     """Asks for a row that will soon be read, and may lie anywhere in memory."""
     size = points.singles.shape[1]
-    for at in range(row * size, (row + 1) * size, _LINE if points.singles.size else _LINE // 2):
+    step = _LINE if points.singles.size else _LINE // 2
+    for at in range(row * size, (row + 1) * size, step):
         if points.singles.size:
             lanes.prefetch(points.singles, at)
         else:
@@ -44,7 +51,7 @@ def fetch(points: Points, row: int) -> None:
 
 @inner
 def distance(a: Points, u: int, b: Points, v: int, scale: float, manhattan: bool) -> float:
-    """Between two rows, times `scale`. A Euclidean one is squared, as in a tile."""
+    """Returns the distance between two rows, times `scale`. A Euclidean one is squared."""
     if a.singles.size:  # queries are at least as precise as the points
         return between(a.singles[u], b.singles[v], scale, manhattan)
     if b.singles.size:
@@ -54,7 +61,7 @@ def distance(a: Points, u: int, b: Points, v: int, scale: float, manhattan: bool
 
 @reduction
 def between(x: Floats, y: Floats, scale: float, manhattan: bool) -> float:
-    """`distance`, from the coordinates."""
+    """Returns `distance`, from the coordinates."""
     total = 0.0
     for c in range(x.size):
         gap = (np.float64(x[c]) - np.float64(y[c])) * scale
@@ -64,7 +71,7 @@ def between(x: Floats, y: Floats, scale: float, manhattan: bool) -> float:
 
 @reduction
 def dot(short: Floats, long: Floats) -> float:
-    """The inner product of a vector with the start of another. numba's own takes one type."""
+    """Returns the inner product of a vector with the start of another, of any float type."""
     total = 0.0
     for i in range(len(short)):
         total += short[i] * long[i]

@@ -25,7 +25,12 @@ Share = tuple[slice, Floats]
 _COMPILED_ENTRIES = 2**28
 # A tile of 512 KiB stays in the second-level cache. Where BLAS finds the distances, a tile must
 # instead be large enough to repay the copy of its points.
-_TILE_SIDE, _BLAS_TILE_SIDE = 256, 1024
+_TILE_SIDE = 256
+_BLAS_TILE_SIDE = 1024
+# A small matrix still gets this many tiles along a side, so that its symmetry saves work.
+_TILES_A_SIDE = 8
+# However long the rows are, a tile may have this many. With fewer, copying them costs the most.
+_LEAST_TILE_SIDE = 32
 # The entries of a unit in a few dimensions, at most about 0.1 s. A tile copies at most as many
 # coordinates, which then take 32 MiB.
 _UNIT_ENTRIES = 2**22
@@ -34,6 +39,9 @@ _UNIT_ENTRIES = 2**22
 _MOST_UNITS = 2**14
 # The time for an entry in a few dimensions, between that of NumPy's tiles and of the compiled ones.
 _SECONDS_AN_ENTRY = 5e-9
+# This many dimensions add that time once more: with BLAS, and without it.
+_BLAS_DIMENSIONS_A_COST = 128
+_DIMENSIONS_A_COST = 16
 
 
 class Blocks(NamedTuple):
@@ -46,16 +54,18 @@ class Blocks(NamedTuple):
 
     @classmethod
     def of(cls, matrix: KernelMatrix, rows: int) -> "Blocks":
-        dimensions = matrix.points.shape[1]
-        by_blas = uses_products(matrix.kernel.metric, dimensions)
-        # A small matrix still gets several tiles, so that its symmetry saves work.
-        side = min(_BLAS_TILE_SIDE, max(_TILE_SIDE, len(matrix) // 8)) if by_blas else _TILE_SIDE
-        most = max(32, _UNIT_ENTRIES // dimensions)
-        height = max(1, min(rows, side, most))
-        width = min(side * side // height, most)
-        entries = max(_UNIT_ENTRIES // _cost(matrix), rows * len(matrix) // _MOST_UNITS)
-        compiled = rows * len(matrix) >= _COMPILED_ENTRIES and matrix.has_compiled_tiles
-        return cls(height, width, width * max(1, entries // (height * width)), compiled)
+        """Returns the blocks for a product with this many rows of the matrix."""
+        n, dimensions = matrix.points.shape
+        side = _TILE_SIDE
+        if uses_products(matrix.kernel.metric, dimensions):
+            side = min(_BLAS_TILE_SIDE, max(_TILE_SIDE, n // _TILES_A_SIDE))
+        longest_side = max(_LEAST_TILE_SIDE, _UNIT_ENTRIES // dimensions)
+        height = max(1, min(rows, side, longest_side))
+        width = min(side * side // height, longest_side)
+        unit_entries = max(_UNIT_ENTRIES // _cost(matrix), rows * n // _MOST_UNITS)
+        tiles_a_unit = max(1, unit_entries // (height * width))
+        compiled = rows * n >= _COMPILED_ENTRIES and matrix.has_compiled_tiles
+        return cls(height, width, width * tiles_a_unit, compiled)
 
     def tile(self, a: KernelMatrix, b: KernelMatrix) -> Floats:
         if not self.compiled:
@@ -66,20 +76,22 @@ class Blocks(NamedTuple):
 
 
 def exact_seconds(matrix: KernelMatrix, rows: int) -> float:
-    """Roughly the processor time to read this many rows."""
+    """Returns roughly the processor time to read this many rows."""
     return _SECONDS_AN_ENTRY * _cost(matrix) * rows * len(matrix)
 
 
 def _cost(matrix: KernelMatrix) -> int:
-    """Of an entry, as a multiple of one in a few dimensions."""
+    """Returns the time for an entry, as a multiple of one in a few dimensions."""
     dimensions = matrix.points.shape[1]
-    return 1 + dimensions // (128 if uses_products(matrix.kernel.metric, dimensions) else 16)
+    if uses_products(matrix.kernel.metric, dimensions):
+        return 1 + dimensions // _BLAS_DIMENSIONS_A_COST
+    return 1 + dimensions // _DIMENSIONS_A_COST
 
 
 def kernel_product(
     matrix: KernelMatrix, queries: KernelMatrix, vectors: Floats, own: Ints | None = None
 ) -> Floats:
-    """Σ_j k(q, x_j)·vectors[j] for each query q. Query i leaves out the point `own[i]`."""
+    """Returns Σ_j k(q, x_j)·vectors[j] for each query q. Query i leaves out the point `own[i]`."""
     blocks = Blocks.of(matrix, len(queries))
 
     def strip(down: slice, stretch: slice) -> list[Share]:
@@ -88,8 +100,9 @@ def kernel_product(
         for across in spans(stretch.stop, blocks.tile_width, stretch.start):
             tile = blocks.tile(asking, matrix.take(across))
             if own is not None:
-                inside = np.flatnonzero((own[down] >= across.start) & (own[down] < across.stop))
-                tile[inside, own[down][inside] - across.start] = 0
+                left_out = own[down]
+                inside = np.flatnonzero((left_out >= across.start) & (left_out < across.stop))
+                tile[inside, left_out[inside] - across.start] = 0
             total += tile @ vectors[across]
             checkpoint()
         return [(down, total)]
@@ -99,22 +112,25 @@ def kernel_product(
 
 
 def adjacency_product(matrix: KernelMatrix, vectors: Floats, rows: Ints | None = None) -> Floats:
-    """(A @ vectors)[rows], where A is K less its diagonal. For all rows, a weight is read once."""
+    """Returns (A @ vectors)[rows], for A = K - I. For all rows, each weight is computed once."""
     if rows is not None:
         return kernel_product(matrix, matrix.take(rows), vectors, own=rows)
     blocks = Blocks.of(matrix, len(matrix))
     height = blocks.tile_height
 
     def square(rows: slice, columns: slice) -> list[Share]:
-        """On or below the diagonal. It also stands for its mirror image."""
-        left, right = vectors[rows], vectors[columns]
-        direct, mirrored = _zeros(len(left), vectors), _zeros(len(right), vectors)
+        """Returns the shares of a block on or below the diagonal, and of its mirror image."""
+        is_diagonal = rows == columns
+        left = vectors[rows]
+        right = vectors[columns]
+        direct = _zeros(len(left), vectors)
+        mirrored = _zeros(len(right), vectors)
         acrosses = [(span, matrix.take(columns).take(span)) for span in spans(len(right), height)]
         for i, down in enumerate(spans(len(left), height)):
             asking = matrix.take(rows).take(down)
-            for across, others in acrosses[: i + 1] if rows == columns else acrosses:
+            for across, others in acrosses[: i + 1] if is_diagonal else acrosses:
                 tile = blocks.tile(asking, others)
-                if rows == columns and down == across:
+                if is_diagonal and down == across:
                     np.fill_diagonal(tile, 0)
                 else:
                     mirrored[across] += tile.T @ left[down]
@@ -122,13 +138,15 @@ def adjacency_product(matrix: KernelMatrix, vectors: Floats, rows: Ints | None =
                 checkpoint()
         return [(rows, direct), (columns, mirrored)]
 
-    sides = spans(len(matrix), height * max(1, math.isqrt(blocks.unit_width // height)))
+    # A unit is a square with as many entries as a strip of `kernel_product`.
+    tiles_a_side = max(1, math.isqrt(blocks.unit_width // height))
+    sides = spans(len(matrix), height * tiles_a_side)
     units = ((rows, columns) for i, rows in enumerate(sides) for columns in sides[: i + 1])
     return _add_up(square, units, _zeros(len(matrix), vectors), matrix)
 
 
 def _zeros(rows: int, vectors: Floats) -> Floats:
-    """The start of a product with `vectors`."""
+    """Returns zeros of the shape and type of a product with `vectors`."""
     return np.zeros((rows, *vectors.shape[1:]), np.result_type(vectors, np.float64))
 
 

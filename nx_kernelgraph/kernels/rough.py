@@ -24,14 +24,19 @@ from .tiles import (
 _SPREAD = 32
 #: The columns of one unit of work have this many coordinates, and take about 10 ms.
 _COORDINATES_A_UNIT = 2**20
+#: Applying the profile to a distance takes about as long as this many coordinates.
+_PROFILE_COORDINATES = 16
 
 
 def rough_block(matrix: KernelMatrix, rows: Ints, columns: Ints) -> Floats:
-    """`matrix.block(rows, columns)`, with an error of about 1e-5 of each row's largest entry."""
-    values, points = np.empty((len(rows), len(columns))), Points.of(matrix)
+    """Returns `matrix.block(rows, columns)`, within about 1e-5 of each row's largest entry."""
+    values = np.empty((len(rows), len(columns)))
+    points = Points.of(matrix)
 
     def work(unit: tuple[slice, slice]) -> None:
-        down, across = rows[unit[0]], columns[unit[1]]
+        row_span, column_span = unit
+        down = rows[row_span]
+        across = columns[column_span]
         origin = matrix.points[down[0]].astype(np.float64)
         offsets = (matrix.points[down] - origin) * matrix.scale
         scales = points.scales[down] if points.scales.size else np.ones((1, 2))
@@ -40,12 +45,15 @@ def rough_block(matrix: KernelMatrix, rows: Ints, columns: Ints) -> Floats:
             values[unit] = matrix.block(down, across)
             return
         with open_tile(matrix) as tile:
-            tile.origin[:], tile.queries[: len(down), : len(origin)] = origin, offsets
+            tile.origin[:] = origin
+            tile.queries[: len(down), : len(origin)] = offsets
             tile.state["query_scales"][:, : len(scales)] = scales.T
-            ends = down.astype(np.int32), across.astype(np.int32)
-            _fill(tile, points, *ends, values[unit[0]], unit[1].start)
+            down = down.astype(np.int32)
+            across = across.astype(np.int32)
+            _fill(tile, points, down, across, values[row_span], column_span.start)
 
-    width = SIDE * max(1, _COORDINATES_A_UNIT // SIDE // (16 + matrix.points.shape[1]))
+    tile_coordinates = SIDE * (_PROFILE_COORDINATES + matrix.points.shape[1])
+    width = SIDE * max(1, _COORDINATES_A_UNIT // tile_coordinates)
     units = [(i, j) for i in spans(len(rows), SIDE) for j in spans(len(columns), width)]
     run(work, units, "kernel matrix", blas=True)
     return values
@@ -53,6 +61,7 @@ def rough_block(matrix: KernelMatrix, rows: Ints, columns: Ints) -> Floats:
 
 @jit
 def _fill(memory: Tile, points: Points, rows: Ints, columns: Ints, out: Floats, left: int) -> None:
+    """Writes the weights from the tile's queries to `columns` into `out`, from column `left`."""
     tile = by_reference(memory)
     state = tile.state
     state.height = rows.size
@@ -65,8 +74,9 @@ def _fill(memory: Tile, points: Points, rows: Ints, columns: Ints, out: Floats, 
             state.columns[j] = state.parts[j] = columns[first + j]
             state.log_weights[j] = 0
         fill_logs(tile, points)
-        exponentiate(state, rows, rows.size > 0)
+        exponentiate(state, rows, rows.size > 0)  # True, but a literal would be compiled apart
         for r in range(rows.size):
-            at, unit = np.uint64(r * padded(state.width)), state.units[r] / BOOST
+            at = np.uint64(r * padded(state.width))
+            unit = state.units[r] / BOOST
             for j in range(np.uint64(state.width)):
                 out[r, np.uint64(left + first) + j] = state.values[at + j] * unit

@@ -34,8 +34,9 @@ class Scales:
 
     @classmethod
     def adaptive(cls, nearest: Floats, last: Floats) -> "Scales":
-        """From each point's distance to its nearest neighbour, and to the last that counts.
+        """Returns r = nearest and h = √((last² - nearest²) / 8).
 
+        Those are each point's distances to its nearest neighbour, and to the last that counts.
         In many dimensions the nearest point is almost as far as the tenth. Subtracting its distance
         lets the kernel be narrow and still reach a neighbour, as in UMAP.
         """
@@ -43,6 +44,7 @@ class Scales:
         return cls(last * np.sqrt(spread / _LAST_NEIGHBOR), nearest)
 
     def seen(self, distances: Floats, unit: float) -> Floats:
-        """The argument of the profile, for `distances` that are given in `unit`."""
-        lengths, offsets = distances * (unit / self.bandwidths), self.offsets / self.bandwidths
+        """Returns the profile's argument √max(d² - r², 0) / h, for `distances` in `unit`."""
+        lengths = distances * (unit / self.bandwidths)
+        offsets = self.offsets / self.bandwidths
         return np.sqrt(np.maximum((lengths - offsets) * (lengths + offsets), 0))

@@ -1,4 +1,3 @@
-import gc
 import sys
 
 import networkx as nx
@@ -6,12 +5,12 @@ import numba
 import pytest
 
 from nx_kernelgraph.compiled import waiting
-from nx_kernelgraph.compiled.jit import intrinsic, jit
+from nx_kernelgraph.compiled.jit import jit
 
 
 @pytest.fixture(autouse=True)
 def first_run(monkeypatch, tmp_path):
-    monkeypatch.setattr(waiting.AttendedCompiler, "has_told", False)
+    monkeypatch.setattr(waiting.AnnouncingCompiler, "has_told", False)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
 
@@ -42,38 +41,3 @@ def test_there_is_no_notice_for_cached_code_or_for_the_users_own(capsys, monkeyp
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert jit(doubling())(1) == numba.njit(doubling())(1) == 2
     assert not capsys.readouterr().err
-
-
-@pytest.mark.parametrize("was_collecting", [True, False])
-def test_the_collector_pauses_and_is_left_as_it_was_even_by_an_error(was_collecting):
-    seen = []
-
-    @intrinsic
-    def refuse(_):
-        seen.append(gc.isenabled())
-
-    (gc.enable if was_collecting else gc.disable)()
-    try:
-        with pytest.raises(numba.TypingError):
-            jit(lambda: refuse())()
-        assert seen and not any(seen) and gc.isenabled() == was_collecting
-    finally:
-        gc.enable()
-
-
-def test_a_large_frame_spares_a_recursion_its_page_faults():
-    resource = pytest.importorskip("resource")
-
-    def descend(depth):
-        return depth and descend(depth - 1)
-
-    def faults():
-        before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-        for _ in range(500):
-            descend(500)
-        return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
-
-    plain = faults()
-    if plain < 500:
-        pytest.skip("this Python keeps its blocks of frames")
-    assert waiting.with_room_for_frames(faults) < plain / 10

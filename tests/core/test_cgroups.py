@@ -34,6 +34,17 @@ MACHINES = {
         },
     ),
 }
+for mounted in ("cpu,cpuacct", "cpuacct,cpu", "cpu"):
+    MACHINES[f"listed as cpuacct,cpu, and mounted at {mounted}"] = (
+        "4:memory:/\n3:cpuacct,cpu:/job\n2:cpuset:/other",
+        {
+            "memory/memory.limit_in_bytes": GIB,
+            f"{mounted}/job/cpu.cfs_quota_us": 250000,
+            f"{mounted}/job/cpu.cfs_period_us": 100000,
+            f"{mounted}/other/cpu.cfs_quota_us": 100000,
+            f"{mounted}/other/cpu.cfs_period_us": 100000,
+        },
+    )
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 
 class Job(NamedTuple):
+    """What `spread` must know of a pass, beside its function and its units."""
+
+    #: The label of its progress bar.
     title: str
     #: Holds, at any depth, the arrays that never change: the points and their index. Each of those
     #: goes to a worker once, and stays while it lives here.

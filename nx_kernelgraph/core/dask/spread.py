@@ -13,6 +13,7 @@ from . import Job
 #: A job on a cluster waits about 0.1 s for messages, so one with less work than this stays here.
 LEAST_SECONDS = 1.0
 
+#: In a forked child, the parent's client, which the child cannot use.
 _inherited: Any = None
 
 
@@ -27,13 +28,21 @@ def spread(
     """
     results: list[Result] = []
     take = take or results.append
-    if len(units) > 1 and (client := _client_for(job.seconds)) is not None:
+    client = _client_for(job.seconds) if len(units) > 1 else None
+    if client is None:
+        _run_on_threads(take, work, units, job)
+    else:
         from .tasks import run_on
 
         run_on(client, take, work, units, job)
-        return results
-    early: dict[int, Result] = {}
-    lock, turn = threading.Lock(), 0
+    return results
+
+
+def _run_on_threads(take: Callable, work: Callable, units: Sequence[Any], job: Job) -> None:
+    """Gives `take` each unit's result in order. Those that end early wait for their turn."""
+    early: dict[int, Any] = {}
+    lock = threading.Lock()
+    turn = 0
 
     def work_and_hand_over(number: int) -> None:
         nonlocal turn
@@ -44,23 +53,26 @@ def spread(
                 turn += 1
 
     run(work_and_hand_over, range(len(units)), job.title, blas=job.blas)
-    return results
 
 
 def threads_for(seconds: float) -> int:
-    """How many threads would share a job of this size."""
+    """Returns how many threads would share a job of this size."""
     client = _client_for(seconds)
     # A job of one unit would stay here, and so never make an empty cluster grow.
     return thread_count() if client is None else max(2, sum(client.nthreads().values()))
 
 
 def _client_for(seconds: float) -> Any:
-    return None if seconds < LEAST_SECONDS or is_in_a_unit() else chosen_client()
+    """Returns the client that a job of this size goes to, or None if it stays here."""
+    if seconds < LEAST_SECONDS or is_in_a_unit():
+        return None
+    return chosen_client()
 
 
 def chosen_client() -> Any:
-    """The `client` setting: a running `distributed.Client`, or None."""
-    client, name = setting("client"), "nx.config.backends.kernelgraph.client"
+    """Returns the `client` setting: a running `distributed.Client`, or None."""
+    client = setting("client")
+    name = "nx.config.backends.kernelgraph.client"
     if client is None or client is _inherited:
         return None
     # Whoever has a client has imported its package.
@@ -76,7 +88,7 @@ def chosen_client() -> Any:
         raise ValueError(f"{name} is closed; set it to a running client, or to None")
     try:
         sys.modules["distributed"].get_worker()
-    except ValueError:
+    except ValueError:  # this is no worker
         return client
     return None  # this is a task, and holds a thread that further tasks might wait for
 
