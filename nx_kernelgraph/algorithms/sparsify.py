@@ -1,12 +1,10 @@
 """Spectral sparsification."""
 
-import math
-
 from ..core.errors import check_choice, check_count, check_epsilon, warn
 from ..core.random import Seed, generator
 from ..graph.access import GraphLike, attributes_of, oracle_of
 from ..graph.sparsifier import Sparsifier
-from ..sparsifiers.form import edges_for, sparse_form
+from ..sparsifiers.form import edges_for, epsilon_for, sparse_form
 from .registry import algorithm
 
 # The sample is scaled to the estimated degrees, so their error takes this share of the whole.
@@ -78,18 +76,20 @@ def sparsify(
     >>> G.number_of_edges(), H.number_of_edges() <= 16 * 300
     (44850, True)
     """
-    epsilon, rng = check_epsilon(epsilon), generator(seed)
+    epsilon = check_epsilon(epsilon)
+    rng = generator(seed)
     check_choice("method", method, ("resistance", "weight"))
     oracle, labels = oracle_of(G)
     if edges is None:
         budget = edges_for(oracle.n, epsilon)
     else:
         budget = check_count("edges", edges, least=1)
-        # The inverse of `edges_for`: more edges deserve more accurate degrees.
-        epsilon = min(epsilon, math.sqrt(4 * oracle.n / budget))
+        # More edges deserve more accurate degrees.
+        epsilon = min(epsilon, epsilon_for(oracle.n, budget))
     oracle = oracle.with_epsilon(epsilon * _DEGREE_SHARE)
     adjacency = sparse_form(oracle, budget, rng, method if oracle.samples_edges else "weight")
-    if method == "resistance" and not oracle.samples_edges and budget < edges_for(oracle.n, 0):
+    is_whole = budget >= edges_for(oracle.n, 0)
+    if method == "resistance" and not oracle.samples_edges and not is_whole:
         warn(
             "this graph's estimator cannot measure weak cuts, so edges were sampled by weight and "
             'the spectral bound is not promised. Use estimator="auto" for the bound, or pass '

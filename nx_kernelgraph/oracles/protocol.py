@@ -63,7 +63,7 @@ class Oracle(ABC):
     is_sampled: bool = False
     #: Whether the edges are in memory, so that `adjacency` and `product` are cheap.
     is_stored: bool = False
-    #: Whether this is an `EdgeSampler`. Other oracles are sparsified by weight, as in the paper.
+    #: Whether this is an `EdgeSampler`. Other oracles are sparsified by drawing neighbours.
     samples_edges: bool = False
     #: The end of a sentence that tells a user why a node has no neighbour, and what to do.
     isolation_advice: str

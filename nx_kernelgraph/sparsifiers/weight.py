@@ -12,35 +12,43 @@ from ..oracles.sampling import draw_edges, draw_nodes
 _DRAWS_A_CALL = 2**22
 
 
-def sample_by_weight(
-    oracle: Oracle, budget: int, rng: np.random.Generator, by_chances: bool
-) -> csr_array:
-    """A symmetric matrix of at most `budget` edges whose expectation is the adjacency matrix.
+def sample_by_weight(oracle: Oracle, budget: int, rng: np.random.Generator) -> csr_array:
+    """Returns a symmetric matrix from `budget` draws, whose expectation is the adjacency matrix.
 
-    With `by_chances`, that holds however far off a black box is, for two queries a level in each
-    direction. Otherwise each draw is taken to have the chance w(uv) / total, which is cheaper, and
-    right within the oracle's epsilon.
+    A draw that finds the edge uv with the chance p adds w(uv) / (budget·p) to it. A black box works
+    out p, so that its errors add no bias. For any other oracle p is taken to be w(uv) over the
+    total weight, which is right within its epsilon.
     """
-    shape, total = (oracle.n, oracle.n), oracle.degrees().sum() / 2
-    drawn = csr_array(shape)
-    for span in spans(budget if total > 0 else 0, _DRAWS_A_CALL):
+    shape = (oracle.n, oracle.n)
+    total_weight = oracle.degrees().sum() / 2
+    sample = csr_array(shape)
+    if total_weight == 0:
+        return sample
+    for span in spans(budget, _DRAWS_A_CALL):
         count = span.stop - span.start
-        if by_chances and isinstance(oracle, BlackBoxOracle):
-            us, vs, weights = _over_their_chances(oracle, count, rng)
+        if isinstance(oracle, BlackBoxOracle):
+            us, vs, weights = _draw_with_known_chances(oracle, count, rng)
         else:
-            (us, vs), weights = draw_edges(oracle, count, rng), np.full(count, total)
+            us, vs = draw_edges(oracle, count, rng)
+            weights = np.full(count, total_weight)
         found = vs != NO_NEIGHBOR
-        ends = us[found].astype(np.int32), vs[found].astype(np.int32)
-        drawn += csr_array((weights[found] / budget, ends), shape=shape)
-    return drawn + drawn.T
+        ends = (us[found].astype(np.int32), vs[found].astype(np.int32))
+        sample += csr_array((weights[found] / budget, ends), shape=shape)
+    return sample + sample.T
 
 
-def _over_their_chances(
+def _draw_with_known_chances(
     oracle: BlackBoxOracle, count: int, rng: np.random.Generator
 ) -> tuple[Ints, Ints, Floats]:
-    """Edges, each with its true weight over the chance that one draw finds it, from either end."""
-    starts = oracle.degrees() / oracle.degrees().sum()
+    """Returns the ends of drawn edges, and w(uv) / p(uv) for each.
+
+    Either end can find an edge, so p(uv) = p(u)·p(v | u) + p(v)·p(u | v).
+    """
+    node_chances = oracle.degrees() / oracle.degrees().sum()
     us = draw_nodes(oracle, count, rng)
-    vs, forth, back = oracle.neighbors_with_chances(us, rng)
-    us, vs, forth, back = (values[vs != NO_NEIGHBOR] for values in (us, vs, forth, back))
-    return us, vs, oracle.weights(us, vs) / (starts[us] * forth + starts[vs] * back)
+    vs, forward, backward = oracle.neighbors_with_chances(us, rng)
+    found = vs != NO_NEIGHBOR
+    us = us[found]
+    vs = vs[found]
+    chances = node_chances[us] * forward[found] + node_chances[vs] * backward[found]
+    return us, vs, oracle.weights(us, vs) / chances

@@ -150,8 +150,7 @@ def _sparse_walk(oracle: Oracle, rng: np.random.Generator) -> BlockMap:
         sparse = sparse_form(oracle, edges_for_smooth(oracle.n, oracle.epsilon), rng)
         shares = _inverse(sparse.sum(axis=1))
         return lambda x: sparse @ (shares * x)
-    # This oracle's sparsifier is drawn by weight, and misses nodes of low degree. So each node
-    # draws its own neighbours, as in section 4.4 of the paper.
+    # On a black box each node draws its own neighbours, as in section 4.4 of the paper.
     return sampled_transitions(oracle, math.ceil(_DRAWS_TIMES_EPSILON / oracle.epsilon), rng).T.dot
 
 

@@ -12,9 +12,7 @@ from ...core.errors import check_count, check_real, warn
 from ...core.random import Seed, generator
 from ...core.tolerances import NEGLIGIBLE, ROUNDING
 from ...graph.access import GraphLike, epsilon_of, oracle_of
-from ...linalg.sparse import at_rows
 from ...oracles.protocol import Oracle
-from ...oracles.sampling import sampled_transitions
 from ...oracles.stored import StoredOracle
 from ...sparsifiers.form import sparse_form
 from ..effort import edges_a_node, should_sample
@@ -217,18 +215,10 @@ def _warn_unsettled(consequence: str) -> None:
 
 
 def _stored_form(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> csr_array:
-    """The graph, or an unbiased sparse form in which every node has edges, however light."""
+    """Returns the whole graph if `epsilon` allows no sample, and otherwise a sparsifier."""
     if not should_sample(oracle, epsilon):
         return sparse_form(oracle, oracle.n**2, rng)
-    edges = math.ceil(edges_a_node(epsilon))
-    if oracle.samples_edges:
-        return sparse_form(oracle, edges * oracle.n, rng)
-    # This oracle's sparsifier is sampled by weight, which leaves out small clusters.
-    degrees, drawn = oracle.degrees(), sampled_transitions(oracle, edges, rng)
-    # Either end may draw an edge: its weight is divided by the sum of their chances.
-    inverses = np.divide(1, degrees, out=np.full(oracle.n, np.inf), where=degrees > NEGLIGIBLE)
-    drawn.data /= at_rows(drawn, inverses) + inverses[drawn.indices]
-    return drawn + drawn.T
+    return sparse_form(oracle, math.ceil(edges_a_node(epsilon)) * oracle.n, rng)
 
 
 def _sweep(stored: Oracle, row: int, visits: Visits, whole_reach: bool) -> tuple[Ints, float]:

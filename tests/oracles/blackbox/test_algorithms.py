@@ -62,10 +62,15 @@ def test_sparsify(G):
 
 
 def test_spectral_clustering(G):
+    """Seeds 0, 8, 17 and 52 misplace a light node if the edges are drawn by weight.
+
+    A border node is placed by 64 draws, which misplace it for fewer than 1 seed in 200.
+    """
     # One point lies nearer to the other blob than to its own.
     sides = np.sign(np.linalg.eigh(laplacian(A, normalized=True)).eigenvectors[:, 1])
     dense = [set(np.flatnonzero(sides == sign * sides[0]).tolist()) for sign in (1, -1)]
-    assert sorted(kg.spectral_clustering(G, 2, seed=1), key=min) == dense
+    for seed in (0, 1, 8, 17, 52):
+        assert sorted(kg.spectral_clustering(G, 2, seed=seed), key=min) == dense, seed
 
 
 def test_laplacian_eigenpairs(G):
