@@ -1,11 +1,19 @@
-"""Rows that are equal, or that differ only by rounding. They are one point with a multiplicity."""
+"""Rows that are equal, or that differ only by rounding. They are one point with a multiplicity.
+
+Two unequal rows are copies if all of this holds:
+
+1. Their distance is a tiny share of their length, as the error of rounding is.
+2. Their distance is a tiny share of the usual distance between neighbours.
+3. Most of the coordinates in which they differ still agree in their leading digits. So one large
+   coordinate, such as a date or a probability near 1, cannot hide real differences in the others.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, spans
-from ..core.threads import run
+from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.threads import built_once, run
 from ..core.tolerances import FEW_DIMENSIONS
 from ..kernels.distances import STRIP_COORDINATES, between_rows, crossed, lengths
 from ..kernels.neighbors import distinct_rows
@@ -19,81 +27,131 @@ _DOUBLE_ROUNDING = 2.0**-48
 #: this share of the usual distance between neighbours.
 _SPACING_SHARE = 1e-4
 #: That distance is the upper quartile in a sample, of which many rows may be copies themselves.
-_SAMPLED_ROWS, _SPACING_QUANTILE = 256, 0.75
+_SAMPLED_ROWS = 256
+_SPACING_QUANTILE = 0.75
+#: Two coordinates agree within this share of their size, and of their column's range. It is far
+#: above `_ROUNDING`, as a small coordinate of an embedding errs as much as a large one.
+_AGREEMENT = 1e-3
 #: Copies are close along every direction, and few other rows are along this many random ones.
 _DIRECTIONS = 4
 
 
 class Copies(NamedTuple):
-    """The distinct points are numbered in the order of their first rows."""
+    """The distinct points, which are numbered in the order of their first rows."""
 
-    #: The first row of each distinct point, the distinct point of each row, and how many it has.
+    #: By distinct point, its first row.
     firsts: Ints
+    #: By row, its distinct point.
     places: Ints
+    #: By distinct point, the number of its rows.
     counts: Ints
 
     @classmethod
     def of(cls, leaders: Ints) -> "Copies":
-        """From the first row of each row's group."""
+        """Returns the copies, given for each row the first row of which it is a copy."""
         is_first = leaders == np.arange(len(leaders))
         places = (np.cumsum(is_first) - 1)[leaders]
         return cls(np.flatnonzero(is_first), places, np.bincount(places))
 
 
 class Rounding:
-    """How far apart two of these points may lie and still be copies. Lengths are in `unit`."""
+    """Finds the copies among some points. If `strict`, only equal rows are copies."""
 
     def __init__(self, points: Floats, metric: str, unit: float, seed: int, strict: bool) -> None:
-        self._points, self._metric, self._unit = points, metric, unit
-        is_double = points.dtype == np.float64 and points.shape[1] <= FEW_DIMENSIONS
-        self._share, rng = _DOUBLE_ROUNDING if is_double else _ROUNDING, np.random.default_rng(seed)
-        distinct, places = distinct_rows(points, rng)
-        self._limit = 0.0 if strict else _SPACING_SHARE * self._spacing(distinct, rng)
-        leaders = distinct.copy()
-        members, firsts, radii = self._candidates(distinct, rng)
-        gaps = between_rows(points, distinct[members], distinct[firsts], metric, unit)
-        is_copy = gaps <= radii[firsts]
-        leaders[members[is_copy]] = distinct[firsts[is_copy]]
+        self._points = points
+        self._metric = metric
+        self._unit = unit
+        rng = np.random.default_rng(seed)
+        unequal, places = distinct_rows(points, rng)
+        self._limit = 0.0 if strict else _SPACING_SHARE * self._spacing(unequal, rng)
+
+        later, earliest, radii = self._candidates(unequal, rng)
+        gaps = between_rows(points, unequal[later], unequal[earliest], metric, unit)
+        is_copy = gaps <= radii[earliest]
+        near = np.flatnonzero(is_copy)
+        for span in spans(len(near), STRIP_COORDINATES // points.shape[1]):
+            pairs = near[span]
+            rows = points[unequal[later[pairs]]]
+            is_copy[pairs] = self.agree(rows, points[unequal[earliest[pairs]]])
+
+        leaders = unequal.copy()
+        leaders[later[is_copy]] = unequal[earliest[is_copy]]
         self.copies = Copies.of(leaders[places])
+        #: By distinct point, whether its rows are not all equal.
+        self.is_blurred = np.bincount(self.copies.places[unequal]) > 1
         #: The farthest that a row lies from the first of its copies, in the coordinates' unit.
         self.blur = float(gaps[is_copy].max(initial=0)) * unit
 
     def radii(self, rows: Floats, share: float = _ROUNDING) -> Floats:
-        """What lies within these of some rows is a copy. A query may have been through float32."""
+        """Returns how far a copy may lie from each of these coordinates, in `unit`.
+
+        The default share suits a query, which may have been through float32.
+        """
         sizes = lengths(np.divide(rows, self._unit, dtype=np.float64), self._metric)
         return np.minimum(share * sizes, self._limit)
 
-    def _spacing(self, distinct: Ints, rng: np.random.Generator) -> float:
-        if len(distinct) == 1:
+    def agree(self, a: Floats, b: Floats) -> Bools:
+        """Returns whether a[i] and b[i] agree in most of the coordinates in which they differ."""
+        differences = np.abs(np.subtract(a, b, dtype=np.float64))
+        sizes = np.minimum(np.abs(b), self._ranges)
+        disagreeing = np.count_nonzero(differences > _AGREEMENT * sizes, axis=1)
+        return 2 * disagreeing < np.maximum(np.count_nonzero(differences, axis=1), 1)
+
+    @built_once
+    def _ranges(self) -> Floats:
+        """By column, its largest value less its least."""
+        return np.subtract(self._points.max(axis=0), self._points.min(axis=0), dtype=np.float64)
+
+    def _spacing(self, unequal: Ints, rng: np.random.Generator) -> float:
+        """Returns the usual distance from one of the rows `unequal` to its nearest, in `unit`."""
+        if len(unequal) == 1:
             return np.inf
-        sample = self._points[rng.choice(distinct, min(len(distinct), _SAMPLED_ROWS), False)]
+        size = min(len(unequal), _SAMPLED_ROWS)
+        sample = self._points[rng.choice(unequal, size, replace=False)]
         distances = crossed(sample, sample, self._metric, self._unit)
         np.fill_diagonal(distances, np.inf)
-        thinning = (len(sample) / len(distinct)) ** (1 / sample.shape[1])
+        # In d dimensions, the spacing of m points goes as m^(-1/d).
+        thinning = (size / len(unequal)) ** (1 / sample.shape[1])
         return float(np.quantile(distances.min(axis=1), _SPACING_QUANTILE) * thinning)
 
-    def _candidates(self, distinct: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
-        """Places in `distinct` that no direction parts from an earlier; the earliest; all radii."""
-        directions = rng.normal(size=(self._points.shape[1], _DIRECTIONS))
+    def _candidates(self, unequal: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
+        """Returns the pairs that may be copies, as two arrays of places in `unequal`, and radii.
+
+        The rows are sorted along a random direction, and cut into runs wherever a step exceeds the
+        radius. The next direction cuts those runs again. In the end, each row of a run is paired
+        with the run's earliest. The radii are those of all the rows `unequal`.
+        """
+        projections, radii = self._projected(unequal, rng)
+        members = np.arange(len(unequal))
+        runs = np.zeros(len(unequal), int)
+        for along in projections:
+            order = np.argsort(along[members])
+            order = order[np.argsort(runs[order], kind="stable")]
+            members = members[order]
+            was_start = np.diff(runs[order], prepend=-1) != 0
+            is_apart = np.diff(along[members], prepend=-np.inf) > radii[members]
+            runs = np.cumsum(was_start | is_apart)
+            has_company = np.bincount(runs)[runs] > 1
+            members = members[has_company]
+            runs = runs[has_company]
+        earliest = np.full(runs.max(initial=0) + 1, len(unequal))
+        np.minimum.at(earliest, runs, members)
+        is_later = members != earliest[runs]
+        return members[is_later], earliest[runs[is_later]], radii
+
+    def _projected(self, rows: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Returns the rows' projections as [random direction, row], and their radii."""
+        dimensions = self._points.shape[1]
+        is_double = self._points.dtype == np.float64 and dimensions <= FEW_DIMENSIONS
+        share = _DOUBLE_ROUNDING if is_double else _ROUNDING
+        directions = rng.normal(size=(dimensions, _DIRECTIONS))
         directions /= np.linalg.norm(directions, axis=0)
 
         def project(span: slice) -> Floats:
-            rows = self._points.take(distinct[span], axis=0)
-            along = np.divide(rows, self._unit, dtype=np.float64) @ directions
-            return np.column_stack([along, self.radii(rows, self._share)])
+            points = self._points.take(rows[span], axis=0)
+            along = np.divide(points, self._unit, dtype=np.float64) @ directions
+            return np.column_stack([along, self.radii(points, share)])
 
-        strips = spans(len(distinct), STRIP_COORDINATES // len(directions))
-        *projections, radii = np.vstack(run(project, strips, "copies", blas=True)).T
-        members, groups = np.arange(len(distinct)), np.zeros(len(distinct), int)
-        for along in projections:
-            order = np.argsort(along[members])
-            order = order[np.argsort(groups[order], kind="stable")]
-            members, groups = members[order], groups[order]
-            is_apart = np.diff(along[members], prepend=-np.inf) > radii[members]
-            groups = np.cumsum(is_apart | (np.diff(groups, prepend=-1) != 0))
-            has_company = np.bincount(groups)[groups] > 1
-            members, groups = members[has_company], groups[has_company]
-        earliest = np.full(groups.max(initial=0) + 1, len(distinct))
-        np.minimum.at(earliest, groups, members)
-        is_later = members != earliest[groups]
-        return members[is_later], earliest[groups[is_later]], radii
+        strips = spans(len(rows), STRIP_COORDINATES // dimensions)
+        found = np.vstack(run(project, strips, "copies", blas=True)).T
+        return found[:-1], found[-1]

@@ -1,50 +1,108 @@
-"""Nearest neighbours in many dimensions: the search over cells, and then their exact distances."""
+"""Nearest neighbours in many dimensions: a search finds candidates, which are then measured."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, spans
-from ..core.threads import run
+from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.threads import Memo, run
 from ..kernels.pairs import distances_between
-from .found import Judge, Table
+from .found import RECALL, Judge, Table
 from .sample import NO_ENTRY, Sample
 from .search import Search
 
 #: The distances of this many entries take some milliseconds.
 _ENTRIES_A_STRIP = 2**16
+#: A search ranks squared distances in float32, in units of its matrix's bandwidth. Shorter
+#: distances than the first underflow, and longer ones than the second suffer from clipping.
+_SHORTEST = 1e-17
+_LONGEST = 1e12
 
 
-def search_nearest(search: Search, places: Ints, count: int, judge: Judge, seed: int) -> Table:
-    """The `count` nearest points of each query. `places` gives the distinct point of each row.
+def search_nearest(search: Search, count: int, judge: Judge, seed: int) -> Table:
+    """Returns the rows of the `count` nearest points of each query, and their exact distances.
 
-    The search is as wide as a pilot needs to satisfy `judge`.
+    The weights of the search's matrix must fall with the distance alone. The search is as wide as
+    a pilot needs to satisfy `judge`. Queries whose neighbours lie at distances that float32 cannot
+    rank are searched again, in a unit that suits them.
+    """
+    table = _search_in_one_unit(search, count, judge, seed)
+    is_too_near, is_too_far = _out_of_range(search, table)
+    for is_out, factor in (is_too_near, _SHORTEST), (is_too_far, _LONGEST):
+        pending = np.flatnonzero(is_out)
+        rescaled = search
+        while pending.size:
+            rescaled = _with_unit(rescaled, rescaled.matrix.bandwidth * factor)
+            found = _search_in_one_unit(rescaled.only(pending), count, judge.among(pending), seed)
+            table.put(pending, found)
+            still_too_near, still_too_far = _out_of_range(rescaled, found)
+            pending = pending[still_too_near if factor < 1 else still_too_far]
+    return table
+
+
+def search_heaviest(search: Search, seed: int) -> Ints:
+    """Returns the rows of the heaviest terms of each query, with NO_ENTRY in the unused slots.
+
+    As many queries get their very heaviest term as `RECALL` asks for.
     """
 
-    def misses(asked: Ints, *samples: Sample) -> Floats:
-        tables = (_measured(search.only(asked), found.columns, places, count) for found in samples)
-        return judge.misses(asked, *tables)
+    def misses(_: Ints, found: Sample, truth: Sample) -> Bools:
+        heaviest = np.take_along_axis(truth.columns, truth.logs.argmax(axis=1)[:, None], 1)
+        return (found.columns != heaviest).all(axis=1)
+
+    return search.run(search.probes_needed(misses, seed, RECALL.share)).columns
+
+
+def _search_in_one_unit(search: Search, count: int, judge: Judge, seed: int) -> Table:
+    def misses(places: Ints, found: Sample, truth: Sample) -> Floats:
+        pilot = search.only(places)
+        found_table = _measured(pilot, found.columns, count)
+        true_table = _measured(pilot, truth.columns, count)
+        is_too_near, is_too_far = _out_of_range(search, true_table)
+        # No wider search would help those, which are searched again anyway.
+        return np.where(
+            is_too_near | is_too_far, 0.0, judge.misses(places, found_table, true_table)
+        )
 
     probes = search.probes_needed(misses, seed, judge.share)
     found = search.run(probes).columns
     short = np.flatnonzero((found != NO_ENTRY).sum(axis=1) < count)
-    found[short] = search.only(short).run(len(search.cells)).columns
-    return _measured(search, found, places, count)
+    if short.size:
+        found[short] = search.only(short).run(len(search.cells)).columns
+    return _measured(search, found, count)
 
 
-def _measured(search: Search, found: Ints, places: Ints, count: int) -> Table:
-    """The nearest among the rows that each query found. One that is lacking is infinitely far."""
-    rows, shape = search.rows, (len(found), count)
+def _out_of_range(search: Search, table: Table) -> tuple[Bools, Bools]:
+    """Returns which queries have their last neighbour too near to rank, and which too far."""
+    unit = search.matrix.bandwidth
+    last = table.distances[:, -1]
+    return (last > 0) & (last < _SHORTEST * unit), last > _LONGEST * unit
+
+
+def _with_unit(search: Search, unit: float) -> Search:
+    matrix = replace(search.matrix, bandwidth=unit)
+    outside = None if search.outside is None else replace(search.outside, bandwidth=unit)
+    return replace(search, matrix=matrix, outside=outside, memo=Memo())
+
+
+def _measured(search: Search, candidates: Ints, count: int) -> Table:
+    """Returns the `count` nearest of each query's candidates. A missing one is infinitely far."""
+    shape = len(candidates), count
     table = Table(np.empty(shape, np.int32), np.empty(shape))
+    slots = candidates.shape[1]
     # Near queries have the same neighbours, which then stay in the cache.
-    order = np.argsort(search.cells.position[found[:, 0]])
+    order = np.argsort(search.cells.position[candidates[:, 0]])
 
     def work(span: slice) -> None:
-        lines, candidates = order[span], found[order[span]]
-        ends = search.queries, np.repeat(rows[lines], found.shape[1])
-        apart = distances_between(*ends, search.matrix, np.maximum(candidates, 0).ravel())
-        apart = np.where(candidates == NO_ENTRY, np.inf, apart.reshape(candidates.shape))
-        nearest = np.argsort(apart, axis=1)[:, :count]
-        table.columns[lines] = places[np.take_along_axis(candidates, nearest, 1)]
-        table.distances[lines] = np.take_along_axis(apart, nearest, 1)
+        places = order[span]
+        found = candidates[places]
+        us = np.repeat(search.rows[places], slots)
+        vs = np.maximum(found, 0).ravel()
+        distances = distances_between(search.queries, us, search.matrix, vs).reshape(found.shape)
+        distances[found == NO_ENTRY] = np.inf
+        nearest = np.argsort(distances, axis=1)[:, :count]
+        table.columns[places] = np.take_along_axis(found, nearest, 1)
+        table.distances[places] = np.take_along_axis(distances, nearest, 1)
 
-    run(work, spans(len(rows), _ENTRIES_A_STRIP // found.shape[1]), "neighbours")
+    run(work, spans(len(candidates), _ENTRIES_A_STRIP // slots), "neighbours")
     return table

@@ -1,24 +1,30 @@
-"""The table of each point's nearest neighbours. It is searched once, and every later step reads it.
+"""The neighbour table of some points. It is searched once, and every later step reads it.
 
-Copies are one point here, so a table's rows and columns are numbers of distinct points.
+Copies are one point here. Unless a method says that it returns rows, a table has a line for each
+distinct point, and its columns are numbers of distinct points.
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.arrays import Bools, Floats, Ints, ranges, spans
 from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import Memo, Tally
 from ..core.tolerances import DENSE_NODES, FEW_DIMENSIONS
 from ..kernels.bandwidth import median_bandwidth, safe_unit
-from ..kernels.distances import paired
+from ..kernels.distances import STRIP_COORDINATES, paired
 from ..kernels.kernel import NAMED
 from ..kernels.matrix import KernelMatrix
 from ..kernels.neighbors import ExactNeighbors
 from .cells import Cells
 from .copies import Copies, Rounding
 from .found import NEAREST, RECALL, Judge, Table
+from .sample import NO_ENTRY
+
+if TYPE_CHECKING:
+    from .search import Search
 
 #: In many dimensions a search for fewer neighbours would be no quicker.
 WIDTH = 31
@@ -26,7 +32,8 @@ WIDTH = 31
 FEW_ROWS = 256
 #: A k-d tree may take neighbours that are farther by this share, where only their distances count
 #: and need only be typical. That is three times as quick in eight dimensions, and no gain in three.
-_SLACK, _LEAST_DIMENSIONS_FOR_SLACK = 0.5, 4
+_SLACK = 0.5
+_LEAST_DIMENSIONS_FOR_SLACK = 4
 #: The unit of distances leaves room for queries this many times as large as the points. From this
 #: many typical distances away, a search in float32 could not tell the points apart either.
 _HEADROOM = 2**8
@@ -50,23 +57,37 @@ class Neighborhoods:
 
     @property
     def rounding(self) -> Rounding:
-        space = self.points, self.metric, safe_unit(self._magnitude)
-        return self.indexes.get("copies", lambda: Rounding(*space, self.seed, self.is_strict))
+        """Which rows differ only by rounding, and by how much."""
+
+        def build() -> Rounding:
+            return Rounding(self.points, self.metric, self.unit, self.seed, self.is_strict)
+
+        return self.indexes.get("copies", build)
+
+    @property
+    def copies(self) -> Copies:
+        """The distinct points, and the rows of each."""
+        return self.rounding.copies
 
     @property
     def strict(self) -> "Neighborhoods":
-        """For exact answers. What looks like rounding may be real, as in a burst of timestamps."""
+        """The same points with only equal rows as copies, for exact answers.
+
+        What looks like rounding may be real, as in a burst of timestamps.
+        """
         if not self.rounding.blur:
             return self
         return replace(self, indexes=self.indexes.get("strict", Memo), is_strict=True)
 
     @property
-    def copies(self) -> Copies:
-        return self.rounding.copies
+    def cells(self) -> Cells:
+        """The inverted file of the distinct points."""
+        return self.indexes.get("inverted file", lambda: Cells(self.points, self.copies, self.seed))
 
     @property
-    def cells(self) -> Cells:
-        return self.indexes.get("cells", lambda: Cells(self.points, self.copies, self.seed))
+    def unit(self) -> float:
+        """A unit of length in which no squared distance between the points overflows."""
+        return safe_unit(self._magnitude)
 
     @property
     def is_thin(self) -> bool:
@@ -79,141 +100,268 @@ class Neighborhoods:
         return self.insists or self.is_thin or len(self.copies.firsts) <= DENSE_NODES
 
     def table(self, count: int) -> Table:
-        """The `count` nearest others of each distinct point, or all. It is not to be changed."""
-        return self._table(count, 0.0)
+        """Returns the `count` nearest others of each distinct point, or all. Do not write to it."""
+        return self._kept_table(count, slack=0.0)
 
     def typical_table(self, count: int) -> Table:
-        """A table whose distances are near the true ones, and do not depend on `insists`."""
+        """Returns a table whose distances are near the true ones, and ignore `insists`."""
         is_large = len(self.copies.firsts) > DENSE_NODES
-        gains = is_large and _LEAST_DIMENSIONS_FOR_SLACK <= self.points.shape[1] <= FEW_DIMENSIONS
-        return replace(self, insists=False)._table(count, _SLACK * gains)
+        slack_pays = is_large and self.is_thin
+        slack_pays &= self.points.shape[1] >= _LEAST_DIMENSIONS_FOR_SLACK
+        return replace(self, insists=False)._kept_table(count, _SLACK if slack_pays else 0.0)
 
     def around(
         self, queries: Floats, count: int, exact: bool = False, judge: Judge | None = None
     ) -> Table:
-        """The `count` nearest distinct points of each query, or all of them."""
+        """Returns the `count` nearest distinct points of each query, or all of them.
+
+        A query that lies far outside the points is answered apart, so it slows no other.
+        """
         count = min(count, len(self.copies.firsts))
         _require_room(len(queries), count)
-        is_out = _magnitude(queries) > _HEADROOM * self._magnitude
-        if exact or self.is_exact or is_out:
-            return self._exactly(queries, count)
-        judge = judge or (NEAREST if count == 1 else RECALL)
-        table = self._searched(np.arange(len(queries)), count, judge, queries)
-        far = np.flatnonzero(table.distances[:, 0] > _HEADROOM * self._matrix.bandwidth)
-        table.columns[far], table.distances[far] = self._exactly(queries[far], count)
+        shape = len(queries), count
+        table = Table(np.empty(shape, np.int32), np.empty(shape))
+        is_huge = self._is_huge(queries)
+        usual = np.flatnonzero(~is_huge)
+        if exact or self.is_exact:
+            table.put(usual, self._exactly(queries[usual] if is_huge.any() else queries, count))
+        elif usual.size:
+            judge = judge or (NEAREST if count == 1 else RECALL)
+            table.put(usual, self._search_around(queries, usual, count, judge))
+        if is_huge.any():
+            table.put(np.flatnonzero(is_huge), self._around_huge(queries[is_huge], count))
         return table
 
-    def is_copy(self, queries: Floats, distances: Floats) -> Bools:
-        """Whether each query is a copy of the point that lies at this distance from it."""
-        with np.errstate(over="ignore"):
-            return distances <= self.rounding.radii(queries) * safe_unit(self._magnitude)
+    def is_copy(self, queries: Floats, distances: Floats, nearest: Ints | None = None) -> Bools:
+        """Returns whether each query is a copy of its nearest point, which lies at `distances`.
 
-    def equal_to(self, queries: Floats) -> Ints:
-        """The distinct point of which each query is a copy, or -1."""
-        columns, distances = self.around(queries, 1)
-        return np.where(self.is_copy(queries, distances[:, 0]), columns[:, 0], -1)
+        Passing those distinct points as `nearest` spares a search.
+        """
+        with np.errstate(over="ignore"):
+            is_copy = distances <= self.rounding.radii(queries) * self.unit
+        unequal = np.flatnonzero(is_copy & (distances > 0))
+        if unequal.size:
+            some = queries[unequal]
+            found = self.around(some, 1).columns[:, 0] if nearest is None else nearest[unequal]
+            is_copy[unequal] = self.rounding.agree(some, self.points[self.copies.firsts[found]])
+        return is_copy
 
     def of_rows(self, rows: Ints, count: int) -> Table:
-        """The `count` nearest other rows, copies included. A few rows are searched exactly."""
-        if self.rounding.blur and (self.is_exact or len(rows) <= FEW_ROWS):
+        """Returns the `count` nearest other rows of each of `rows`, copies included.
+
+        A few rows are searched exactly.
+        """
+        is_few = len(rows) <= FEW_ROWS
+        if self.rounding.blur and (self.is_exact or is_few):
             return self.strict.of_rows(rows, count)
-        firsts, places, _ = self.copies
-        if len(rows) <= FEW_ROWS:
+        if is_few:
             around = self.around(self.points[rows], count + 1, exact=True)
-            return self._with_copies(around, count, self.points, rows)
-        columns, distances = self.table(count).take(places[rows])
-        if len(firsts) == len(places):
-            return Table(columns, distances)
-        around = Table(np.c_[places[rows], columns], np.c_[np.zeros(len(rows)), distances])
-        return self._with_copies(around, count, self.points, rows)
+            return self._as_rows(around, count, self.points, rows)
+        own = self.copies.places[rows]
+        table = self.table(count).take(own)
+        if len(self.copies.firsts) == len(self.points):
+            return table
+        around = Table(np.c_[own, table.columns], np.c_[np.zeros(len(rows)), table.distances])
+        table = self._as_rows(around, count, self.points, rows)
+        crowded, members, crowds = self._crowds_near(own, count + 1)
+        if crowded.size:
+            found = crowds.of_rows(np.searchsorted(members, rows[crowded]), count)
+            table.put(crowded, Table(members[found.columns], found.distances))
+        return table
 
     def of_queries(self, queries: Floats, count: int) -> Table:
-        """The same for points outside."""
+        """Returns the `count` nearest rows of each query, copies included."""
         exact = self.is_exact or len(queries) <= FEW_ROWS
-        space = self.strict if exact else self
-        return space._with_copies(space.around(queries, count, exact), count, queries, None)
+        if exact and self.rounding.blur:
+            return self.strict.of_queries(queries, count)
+        around = self.around(queries, count, exact)
+        table = self._as_rows(around, count, queries, None)
+        crowded, members, crowds = self._crowds_near(around.columns[:, 0], count)
+        if crowded.size:
+            found = crowds.of_queries(queries[crowded], count)
+            table.put(crowded, Table(members[found.columns], found.distances))
+        return table
 
-    def _with_copies(self, table: Table, count: int, queries: Floats, own: Ints | None) -> Table:
-        """The first `count` rows among the copies of a table's points, but for the rows `own`."""
+    def nearest_outside(self, asking: Ints, parts: Ints, count: int, packed: Memo) -> Ints:
+        """Returns the `count` nearest in other parts, for each of the distinct points `asking`.
+
+        `parts` has a number for each distinct point. The search is approximate, and keeps the
+        points that it packs in `packed`, for the caller's next search.
+        """
+        from .nearest import search_nearest
+
+        firsts, places, _ = self.copies
+        search = self._search(
+            self._ranking, firsts[asking], count, parts=parts[places], memo=packed
+        )
+        return places[search_nearest(search, count, RECALL, self.seed).columns]
+
+    def heaviest_outside(
+        self, matrix: KernelMatrix, asking: Ints, parts: Ints
+    ) -> tuple[Ints, Ints]:
+        """Like `nearest_outside`, by the weights in `matrix`. Returns the two ends of each edge."""
+        from .nearest import search_heaviest
+
+        firsts, places, _ = self.copies
+        search = self._search(matrix, firsts[asking], WIDTH, parts=parts[places])
+        found = search_heaviest(search, self.seed)
+        lines, slots = np.nonzero(found != NO_ENTRY)
+        return asking[lines], places[found[lines, slots]]
+
+    def _as_rows(self, table: Table, count: int, queries: Floats, own: Ints | None) -> Table:
+        """Returns the first `count` rows among the copies of a table's distinct points.
+
+        If `own` is given, the table is that of those rows of `queries`, which are left out.
+        """
         _, places, counts = self.copies
-        width, lines = count + (own is not None), len(table.columns)
-        _require_room(lines, width)
-        ends = np.minimum(np.cumsum(counts[table.columns], axis=1), width)
-        taken = np.diff(ends, prepend=0).ravel()
-        entries = np.repeat(np.arange(taken.size), taken)
-        ranks = np.arange(entries.size) - (np.cumsum(taken) - taken)[entries]
-        starts = (np.cumsum(counts) - counts)[table.columns.ravel()[entries]]
-        columns = np.argsort(places, kind="stable")[starts + ranks].reshape(lines, width)
-        distances = table.distances.ravel()[entries].reshape(lines, width)
-        asking = np.arange(lines) if own is None else own
-        if self.rounding.blur:
+        width = count if own is None else count + 1
+        shape = len(table.columns), width
+        _require_room(*shape)
+        # Each entry gives as many of its copies as still fit in its line.
+        filled = np.minimum(np.cumsum(counts[table.columns], axis=1), width)
+        taken = np.diff(filled, prepend=0).ravel()
+        rows_by_point = np.argsort(places, kind="stable")
+        starts = (np.cumsum(counts) - counts)[table.columns.ravel()]
+        columns = rows_by_point[ranges(starts, starts + taken)].reshape(shape)
+        distances = np.repeat(table.distances.ravel(), taken).reshape(shape)
+        if self.rounding.blur:  # then each copy has a distance of its own
+            asking = np.arange(len(columns)) if own is None else own
             unit = safe_unit(max(self._magnitude, _magnitude(queries)))
-            for span in spans(lines, 2**17 // (width * queries.shape[1])):
-                pair = queries[asking[span], None], self.points[columns[span]]
-                distances[span] = paired(*pair, self.metric, unit) * unit
+            for span in spans(len(columns), STRIP_COORDINATES // (width * queries.shape[1])):
+                ends = queries[asking[span], None], self.points[columns[span]]
+                distances[span] = paired(*ends, self.metric, unit) * unit
         if own is not None:
             distances[columns == own[:, None]] = np.inf
         order = np.argsort(distances, axis=1, kind="stable")[:, :count]
         return Table(np.take_along_axis(columns, order, 1), np.take_along_axis(distances, order, 1))
 
-    def _table(self, count: int, slack: float) -> Table:
-        firsts = self.copies.firsts
-        width = min(count if self.is_thin else max(count, WIDTH), len(firsts) - 1)
+    def _crowds_near(self, nearest: Ints, room: int) -> tuple[Ints, Ints, "Neighborhoods"]:
+        """Finds the queries whose `nearest` point has more than `room` copies, not all equal.
+
+        Which of those copies are nearest takes a search among them. Returns the places of such
+        queries, the rows of those copies, and the strict neighbourhoods of these rows.
+        """
+        _, places, counts = self.copies
+        crowded = np.flatnonzero(self.rounding.is_blurred[nearest] & (counts[nearest] > room))
+        members = np.flatnonzero(np.isin(places, nearest[crowded]))
+        crowds = replace(self, points=self.points[members], indexes=Memo(), is_strict=True)
+        return crowded, members, crowds
+
+    def _kept_table(self, count: int, slack: float) -> Table:
+        """Returns a table from those that are kept, or else searches for it and keeps it."""
+        size = len(self.copies.firsts)
+        width = min(count if self.is_thin else max(count, WIDTH), size - 1)
         kept: list[Table] = self.indexes.get(f"tables {self.is_exact} {slack}", list)
+        # An approximate table's first columns would depend on its width, and so on history.
+        wider_serves = self.is_exact and not slack
         for table in kept:
-            # An approximate table's first columns would depend on its width, and so on history.
-            has = table.columns.shape[1]
-            if has == width or (has > width and self.is_exact and not slack):
+            kept_width = table.columns.shape[1]
+            if kept_width == width or (kept_width > width and wider_serves):
                 return table.first(count)
-        _require_room(len(firsts), width)
+        _require_room(size, width)
         if self.is_exact:
-            columns, distances = self._exactly(None, width + 1, slack)
-            # Where a distance underflows to 0, a point need not be the first of its own nearest.
-            np.copyto(columns, columns[:, :1], where=columns == np.arange(len(firsts))[:, None])
-            table = Table(columns[:, 1:], distances[:, 1:])
+            table = self._exact_table(width, slack)
+            kept[:] = [table]
         else:
-            table = self._searched(firsts, width, RECALL, None)
+            table = self._searched(self.copies.firsts, width, RECALL, None)
+            kept.append(table)
         release_freed_memory()
-        kept[:] = [table] if self.is_exact else [*kept, table]
         return table.first(count)
+
+    def _exact_table(self, width: int, slack: float) -> Table:
+        columns, distances = self._exactly(None, width + 1, slack)
+        # Where a distance underflows to 0, a point need not be the first of its own nearest.
+        is_own = columns == np.arange(len(columns))[:, None]
+        np.copyto(columns, columns[:, :1], where=is_own)
+        return Table(columns[:, 1:], distances[:, 1:])
+
+    def _exactly(self, queries: Floats | None, count: int, slack: float = 0) -> Table:
+        """Returns the true nearest of the queries, or else of the distinct points themselves."""
+        exact = self.indexes.get("exact", lambda: self._exact_neighbors(self.unit))
+        distances, rows = exact.nearest(queries, count, slack)
+        distances *= self.unit
+        return self._counted_table(rows, distances)
+
+    def _around_huge(self, queries: Floats, count: int) -> Table:
+        """Returns the true nearest of huge queries, which need a unit of their own."""
+        unit = safe_unit(_magnitude(queries))
+        distances, rows = self._exact_neighbors(unit).nearest_once(queries, count)
+        return self._counted_table(rows, distances * unit)
+
+    def _exact_neighbors(self, unit: float) -> ExactNeighbors:
+        return ExactNeighbors(self.points, self.copies.firsts, self.metric, unit)
+
+    def _counted_table(self, rows: Ints, distances: Floats) -> Table:
+        """Returns the table that an exact search found, and counts the distances that it took."""
+        firsts, places, _ = self.copies
+        # A k-d tree does not tell how many distances it took, so those that it gives are counted.
+        self.evaluations.add(rows.size if self.is_thin else len(rows) * len(firsts))
+        return Table(places.astype(np.int32)[rows], distances)
+
+    def _is_huge(self, queries: Floats) -> Bools:
+        """Returns which queries are so large that their distances could overflow in `unit`."""
+        limit = _HEADROOM * self._magnitude
+        if _magnitude(queries) <= limit:
+            return np.zeros(len(queries), bool)
+        return np.maximum(queries.max(axis=1), -queries.min(axis=1), dtype=np.float64) > limit
+
+    def _search_around(self, queries: Floats, asking: Ints, count: int, judge: Judge) -> Table:
+        """Searches for the queries `asking`, and answers those far from all the points exactly."""
+        horizon = _HEADROOM * self._ranking.bandwidth
+
+        def misses(places: Ints, found: Table, truth: Table) -> Floats:
+            is_far = truth.distances[:, 0] > horizon
+            return np.where(is_far, 0.0, judge.misses(asking[places], found, truth))
+
+        table = self._searched(asking, count, Judge(misses, judge.share), queries)
+        far = np.flatnonzero(table.distances[:, 0] > horizon)
+        if far.size:
+            table.put(far, self._exactly(queries[asking[far]], count))
+        return table
+
+    def _searched(self, rows: Ints, count: int, judge: Judge, queries: Floats | None) -> Table:
+        """Returns the approximate nearest of some rows of `queries`, or else of the points."""
+        from .nearest import search_nearest  # small graphs do not wait for numba to load
+
+        places = self.copies.places.astype(np.int32)
+
+        def as_distinct(table: Table) -> Table:
+            return Table(places[table.columns], table.distances)
+
+        def misses(asked: Ints, found: Table, truth: Table) -> Bools | Floats:
+            return judge.misses(asked, as_distinct(found), as_distinct(truth))
+
+        outside = None if queries is None else replace(self._ranking, points=queries)
+        search = self._search(self._ranking, rows, count, outside=outside)
+        return as_distinct(search_nearest(search, count, Judge(misses, judge.share), self.seed))
+
+    def _search(self, matrix: KernelMatrix, rows: Ints, count: int, **question: Any) -> "Search":
+        from .search import Search
+
+        # A search gives up the last of its slots.
+        return Search(matrix, self.cells, count + 1, rows, **question)
+
+    @property
+    def _ranking(self) -> KernelMatrix:
+        """A matrix whose logarithm is the distance, or its square, in a unit that fits float32."""
+
+        def median() -> float:
+            return median_bandwidth(self.points, self.metric, self._magnitude, self.seed)
+
+        kernel = NAMED["laplacian" if self.metric == "manhattan" else "gaussian"]
+        unit = self.indexes.get("median distance", median)
+        return KernelMatrix(self.points, kernel, unit, self.evaluations)
 
     @property
     def _magnitude(self) -> float:
         return self.indexes.get("magnitude", lambda: _magnitude(self.points))
 
-    def _exactly(self, queries: Floats | None, count: int, slack: float = 0) -> Table:
-        reach = 0 if queries is None else _magnitude(queries)
-        unit = safe_unit(reach if reach > _HEADROOM * self._magnitude else self._magnitude)
-        firsts, places, _ = self.copies
-        build = lambda: ExactNeighbors(self.points, firsts, self.metric, unit)  # noqa: E731
-        exact = self.indexes.get("exact", build) if unit == safe_unit(self._magnitude) else build()
-        distances, rows = exact.nearest(queries, count, slack)
-        # A k-d tree does not tell how many distances it took, so those that it gives are counted.
-        self.evaluations.add(rows.size if self.is_thin else len(rows) * len(firsts))
-        distances *= unit
-        return Table(places.astype(np.int32)[rows], distances)
 
-    @property
-    def _matrix(self) -> KernelMatrix:
-        """This kernel's logarithm is the distance, or its square, in a unit that fits float32."""
-        kernel = NAMED["laplacian" if self.metric == "manhattan" else "gaussian"]
-        rule = self.points, self.metric, self._magnitude, self.seed
-        unit = self.indexes.get("median distance", lambda: median_bandwidth(*rule))
-        return KernelMatrix(self.points, kernel, unit, self.evaluations)
-
-    def _searched(self, rows: Ints, count: int, judge: Judge, queries: Floats | None) -> Table:
-        from .nearest import search_nearest  # small graphs do not wait for numba to load
-        from .search import Search
-
-        outside = None if queries is None else replace(self._matrix, points=queries)
-        search = Search(self._matrix, self.cells, count + 1, rows, outside)
-        return search_nearest(search, self.copies.places, count, judge, self.seed)
-
-
-def _require_room(rows: int, count: int) -> None:
-    what = f"A table of {count:,} neighbours for each of {rows:,} points"
-    require_memory(rows * count * _BYTES_AN_ENTRY, what, "Ask for fewer neighbours or points.")
+def _require_room(lines: int, count: int) -> None:
+    what = f"A table of {count:,} neighbours for each of {lines:,} points"
+    require_memory(lines * count * _BYTES_AN_ENTRY, what, "Ask for fewer neighbours or points.")
 
 
 def _magnitude(points: Floats) -> float:
+    """Returns the largest absolute coordinate."""
     return max(-float(points.min(initial=0)), float(points.max(initial=0)))

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.core.tolerances import DENSE_NODES
+from nx_kernelgraph.neighbors import probing
 
 
 def groups(count, size, dimensions, spread=30):
@@ -107,3 +108,46 @@ def test_the_results_are_networkxs_with_labels_and_attributes():
     assert G.nodes[3, "x"] == {"colour": "red"}
     with pytest.raises(ValueError, match="not a valid choice"):
         nx.maximum_spanning_tree(G, algorithm="other")
+
+
+def ring_round_a_clump(n):
+    rng = np.random.default_rng(0)
+    angles = rng.uniform(0, 2 * np.pi, n // 2)
+    return np.r_[np.c_[np.cos(angles), np.sin(angles)], 1e-6 * rng.normal(size=(n // 2, 2))]
+
+
+def two_rings(n):
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, n)
+    return np.c_[np.cos(angles), np.sin(angles)] * (1 + np.arange(n) % 2)[:, None]
+
+
+@pytest.mark.parametrize("shape", [ring_round_a_clump, two_rings])
+def test_many_pairs_that_are_almost_equally_far_take_few_distances(shape):
+    points = shape(1500)
+    G = kg.KernelGraph(points, bandwidth=1)
+    distances = cdist(points, points)
+    found = distances[ends_of(nx.maximum_spanning_tree(G), G)]
+    least = minimum_spanning_tree(csr_array(distances)).data
+    np.testing.assert_allclose(np.sort(found), np.sort(least), rtol=1e-12)
+
+    G = kg.KernelGraph(shape(20_000), bandwidth=1)
+    nx.maximum_spanning_tree(G)
+    assert G.kernel_evaluations < 50 * len(G)
+
+
+def test_many_groups_in_many_dimensions_cost_the_same_for_each_point(monkeypatch):
+    monkeypatch.setattr(probing, "_FULL_SEARCHES", 16)
+    monkeypatch.setattr(probing, "_RANDOM_SCOUTS", 8)
+    costs = []
+    for count in (70, 420):
+        points = groups(count, 40, 16, 100)
+        G = kg.KernelGraph(points, bandwidth=1)
+        G.nearest(k=1)
+        before = G.kernel_evaluations
+        us, vs = ends_of(nx.maximum_spanning_tree(G), G)
+        costs.append((G.kernel_evaluations - before) / len(G))
+        if count == 70:
+            distances = cdist(points, points)
+            least = minimum_spanning_tree(distances).sum()
+            assert distances[us, vs].sum() == pytest.approx(least, rel=0.01)
+    assert costs[1] < 1.5 * costs[0]

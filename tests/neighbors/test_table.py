@@ -6,6 +6,7 @@ import pytest
 from reference import adaptive_scales, blobs, share_within
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.neighbors import search
@@ -148,3 +149,49 @@ def test_a_burst_of_times_has_the_same_weights_from_any_origin():
     times = np.r_[rng.uniform(0, 3e7, 600), 5e6 + rng.uniform(0, 0.3, 100)]
     G, H = (kg.KernelGraph(t, bandwidth="adaptive") for t in (times, times - 5e6))
     np.testing.assert_allclose(G.weighted_degrees(), H.weighted_degrees(), 1e-4)
+
+
+def shrunk(points, share):
+    points[: int(share * len(points))] *= 1e-25
+    return points
+
+
+CLOSE_ROWS = {
+    "dates": lambda X, rng: np.c_[1.4e9 + 86_400 * rng.integers(300, size=len(X)), X],
+    "dates and offsets": lambda X, rng: np.c_[
+        1.4e9 + 86_400 * rng.integers(300, size=len(X)), X + 1e4
+    ],
+    "probabilities": lambda X, rng: softmax(10 * X + 40 * (X.max(axis=1)[:, None] == X), axis=1),
+    "some tiny": lambda X, rng: shrunk(X, 0.2).astype("f4"),
+    "most tiny": lambda X, rng: shrunk(X, 0.9),
+    "a clump": lambda X, rng: 5 + X * rng.choice([1, 1e-9], (len(X), 1)),
+}
+
+
+@pytest.mark.parametrize("dimensions", [10, 30])
+@pytest.mark.parametrize("name", CLOSE_ROWS)
+def test_rows_that_are_close_but_differ_find_their_neighbours(searching, name, dimensions):
+    rng = np.random.default_rng(dimensions)
+    X = rng.permutation(CLOSE_ROWS[name](cloud(5300, dimensions), rng))
+    points, queries = np.split(X, [5000])
+    G = kg.KernelGraph(points, bandwidth=1)
+    for true, found in [
+        (distances_from(points, np.arange(300)), G.nearest(k=5)[0][:300]),
+        (cdist(queries, points), G.nearest(k=5, queries=queries)[0]),
+    ]:
+        is_right = np.take_along_axis(true, found, 1) <= np.sort(true)[:, [4]] * (1 + 1e-6)
+        assert is_right.mean() >= 0.95
+
+
+@pytest.mark.parametrize("odd", [-9999, 1e100])
+@pytest.mark.parametrize("dimensions", [3, 30])
+def test_an_odd_query_costs_only_its_own_row(searching, dimensions, odd):
+    points, queries = np.split(cloud(9000, dimensions) + 50, [6000])
+    G, H = (kg.KernelGraph(points, bandwidth=1) for _ in range(2))
+    usual = G.nearest(k=5, queries=queries)[0]
+    queries[0, 0] = odd
+    found, distances = H.nearest(k=5, queries=queries)
+    assert H.kernel_evaluations < 1.3 * G.kernel_evaluations < len(points) * len(queries)
+    assert np.mean(found[1:] == usual[1:]) > 0.95
+    true = cdist(queries[:1] / abs(odd), points / abs(odd))[0] * abs(odd)
+    np.testing.assert_allclose(distances[0], np.sort(true)[:5], 1e-9)
