@@ -116,7 +116,7 @@ class CompleteAdjacency(Adjacency):
 
     def degrees_by(self, attribute: object, rows: Ints | None = None) -> Floats | Ints:
         if attribute == "distance":
-            return self.space.sums(self.oracle.every(rows), self.oracle.epsilon)
+            return self.space.sums(self.oracle.every(rows), self.space.epsilon)
         return super().degrees_by(attribute, rows)
 
     def require_room_for_dicts(self, what: str) -> None:

@@ -1,19 +1,23 @@
 """The distances between a graph's points, and their sums. No kernel or bandwidth changes them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
 from ..core.threads import Memo, built_once, checkpoint, run
+from ..core.tolerances import DENSE_NODES
 from ..kernels.distances import crossed
 from ..neighbors.spanning import spanning_edges
+from ..neighbors.table import FEW_ROWS
 from ..oracles.protocol import PointOracle
 
 # A tile of 256 × 256 distances stays in the second-level cache through NumPy's passes over it.
 _TILE_SIDE = 256
-# The tiles in a unit of work, which then takes some tens of milliseconds.
-_TILES_A_UNIT = 16
+# A pass over few rows is cut along its columns, so that it has about this many units of work.
+_LEAST_UNITS = 16
 # All rows share one sample, so an unlucky one would spoil them all at once. Four standard errors
 # make that a chance of 1 in 15,000.
 _STANDARD_ERRORS = 4
@@ -29,20 +33,34 @@ class MetricSpace:
     def __init__(self, oracle: PointOracle) -> None:
         self.oracle = oracle
         self.matrix = oracle.matrix
-        self.seed = oracle.seed
         self.n = oracle.n
+        #: The relative error of estimates. On a small graph, exact answers cost no more.
+        self.epsilon = oracle.epsilon if self.n > DENSE_NODES else 0.0
         self._samples = Memo()
 
+    def epsilon_for(self, rows: Ints) -> float:
+        """The error of an answer for just these rows. A few are worth reading in full."""
+        return self.epsilon if len(rows) > FEW_ROWS else 0.0
+
+    def generator(self, *stream: int) -> np.random.Generator:
+        """A generator from the graph's seed. The same question must get the same answer."""
+        return np.random.default_rng([self.oracle.seed, *stream])
+
+    # Exact values.
+
     def between(self, us: Ints, vs: Ints) -> Floats:
-        """The distance from us[i] to vs[i], for each i."""
+        """The distance from us[i] to vs[i], for each i. Every distance that is shown is one."""
         return self.matrix.distances(us, vs)
 
     def from_row(self, row: int) -> Floats:
-        """The distance from one row to every row, to the last bit as `between` gives it."""
+        """The distance from one row to every row."""
         return self.between(np.full(self.n, row), np.arange(self.n))
 
     def tile(self, rows: Ints, columns: Ints) -> Floats:
-        """The distance from each of `rows` to each of `columns`, on this thread."""
+        """The distance from each of `rows` to each of `columns`, on this thread.
+
+        It is far quicker than `between`, from which it can differ by rounding.
+        """
         matrix = self.matrix
         unit = 1 / matrix.scale
         down = matrix.points.take(rows, axis=0)
@@ -53,15 +71,67 @@ class MetricSpace:
         return distances
 
     def block(self, rows: Ints) -> Floats:
-        """The matrix of the distances among `rows`."""
+        """The symmetric matrix of the distances among `rows`."""
         distances = np.empty((len(rows), len(rows)))
+        strips = spans(len(rows), _TILE_SIDE)
 
-        def fill(down: slice) -> None:
-            for across in spans(len(rows), _TILE_SIDE):
-                distances[down, across] = self.tile(rows[down], rows[across])
+        def fill(unit: tuple[slice, slice]) -> None:
+            down, across = unit
+            tile = self.tile(rows[down], rows[across])
+            if down == across:
+                tile = np.minimum(tile, tile.T)
+            distances[down, across] = tile
+            distances[across, down] = tile.T
 
-        run(fill, spans(len(rows), _TILE_SIDE), "distances", blas=True)
+        units = [(down, across) for i, down in enumerate(strips) for across in strips[i:]]
+        run(fill, units, "distances", blas=True)
         return distances
+
+    def fold(
+        self,
+        rows: Ints,
+        columns: Ints,
+        summary: Callable[[Floats, slice], Floats],
+        combine: Callable[[Floats, Floats], Floats] = np.add,
+    ) -> Floats:
+        """For each of `rows`, a summary of its distances to `columns`, in linear memory.
+
+        `summary` gets a tile, which it may overwrite, and the tile's span of `columns`. It returns
+        one line for each row. `combine` makes one summary of two that follow each other.
+        """
+        height = max(1, min(len(rows), _TILE_SIDE))
+        # A flat tile may be wider, as long as its points fit in the cache too.
+        width = max(_TILE_SIDE, _TILE_SIDE**2 // max(height, self.matrix.points.shape[1]))
+        bands = spans(len(rows), height) or [slice(0, 0)]
+        tiles = spans(len(columns), width)
+        shares = spans(len(tiles), -(-len(tiles) * len(bands) // _LEAST_UNITS))
+
+        def of_tile(down: slice, across: slice) -> Floats:
+            checkpoint()
+            return summary(self.tile(rows[down], columns[across]), across)
+
+        def work(unit: tuple[slice, slice]) -> Floats:
+            down, share = unit
+            return reduce(combine, (of_tile(down, across) for across in tiles[share]))
+
+        units = [(down, share) for down in bands for share in shares]
+        parts = run(work, units, "distances", blas=True)
+        by_band = [parts[band] for band in spans(len(parts), len(shares))]
+        return np.concatenate([reduce(combine, band) for band in by_band])
+
+    def nearest_of(self, sources: Ints) -> Ints:
+        """For each row, the nearest of the rows `sources`. A source is its own nearest."""
+        nearest = np.arange(self.n)
+        others = np.setdiff1d(nearest, sources)
+        if len(sources) == 1:
+            nearest[others] = sources[0]
+        elif len(others):
+            points = self.matrix.points
+            neighborhoods = replace(
+                self.oracle.neighborhoods, points=points[sources], indexes=Memo(), insists=True
+            )
+            nearest[others] = sources[neighborhoods.of_queries(points[others], 1).columns[:, 0]]
+        return nearest
 
     def shortest_tree(self) -> tuple[Ints, Ints, Floats]:
         """The ends and the lengths of a minimum spanning tree's edges, the shortest first."""
@@ -70,6 +140,8 @@ class MetricSpace:
         lengths = self.between(us, vs)
         order = np.argsort(lengths, kind="stable")
         return us[order], vs[order], lengths[order]
+
+    # Estimates.
 
     def sums(self, rows: Ints, epsilon: float) -> Floats:
         """Σ_j d(i, j) for each i of `rows`, within the relative error `epsilon`.
@@ -93,8 +165,9 @@ class MetricSpace:
             sums[pending] = means / self.matrix.scale
             pending = pending[_STANDARD_ERRORS * np.sqrt(variances) > epsilon * means]
 
-        exact = self._moments(rows[pending], np.arange(self.n), np.ones(self.n))
-        sums[pending] = exact[:, 0] / self.matrix.scale
+        if len(pending):
+            every = np.arange(self.n)
+            sums[pending] = self.fold(rows[pending], every, lambda tile, _: tile.sum(axis=1))
         return sums
 
     @built_once
@@ -106,8 +179,7 @@ class MetricSpace:
         draw counts for more than about three times the sum, however far the outliers are. The idea
         is from Chechik, Cohen and Kaplan's work on average distance queries (2015).
         """
-        rng = np.random.default_rng(self.seed)
-        candidates = rng.integers(self.n, size=_CENTRE_CANDIDATES)
+        candidates = self.generator().integers(self.n, size=_CENTRE_CANDIDATES)
         centre = candidates[self.tile(candidates, candidates).sum(axis=1).argmin()]
         radii = self.from_row(centre)
         if not radii.any():
@@ -118,8 +190,7 @@ class MetricSpace:
         """The draws that follow `earlier` ones, and 1 / p for each. Every call gets the same."""
 
         def draw() -> tuple[Ints, Floats]:
-            rng = np.random.default_rng([self.seed, earlier, draws])
-            columns = rng.choice(self.n, draws, p=self._chances)
+            columns = self.generator(earlier, draws).choice(self.n, draws, p=self._chances)
             return columns, 1 / self._chances[columns]
 
         return self._samples.get(f"after {earlier}", draw)
@@ -129,20 +200,10 @@ class MetricSpace:
 
         They are in about the unit of the bandwidth, so that the squares stay within range.
         """
-        moments = np.zeros((len(rows), 2))
-        width = _TILE_SIDE**2 // max(1, min(len(rows), _TILE_SIDE))
         factors = factors * self.matrix.scale
 
-        def add(unit: slice) -> None:
-            for start in range(unit.start, min(unit.stop, len(rows)), _TILE_SIDE):
-                down = slice(start, start + _TILE_SIDE)
-                for across in spans(len(columns), width):
-                    checkpoint()
-                    terms = self.tile(rows[down], columns[across])
-                    terms *= factors[across]
-                    moments[down, 0] += terms.sum(axis=1)
-                    moments[down, 1] += np.einsum("ij,ij->i", terms, terms)
+        def moments(terms: Floats, across: slice) -> Floats:
+            terms *= factors[across]
+            return np.column_stack([terms.sum(axis=1), np.einsum("ij,ij->i", terms, terms)])
 
-        tiles_down = max(1, _TILES_A_UNIT * _TILE_SIDE // len(columns))
-        run(add, spans(len(rows), tiles_down * _TILE_SIDE), "sums of distances", blas=True)
-        return moments
+        return self.fold(rows, columns, moments)

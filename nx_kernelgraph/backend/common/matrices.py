@@ -133,6 +133,8 @@ def dense_adjacency(G: KernelGraph, nodelist: Any, weight: Any, copies: int) -> 
     rows = _rows(G, nodelist)
     if weight == "weight":
         return G._oracle.block(rows, rows) if count else np.zeros((0, 0))
+    if weight == "distance":
+        return G._adj.space.block(rows)
     return (rows[:, None] != rows).astype(np.int64)
 
 

@@ -85,7 +85,7 @@ def node_connected_component(G: KernelGraph, n: Any) -> set[Any]:
 @connectivity
 def is_weighted(G: KernelGraph, edge: Any, weight: Any) -> bool:
     _check_edge(G, edge)
-    return len(G) > 1 and weight == "weight"
+    return len(G) > 1 and weight in G._adj.attributes
 
 
 @connectivity

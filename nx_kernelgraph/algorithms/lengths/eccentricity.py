@@ -1,0 +1,144 @@
+"""Eccentricities: e(i) is the distance from the point i to the point that is farthest from it."""
+
+import math
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import warn
+from ...core.tolerances import FAILURE_RATE, ROUNDING, SURE_MEETINGS
+from ...graph.space import MetricSpace
+
+#: If none of this many random rows misses the error, fewer than FAILURE_RATE of all rows do.
+_TEST_ROWS = math.ceil(SURE_MEETINGS / FAILURE_RATE)
+#: The rows that are read in one pass over the points. Fewer would be bound by memory.
+_BATCH_ROWS = 32
+#: The search for the greatest or the least eccentricity may read this many rows. Points all round
+#: a globe, the hardest case in a few dimensions, take about 400 for an epsilon of 0.1.
+_ALLOWED_ROWS = 1024
+#: On a smaller graph it may read more rows, up to this many coordinates. That takes some seconds.
+_ALLOWED_COORDINATES = 2**33
+#: Beside its coordinates, a distance costs about as much as this many more.
+_OVERHEAD_COORDINATES = 32
+
+
+def eccentricities(space: MetricSpace, rows: Ints) -> Floats:
+    """Returns e(i) for each i of `rows`. Each is a true distance, and so is never too large.
+
+    Most points are nobody's farthest. So the farthest points of some random rows are collected as
+    extremes, until they serve a fresh sample of rows within epsilon. They then serve all the rows.
+    """
+    epsilon = space.epsilon_for(rows)
+    every = np.arange(space.n)
+    if not epsilon:
+        return _farthest(space, rows, every)[1]
+
+    waiting = space.generator().permutation(len(rows))
+    found = np.empty(len(rows))
+    extremes = np.empty(0, np.int64)
+    count = _BATCH_ROWS
+    while len(waiting):
+        sample, waiting = waiting[:count], waiting[count:]
+        ends, found[sample] = _farthest(space, rows[sample], every)
+        is_served = False
+        if len(extremes):
+            _, estimates = _farthest(space, rows[sample], extremes)
+            is_served = bool(np.all(estimates >= (1 - epsilon) * found[sample]))
+        extremes = np.union1d(extremes, ends)
+        if is_served:
+            break
+        count = max(2 * count, _TEST_ROWS)
+
+    found[waiting] = _farthest(space, rows[waiting], extremes)[1]
+    return found
+
+
+def extreme_eccentricity(space: MetricSpace, greatest: bool) -> tuple[float, Ints]:
+    """Returns the diameter and the rows of the periphery, or the radius and those of the centre.
+
+    Reading a row a gives e(a) and its farthest point f. By the triangle inequality that bounds all
+    other rows: d(i, f) ≤ e(i) ≤ d(i, a) + e(a). Rows are read until the bounds rule out the rest,
+    as in Takes and Kosters's method for sparse graphs. If that takes too many, the answer stands
+    where the bounds put it within epsilon, and otherwise gets a warning.
+    """
+    # Copies have the same eccentricity, and no bound could rule them out.
+    firsts, places, _ = space.oracle.neighborhoods.strict.copies
+    sign = 1 if greatest else -1
+    lower = np.zeros(len(firsts))
+    upper = np.full(len(firsts), np.inf)
+    hopes = upper if greatest else lower
+    is_read = np.zeros(len(firsts), bool)
+    rng = space.generator()
+
+    doubtful = np.arange(len(firsts))
+    allowed = _allowed_rows(space)
+    while len(doubtful) and is_read.sum() < allowed:
+        # The most promising rows find the answer. Rows whose bounds are the loosest prove it.
+        promising = _highest(doubtful, sign * lower, _BATCH_ROWS // 2)
+        loosest = _highest(doubtful, sign * hopes, max(_BATCH_ROWS, len(doubtful) // 16))
+        batch = np.union1d(promising, rng.choice(loosest, _BATCH_ROWS // 2))
+        ends, values = _farthest(space, firsts[batch], firsts)
+        lower[batch] = upper[batch] = values
+        is_read[batch] = True
+        np.maximum.at(lower, places[ends], values)
+
+        doubtful = doubtful[~is_read[doubtful]]
+        _, to_ends = _farthest(space, firsts[doubtful], np.unique(ends))
+        lower[doubtful] = np.maximum(lower[doubtful], to_ends)
+        if greatest:
+            detours = _least_detour(space, firsts[doubtful], firsts[batch], values)
+            upper[doubtful] = np.minimum(upper[doubtful], detours)
+        best = sign * np.max(sign * lower[is_read])
+        doubtful = doubtful[sign * (hopes[doubtful] - best) >= -ROUNDING * best]
+
+    if len(doubtful):
+        bound = sign * np.max(sign * hopes[doubtful])
+        if abs(best - bound) > space.epsilon * bound:
+            name = "diameter" if greatest else "radius"
+            warn(
+                f"the {name} found is {best:.4g}, but the bounds allow one of {bound:.4g}, which "
+                f"is beyond epsilon={space.epsilon:g}. For the exact one use epsilon=0, which may "
+                "take every distance"
+            )
+    # An unread row whose lower bound is the diameter is the far end of a longest edge.
+    is_best = (lower == best) & (is_read | greatest)
+    return float(best), np.flatnonzero(is_best[places])
+
+
+def _allowed_rows(space: MetricSpace) -> float:
+    if not space.epsilon:
+        return math.inf
+    coordinates_a_row = space.n * (space.matrix.points.shape[1] + _OVERHEAD_COORDINATES)
+    return max(_ALLOWED_ROWS, _ALLOWED_COORDINATES / coordinates_a_row)
+
+
+def _highest(points: Ints, scores: Floats, count: int) -> Ints:
+    """Returns the `count` of `points` whose scores are highest, in any order."""
+    if len(points) <= count:
+        return points
+    return points[np.argpartition(-scores[points], count)[:count]]
+
+
+def _farthest(space: MetricSpace, rows: Ints, among: Ints) -> tuple[Ints, Floats]:
+    """Returns for each of `rows` the farthest of the rows `among`, and the distance to it."""
+
+    def length_and_place(tile: Floats, across: slice) -> Floats:
+        places = tile.argmax(axis=1)
+        return np.column_stack([tile[np.arange(len(tile)), places], across.start + places])
+
+    def longer(first: Floats, second: Floats) -> Floats:
+        return np.where(first[:, :1] >= second[:, :1], first, second)
+
+    places = space.fold(rows, among, length_and_place, longer)[:, 1]
+    ends = among[places.astype(np.int64)]
+    return ends, space.between(rows, ends)
+
+
+def _least_detour(space: MetricSpace, rows: Ints, anchors: Ints, tails: Floats) -> Floats:
+    """Returns the least d(i, anchors[j]) + tails[j], for each i of `rows`."""
+
+    def least(tile: Floats, across: slice) -> Floats:
+        tile += tails[across]
+        return tile.min(axis=1)
+
+    return space.fold(rows, anchors, least, np.minimum)
