@@ -9,7 +9,7 @@ from .algorithms.densest.subgraph import densest_subgraph as densest_subgraph
 from .algorithms.diffusion import diffusion_map as diffusion_map
 from .algorithms.eigenpairs import laplacian_eigenpairs as laplacian_eigenpairs
 from .algorithms.label_propagation import propagate_labels as propagate_labels
-from .algorithms.layout.levels import layout as layout
+from .algorithms.layout.positions import layout as layout
 from .algorithms.local.clusters import local_cluster as local_cluster
 from .algorithms.local.clusters import same_cluster as same_cluster
 from .algorithms.low_rank.approximation import low_rank as low_rank

@@ -2,11 +2,14 @@
 
 from typing import Any, Self
 
-from ..algorithms.layout.levels import positions
 from ..algorithms.layout.newcomers import placed_among
+from ..algorithms.layout.positions import MIN_DIST, Map, check_min_dist, map_of
 from ..core.arrays import Floats
 from ..core.errors import check_count
 from ._base import Embedding, on_own_threads, rng_of
+
+#: The width of the pulls on new points, in a map that was stored without its own.
+_FORMER_PULL_WIDTH = 0.02
 
 
 class NeighborEmbedding(Embedding):
@@ -16,6 +19,8 @@ class NeighborEmbedding(Embedding):
     ----------
     n_components : int
         The number of coordinates.
+    min_dist : float from 0 to 1
+        How loosely neighbours pack, as in UMAP. With 0 the clusters are tight.
     {graph parameters}
 
     Attributes
@@ -41,6 +46,7 @@ class NeighborEmbedding(Embedding):
         self,
         n_components: int = 2,
         *,
+        min_dist: float = MIN_DIST,
         kernel: Any = "gaussian",
         bandwidth: Any = "adaptive",
         gamma: float | None = None,
@@ -51,9 +57,19 @@ class NeighborEmbedding(Embedding):
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
-        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
-        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.min_dist = min_dist
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.gamma = gamma
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.epsilon = epsilon
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Gives an estimator of an earlier release what it lacks, so that it answers as it did."""
+        super().__setstate__({"min_dist": MIN_DIST, "_pull_width": _FORMER_PULL_WIDTH} | state)
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -72,8 +88,13 @@ class NeighborEmbedding(Embedding):
             The fitted estimator.
         """
         dim = check_count("n_components", self.n_components, least=1)
-        G = self._graph_of(self._points(X), rng := rng_of(self.random_state))
-        self.graph_, self.embedding_ = G, positions(G, dim, rng)
+        min_dist = check_min_dist(self.min_dist)
+        rng = rng_of(self.random_state)
+        G = self._graph_of(self._points(X), rng)
+        fitted = map_of(G, dim, min_dist, rng)
+        self.graph_ = G
+        self.embedding_ = fitted.positions
+        self._pull_width = fitted.pull_width
         return self
 
     @on_own_threads
@@ -91,4 +112,4 @@ class NeighborEmbedding(Embedding):
             For each, the place to which its nearest fitted points pull it.
         """
         queries = self._queries(X)
-        return placed_among(self.graph_, self.embedding_, queries)
+        return placed_among(self.graph_, Map(self.embedding_, self._pull_width), queries)

@@ -1,12 +1,13 @@
 """Moving nodes by the forces of a neighbour embedding.
 
-At a distance d, a neighbour pulls with d/(1 + d²), and from afar any node pushes with 1/d³, as in
-LargeVis (Tang, Liu, Zhang and Mei, 2016) and UMAP. Both forces are sampled. A node moves only
-itself, against the positions of the last step, so the threads cannot change the result.
+At a distance d, a neighbour pulls with d / (w² + f·d²). Here w is the pull's *width*, and f its
+*fading*, which is usually 1. From afar any node pushes with 1/d³, as in LargeVis (Tang, Liu, Zhang
+and Mei, 2016) and UMAP. Both forces are sampled. A node moves only itself, against the positions of
+the last step, so the threads cannot change the result.
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,15 +15,16 @@ from scipy.sparse import csr_array
 from ...compiled import lanes
 from ...compiled.jit import jit
 from ...compiled.lanes import LANES
-from ...core.arrays import Floats, Ints, put_back, spans
+from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.threads import counted, run
 from ...multilevel.walks import draw_steps
 
-#: A step pushes each node from this many runs of LANES random nodes.
+#: A step pushes each node from this many runs of LANES random nodes. One would be too noisy.
 _RUNS = 2
 #: The push falls as 1/d between these two squared distances. A small core keeps a little cluster
 #: from shrinking to a dot, and a long range opens gaps between clusters.
-_CORE, _RANGE = 0.1, 10.0
+_CORE = 0.1
+_RANGE = 10.0
 #: A pull to the origin, too weak to bend a cluster. It holds the pieces of a disconnected graph.
 _GRAVITY = 2e-5
 #: The share of its velocity that a node keeps, which averages the samples of several steps.
@@ -33,67 +35,121 @@ _PUSHERS = 2**14
 _NODES_A_UNIT = 2**13
 
 
-def settled(
-    graph: csr_array, start: Floats, crowd: Ints, repulsions: Floats, rng: np.random.Generator
-) -> Floats:
-    """The positions after a step for each repulsion, which is the strength of its pushes.
+class Forces(NamedTuple):
+    """Who pulls the nodes, and who pushes them."""
 
-    The pushes come from `crowd`, which has the nodes in random order, each as often as it counts.
+    #: Row u has the weights with which u's neighbours pull it. Only their proportions count.
+    pulls: csr_array
+    #: The nodes that push, each as often as it counts.
+    crowd: Ints
+    #: The width of the pulls on each node. With a fading of 1 they are strongest at that distance.
+    widths: Floats
+    #: The fading of the pulls on each node. With 0 they would be springs.
+    fading: Floats
+
+
+def settled(
+    forces: Forces,
+    start: Floats,
+    repulsions: Floats,
+    rng: np.random.Generator,
+    is_fixed: Bools | None = None,
+) -> Floats:
+    """Returns the positions after a step for each repulsion, which is the strength of its pushes.
+
+    The steps shrink to nothing. A fixed node pulls and pushes, but stays where it is.
     """
     n, dim = start.shape
-    # Nodes that lie close are stored close, so that the positions of neighbours are in the cache.
-    order = np.lexsort(np.floor(start[:, :2]).T)
+    if is_fixed is None:
+        is_fixed = np.zeros(n, bool)
+    # The nodes that move come first. Nodes that lie close are stored close, so that the positions
+    # of neighbours are in the cache.
+    order = np.lexsort([*np.floor(start[:, :2]).T, is_fixed])
     ranks = put_back(np.arange(n, dtype=np.uint32), order)
-    # All nodes are pulled equally hard, so an outlier stays beside its nearest.
-    pulls = ranks.take(draw_steps(graph, np.ones(n, int), rng, LANES).T[order])
-    crowd = ranks[crowd]
+    moving = order[: np.count_nonzero(~is_fixed)]
+
+    # Every node gets LANES pulls of equal strength, so an outlier stays beside its nearest.
+    neighbors = draw_steps(forces.pulls, np.ones(n, int), rng, LANES).T
+    neighbors = ranks.take(neighbors[moving])
+    squared_widths = np.square(forces.widths[moving], dtype=np.float32)
+    pulls = (neighbors, squared_widths, forces.fading[moving].astype(np.float32))
+    crowd = ranks[rng.permutation(forces.crowd)]
     old = start[order].astype(np.float32)
-    new, velocities = np.empty_like(old), np.zeros_like(old)
+    new = old.copy()
+    velocities = np.zeros_like(old)
     # The length of a tuple is known to the compiler, which then unrolls the loops over the axes.
     axes = tuple(range(dim)) if dim <= 3 else np.arange(dim)
     window = np.arange(min(len(crowd), _PUSHERS) + LANES)
+    units = spans(len(moving), _NODES_A_UNIT)
 
     def move(arguments: tuple, span: slice) -> None:
         _move(span, axes, np.empty((dim, LANES), np.float32), *arguments)
 
     for step in counted(range(len(repulsions)), "placing nodes"):
-        pushers = crowd[(window + rng.integers(len(crowd))) % len(crowd)]
-        others, pace = old.take(pushers, axis=0).T.copy(), 1 - step / len(repulsions)
-        arguments = (pulls, old, new, velocities), others, repulsions[step], pace
-        run(partial(move, arguments), spans(n, _NODES_A_UNIT), "placing nodes")
+        chosen = crowd[(window + rng.integers(len(crowd))) % len(crowd)]
+        pushers = old.take(chosen, axis=0).T.copy()
+        pace = 1 - step / len(repulsions)
+        pushes = (pushers, repulsions[step])
+        run(partial(move, (pulls, pushes, old, new, velocities, pace)), units, "placing nodes")
         old, new = new, old
     return old[ranks]
 
 
 @jit
 def _move(
-    span: slice, axes: Any, near: Floats, nodes: tuple, others: Floats, push: float, pace: float
+    span: slice,
+    axes: Any,
+    near: Floats,
+    pulls: tuple,
+    pushes: tuple,
+    old: Floats,
+    new: Floats,
+    velocities: Floats,
+    pace: float,
 ) -> None:
-    """Moves a span of the nodes. `near` and `others` have a row for each axis."""
-    (pulls, old, new, velocities), dim, width = nodes, len(axes), others.shape[1]
+    """Writes the next positions of a span of the nodes into `new`.
+
+    `near` is room for the positions of one node's neighbours. Like `pushers`, it has a row for each
+    axis, so that one vector holds a coordinate of LANES nodes.
+    """
+    neighbors, squared_widths, fading = pulls
+    pushers, repulsion = pushes
+    dim = len(axes)
+    pusher_count = pushers.shape[1]
     for node in range(span.start, span.stop):
-        for lane in range(LANES):
-            for axis in range(dim):
-                near[axis, lane] = old[pulls[node, lane], axis]
         for axis in range(dim):
             velocities[node, axis] = _MOMENTUM * velocities[node, axis] - _GRAVITY * old[node, axis]
+        for lane in range(LANES):
+            for axis in range(dim):
+                near[axis, lane] = old[neighbors[node, lane], axis]
+
         # The first turn is the pull, and each further one a push.
-        source, stride, at = near, LANES, 0
         for turn in range(1 + _RUNS):
-            if turn:
-                source, stride = others, width
-                at = (node * _RUNS + turn) * (LANES + 1) % (width - LANES)
+            if turn == 0:
+                others = near
+                stride = LANES
+                first = 0
+            else:
+                others = pushers
+                stride = pusher_count
+                # An odd multiplier gives each node and turn another run.
+                first = (node * _RUNS + turn) * (LANES + 1) % (pusher_count - LANES)
+
             squares = lanes.full(0.0)
             for axis in range(dim):
-                theirs = lanes.load(source, axis * stride + at)
-                squares = lanes.add_square(squares, lanes.subtract(theirs, old[node, axis]))
-            if turn:
-                falls = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
-                forces = lanes.divide(-push / _RUNS, falls)
+                gaps = lanes.subtract(lanes.load(others, axis * stride + first), old[node, axis])
+                squares = lanes.add_square(squares, gaps)
+
+            # A force is its strength times the gap.
+            if turn == 0:
+                faded = lanes.multiply(squares, fading[node])
+                strengths = lanes.divide(1, lanes.add(faded, squared_widths[node]))
             else:
-                forces = lanes.divide(1, lanes.add(squares, 1))
+                falloff = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
+                strengths = lanes.divide(-repulsion / _RUNS, falloff)
             for axis in range(dim):
-                gaps = lanes.subtract(lanes.load(source, axis * stride + at), old[node, axis])
-                velocities[node, axis] += lanes.total(lanes.multiply(forces, gaps)) / LANES
+                gaps = lanes.subtract(lanes.load(others, axis * stride + first), old[node, axis])
+                velocities[node, axis] += lanes.total(lanes.multiply(strengths, gaps)) / LANES
+
         for axis in range(dim):
             new[node, axis] = old[node, axis] + pace * velocities[node, axis]

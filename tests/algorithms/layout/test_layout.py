@@ -168,3 +168,34 @@ def test_fitted_points_stay_and_a_batch_does_not_matter():
     np.testing.assert_allclose(model.transform(X[1:20:2]), new[:10], atol=1e-9)
     frame = model.set_output(transform="pandas").transform(X[:3])
     assert list(frame) == ["neighborembedding0", "neighborembedding1"]
+
+
+def spacing(places, k=5):
+    return np.median(KDTree(places).query(places, k + 1)[0][:, -1])
+
+
+def test_new_points_of_a_wide_cloud_do_not_pile_on_fitted_ones():
+    """By chance, 1% of them would lie within a tenth of the spacing from a fitted point."""
+    for seed in SEEDS:
+        cloud = np.random.default_rng(seed).normal(size=(1300, 100))
+        model = NeighborEmbedding(random_state=seed).fit(cloud[:1000])
+        gaps = KDTree(model.embedding_).query(model.transform(cloud[1000:]))[0]
+        assert np.mean(gaps < spacing(model.embedding_, 1) / 10) < 0.05
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_min_dist_spreads_the_clusters_and_keeps_them_apart(seed):
+    spacings = []
+    for min_dist in (0, 0.1, 1):
+        places = NeighborEmbedding(min_dist=min_dist, random_state=seed).fit_transform(X[:600])
+        assert purity(places, DIGITS[:600]) > 0.85
+        spacings.append(spacing(places))
+    assert 1.2 * spacings[0] < spacings[1] < spacings[2] / 1.2
+
+
+@pytest.mark.parametrize("min_dist", [-0.1, 1.5, np.nan, "0.1", None])
+def test_a_bad_min_dist_is_named(min_dist):
+    with pytest.raises((TypeError, ValueError), match="min_dist must be a number from 0 to 1"):
+        kg.layout(nx.path_graph(3), min_dist=min_dist)
+    with pytest.raises((TypeError, ValueError), match="min_dist must be a number from 0 to 1"):
+        NeighborEmbedding(min_dist=min_dist).fit(X[:20])

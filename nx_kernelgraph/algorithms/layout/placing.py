@@ -1,0 +1,110 @@
+"""Placing the nodes of a graph of neighbours, from coarse to fine.
+
+Lengths here are in the unit of the forces, in which a map of several clusters is about 40 wide.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from ...core.arrays import Bools, Floats
+from ...linalg.sparse import at_rows, by_strips
+from ...multilevel.graph import NeighborGraph
+from .forces import Forces, settled
+from .levels import Level, levels_of
+from .thin import thin_nodes
+
+#: The steps at a level of clusters, and at that of the nodes. More gain little accuracy.
+_COARSE_STEPS = 100
+_FINE_STEPS = 300
+#: Weak pushes let clusters pass each other and find their neighbours. Those among the nodes then
+#: grow from middling to strong, which opens the clusters up.
+_WEAK = 1.5
+_MIDDLING = 10.0
+_STRONG = 160.0
+#: The parts of a cluster start this far apart, well within the reach of the forces.
+_JITTER = 0.1
+#: A cluster of average mass stands this often among those that push. Rounding then matters little.
+_CROWD = 4
+#: On a curve a sample has chance gaps, which a node's few heavy edges do not span. The pulls there
+#: are raised to this power. Across a real gap they still fall to a few percent.
+_THIN_POWER = 1 / 4
+#: On a curve a pull grows up to a distance of 10, which no gap reaches. It is still bounded.
+_THIN_FADING = 0.01
+
+
+class Placer:
+    """The forces on the nodes of one graph, and the ways to let them act."""
+
+    def __init__(
+        self, graph: NeighborGraph, dim: int, width: float, rng: np.random.Generator
+    ) -> None:
+        self.dim = dim
+        self.rng = rng
+        # A node has a few heavy edges. Pulling along those alone would break a cluster into crumbs.
+        pulls = graph.adjacency.sqrt()
+        self.levels = levels_of(pulls, graph.tree)
+        is_thin = thin_nodes(self.levels)
+        has_given_weights = graph.n_neighbors is None
+        if is_thin.any() and not has_given_weights:
+            _even_out(pulls, is_thin)
+        self.forces = Forces(
+            pulls=pulls,
+            crowd=np.arange(len(graph)),
+            # A narrower spring would be so stiff that each step overshoots.
+            widths=np.where(is_thin, max(width, 1.0), width),
+            fading=np.where(is_thin, _THIN_FADING, 1.0),
+        )
+
+    def from_scratch(self) -> Floats:
+        """Returns the nodes' positions. Each level's clusters start where their parents lie."""
+        positions = np.zeros((1, self.dim))
+        for coarser, level in pairwise(reversed(self.levels)):
+            start = positions[level.within(coarser.clusters)]
+            start = start - start.mean(axis=0)
+            if level is self.levels[0]:
+                positions = self.from_start(start)
+            else:
+                repulsions = np.full(_COARSE_STEPS, _WEAK)
+                forces = self._forces_on_clusters(level)
+                positions = settled(forces, start + self._jitter(start), repulsions, self.rng)
+        return positions
+
+    def from_start(self, start: Floats, is_fixed: Bools | None = None) -> Floats:
+        """Returns where the nodes settle, if each starts at its row of `start`."""
+        jitter = self._jitter(start)
+        if is_fixed is not None:
+            jitter[is_fixed] = 0
+        repulsions = np.geomspace(_MIDDLING, _STRONG, _FINE_STEPS)
+        return settled(self.forces, start + jitter, repulsions, self.rng, is_fixed)
+
+    def _jitter(self, start: Floats) -> Floats:
+        return self.rng.normal(0, _JITTER, start.shape)
+
+    def _forces_on_clusters(self, level: Level) -> Forces:
+        """Returns forces in which a cluster pushes in proportion to the mass that divides its pull.
+
+        Otherwise one cluster would chase another out of the picture. The mass is the cluster's cut.
+        If that is light for its size, a loop makes up the rest.
+        """
+        sizes = np.bincount(level.clusters)
+        cuts = level.graph.sum(axis=1)
+        cut_per_node = (cuts.sum() or 1) / sizes.sum()
+        masses = np.maximum(cuts, sizes * cut_per_node)
+        repeats = np.ceil(_CROWD * masses / masses.mean()).astype(int)
+        return Forces(
+            pulls=level.graph + diags_array(masses - cuts),
+            crowd=np.repeat(np.arange(level.count), repeats),
+            widths=np.ones(level.count),  # how tightly nodes pack does not decide where clusters go
+            fading=level.sums(self.forces.fading) / sizes,
+        )
+
+
+def _even_out(pulls: csr_array, is_thin: Bools) -> None:
+    """Makes the pulls on each thin node more alike, in place."""
+
+    def work(span: slice, rows: csr_array) -> None:
+        np.power(rows.data, _THIN_POWER, out=rows.data, where=at_rows(rows, is_thin[span]))
+
+    by_strips(work, pulls, "weighing pulls")
