@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, groups
 from ...core.threads import Memo
 from ...graph.space import MetricSpace
 from ...kernels.kernel import RATIONAL, Formula, Kernel
@@ -16,6 +16,9 @@ from ...oracles.engine import Engine
 _NEAR_TERMS = 10
 #: The share of epsilon that smoothing the other terms may cost.
 _SMOOTHING_SHARE = 0.05
+#: Points share a width h if their near terms reach equally far, within this many octaves. One h for
+#: all would be far below the spacing of most points, and the engine serves those one at a time.
+_OCTAVES_A_WIDTH = 3
 
 
 def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
@@ -36,17 +39,23 @@ def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
     counts = np.bincount(places[sources], minlength=len(firsts)).astype(float)
     points, point_of_row = np.unique(places[rows], return_inverse=True)
     near, distances = neighborhoods.table(_NEAR_TERMS).take(points)
+    if not distances.all():  # some differ by so little that the square underflows
+        return _exact_sums(space, rows, sources)
 
-    # Smoothing makes a term too small by a share of at most (h/d)²/2.
-    smoothing = _SMOOTHING_SHARE * epsilon
-    width = math.sqrt(2 * smoothing) * float(distances[:, -1].min())
     kernel = Kernel(Formula(RATIONAL, 0.5), space.matrix.kernel.metric)
-    matrix = replace(space.matrix.take(firsts), kernel=kernel, bandwidth=width, scales=None)
-    engine = Engine(matrix, epsilon - smoothing, space.oracle.seed, Memo())
-    smooth_sums = engine.sums(counts, points) / width
-
-    corrections = 1 / distances - 1 / np.hypot(distances, width)
-    sums = smooth_sums + (counts[near] * corrections).sum(axis=1)
+    matrix = replace(space.matrix.take(firsts), kernel=kernel, scales=None)
+    seed = space.oracle.seed
+    tree = Memo()
+    smoothing = _SMOOTHING_SHARE * epsilon
+    radii = distances[:, -1]
+    sums = np.empty(len(points))
+    for _, alike in groups(np.floor(np.log2(radii) / _OCTAVES_A_WIDTH).astype(int)):
+        # Smoothing makes a term too small by a share of at most (h/d)²/2.
+        width = math.sqrt(2 * smoothing) * float(radii[alike].min())
+        engine = Engine(replace(matrix, bandwidth=width), epsilon - smoothing, seed, tree)
+        smooth_sums = engine.sums(counts, points[alike]) / width
+        corrections = 1 / distances[alike] - 1 / np.hypot(distances[alike], width)
+        sums[alike] = smooth_sums + (counts[near[alike]] * corrections).sum(axis=1)
     return sums[point_of_row]
 
 
