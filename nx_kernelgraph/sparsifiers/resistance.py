@@ -1,11 +1,12 @@
 """The default sparsifier: edges kept in proportion to weight times an estimate of resistance.
 
-The effective resistance between two nodes is about 1/cut(C) + 1/cut(D), for the clusters C and D
-with the weakest cuts that hold one node each. For most pairs these are the nodes themselves. So
-each node keeps an equal number of its edges, and then each cluster whose cut is too weak to be
-well covered by those keeps its own.
+That is the sampler of Spielman and Srivastava (2011), without a solver. The effective resistance
+between two nodes is about 1/cut(C) + 1/cut(D), for the clusters C and D with the weakest cuts that
+hold one node each. For most pairs these are the nodes themselves. So each node keeps an equal
+number of its edges, and then each cluster whose cut those cover too thinly keeps its own.
 
-A node's *rate* is the number of edges that it keeps for each unit of weight.
+The *quota* of a node or a cluster is the number of edges that it is to keep across its cut. Its
+*rate* is quota / cut. An edge uv is kept about w(uv)·(rate u + rate v) times, and at most once.
 """
 
 import numpy as np
@@ -16,172 +17,236 @@ from ..core.threads import run
 from ..core.tolerances import SMALLEST, SURE_MEETINGS
 from ..linalg.sparse import followed
 from ..oracles.protocol import HEAVY, EdgeSampler, RowSample, keep_chance
-from .edges import Edges, thin, to_matrix
-from .hierarchy import Boundaries, discount_bridges, smoothed_coordinates
+from .assembly import to_matrix
+from .boundaries import Boundaries
+from .bridges import discount_bridges, smoothed_coordinates
+from .edges import Edges, thin
 
-#: The share of the budget that goes to the nodes. The rest is for weak cuts.
+# The share of the budget that goes to the nodes. The rest is for weak cuts, which are few.
 _NODE_SHARE = 0.96
-#: A large cluster keeps this many times the edges of a node: no rescaling corrects its cut.
-_CLUSTER_QUOTA = 8
-#: A sampled edge stands for at most this many times the weight that its rates call for.
-_MOST_OVERWEIGHT = 3
-#: A trial on this many rows tries these multiples of a node's share as its quota. It takes one
-#: that leaves a margin, as so few rows measure the cost only roughly.
-_TRIAL_ROWS, _TRIAL_FACTORS, _TRIAL_MARGIN = 256, np.geomspace(1.1, 4, 12), 0.9
-#: A cluster gets a node's quota for each this many members, or tiny ones would spend the budget.
+# A large cluster keeps this many times the edges of a node, as no rescaling corrects its cut.
+_LARGEST_CLUSTER_QUOTA = 8
+# A cluster gets a node's quota for each this many members, or tiny ones would spend the budget.
 _MEMBERS_A_QUOTA = 3
-#: A cut that has this share of its quota is left alone: a new sample would hardly lower its noise.
+# An edge that was met by luck stands for at most this many times what its rates call for.
+_MOST_OVERWEIGHT = 3
+# `Edges.expected` is float32, and must not overflow.
+_MOST_EXPECTED = 1e30
+# A trial on this many rows measures the cost of a quota to within several percent.
+_TRIAL_ROWS = 256
+# The quotas that it tries, as multiples of the budget for one node. They are 12% apart.
+_TRIAL_FACTORS = np.geomspace(1.1, 4, 12)
+# A quota must cost less than this share of that budget, which leaves room for the trial's error.
+_TRIAL_MARGIN = 0.9
+# A cut that has this share of its quota is left alone: a new sample would hardly lower its noise.
 _COVERED = 0.7
-#: The errors of m rows add up to between √m times one error, if independent, and m times. So each
-#: may err by the cut over m to this power.
+# The errors of m rows add up to between √m times one error, if independent, and m times. So each
+# may err by the cut over m to this power.
 _ERROR_GROWTH = 0.75
-#: Every so many rows of a large cluster are measured first, for a lower bound on its cut.
-_COARSE_STEP, _FINE_STEP = 4096, 256
-#: The rows that are not sampled anew together carry at most this share of a cut.
+# A lower bound on a cut makes each of its rows cheaper to measure. So in a large cluster every so
+# many rows come first, and each pass gives the next a better bound.
+_COARSE_STRIDE = 4096
+_FINE_STRIDE = 256
+# The rows that are not sampled anew carry at most this share of a cut, far below any epsilon.
 _IGNORED_SHARE = 1e-3
 
 
 def sample_by_resistance(oracle: EdgeSampler, budget: int, rng: np.random.Generator) -> csr_array:
-    """A symmetric matrix of at most `budget` edges whose Laplacian is close to the oracle's."""
-    oracle, names = oracle.thorough().renumbered()
-    share = _NODE_SHARE * budget / oracle.n
-    quota = _affordable_quota(oracle, share, rng)
-    rates, nodes = _rates(quota, oracle.degrees()), np.arange(oracle.n, dtype=np.int32)
-    asked = rates > 0
-    pieces = _weighed(oracle.sample_rows(nodes[asked], rates[asked], nodes, quota, rng), rates)
-    _cover_weak_cuts(oracle, pieces, rates, share, rng)
-    del rates, nodes, asked
+    """Returns a symmetric matrix of at most `budget` edges, with nearly the oracle's Laplacian."""
+    oracle, original_rows = oracle.thorough().renumbered()
+    node_budget = _NODE_SHARE * budget / oracle.n
+    quota = _affordable_quota(oracle, node_budget, rng)
+    rates = _rates(quota, oracle.degrees())
+    nodes = np.arange(oracle.n, dtype=np.int32)
+    has_edges = rates > 0
+    offers = oracle.sample_rows(nodes[has_edges], rates[has_edges], nodes, quota, rng)
+    pieces = _accept_offers(offers, rates)
+    _cover_weak_cuts(oracle, pieces, rates, node_budget, rng)
+    del rates, nodes, has_edges
     thin(pieces, budget, rng)
-    return to_matrix(pieces, oracle.degrees(), names)
+    return to_matrix(pieces, oracle.degrees(), original_rows)
 
 
 def _rates(quotas: Floats | float, cuts: Floats) -> Floats:
-    return np.where(cuts > 0, quotas / np.maximum(cuts, SMALLEST * np.maximum(quotas, 1)), 0)
+    """Returns quota / cut, and 0 for a cut of 0. A tiny cut is raised, so that none overflows."""
+    safe_cuts = np.maximum(cuts, SMALLEST * np.maximum(quotas, 1))
+    return np.where(cuts > 0, quotas / safe_cuts, 0)
 
 
-def _ownership(offer: RowSample, near: Floats, far: Floats) -> tuple[Bools, Bools]:
-    """Which edges are heavy, and which are the offering end's to keep, given both ends' rates."""
-    heavy = np.maximum(near, far) * offer.weights > HEAVY
-    return heavy, ~heavy | (near > far) | ((near == far) & (offer.rows < offer.columns))
+def _ownership(offer: RowSample, row_rates: Floats, column_rates: Floats) -> tuple[Bools, Bools]:
+    """Returns which of a row's offered edges are heavy, and which of them that row may keep.
+
+    Either end may keep a light edge. Both ends would often offer a heavy one, so it belongs to the
+    end with the higher rate, or in a tie to the lower number.
+    """
+    is_heavy = np.maximum(row_rates, column_rates) * offer.weights > HEAVY
+    wins_tie = (row_rates == column_rates) & (offer.rows < offer.columns)
+    return is_heavy, ~is_heavy | (row_rates > column_rates) | wins_tie
 
 
-def _affordable_quota(oracle: EdgeSampler, share: float, rng: np.random.Generator) -> float:
-    """The quota that spends a node's share of the budget, going by a trial on a few nodes.
+def _affordable_quota(oracle: EdgeSampler, node_budget: float, rng: np.random.Generator) -> float:
+    """Returns a quota at which a node keeps about `node_budget` edges, from a trial on a few.
 
     No edge is kept twice, so where a few edges hold most of each degree the quota can be higher.
     """
-    rows, quotas = rng.permutation(oracle.n)[:_TRIAL_ROWS], share * _TRIAL_FACTORS
-    rates = _rates(quotas[-1], oracle.degrees())
-    asked = rows[rates[rows] > 0]
-    spent = np.zeros(len(quotas))
-    for offer in oracle.sample_rows(asked, rates[asked], np.arange(oracle.n), quotas[-1], rng):
+    trial_rows = rng.permutation(oracle.n)[:_TRIAL_ROWS]
+    quotas = node_budget * _TRIAL_FACTORS
+    # One sample at the highest quota shows what each lower one would keep.
+    highest = quotas[-1]
+    rates = _rates(highest, oracle.degrees())
+    asked = trial_rows[rates[trial_rows] > 0]
+    edges_a_node = np.zeros(len(quotas))
+    for offer in oracle.sample_rows(asked, rates[asked], np.arange(oracle.n), highest, rng):
         for i, quota in enumerate(quotas):
-            near, far = (rates[ends] * (quota / quotas[-1]) for ends in offer[:2])
-            kept = keep_chance(near * offer.weights) / offer.chances
-            spent[i] += kept[_ownership(offer, near, far)[1]].sum() / len(rows)
-    return max(quotas[spent < _TRIAL_MARGIN * share], default=share)
+            row_rates = rates[offer.rows] * (quota / highest)
+            column_rates = rates[offer.columns] * (quota / highest)
+            counts = keep_chance(row_rates * offer.weights) / offer.chances
+            _, is_owned = _ownership(offer, row_rates, column_rates)
+            edges_a_node[i] += counts[is_owned].sum() / len(trial_rows)
+    return max(quotas[edges_a_node < _TRIAL_MARGIN * node_budget], default=node_budget)
 
 
 def _cover_weak_cuts(
-    oracle: EdgeSampler, pieces: list[Edges], rates: Floats, quota: float, rng: np.random.Generator
+    oracle: EdgeSampler,
+    pieces: list[Edges],
+    rates: Floats,
+    node_quota: float,
+    rng: np.random.Generator,
 ) -> None:
-    """Climbs the hierarchy, and samples each weak cut anew at the rate that it needs."""
-    degrees, count = oracle.degrees(), oracle.n
-    parts: Ints = np.arange(count, dtype=np.int32)
+    """Joins the nodes into ever larger clusters, and samples each weak cut anew, in `pieces`.
+
+    Other clusters may join the *root*, which is the largest one, but it joins none. So its cut is
+    always made up of their cuts, and need not be measured.
+    """
+    degrees = oracle.degrees()
+    count = oracle.n
+    clusters: Ints = np.arange(count, dtype=np.int32)
+    # With no columns, these discount nothing.
     coordinates: Floats = np.empty((count, 0))
     if not oracle.has_light_bridges and any(len(piece.us) for piece in pieces):
         coordinates = smoothed_coordinates(pieces, count, rng)
         discount_bridges(pieces, coordinates)
-    partners, root = Boundaries.of(pieces, parts, count).partners, int(np.argmax(degrees))
+    partners = Boundaries.of(pieces, clusters, count).partners
+    root = int(np.argmax(degrees))
     while True:
-        # Others may join the root, but it joins none. So its cut is always made up of other
-        # clusters' cuts, and need not be measured.
         partners[root] = root
-        fewer, joined = followed(partners)
-        if fewer in (1, count):
+        new_count, new_cluster_of = followed(partners)
+        if new_count in (1, count):
             return
-        count, parts = fewer, joined[parts]
-        boundaries = Boundaries.of(pieces, parts, count)
-        partners = boundaries.partners  # `add` keeps it up to date
-        sizes, volumes = np.bincount(parts), np.bincount(parts, degrees)
-        changed = np.bincount(joined) > 1
-        changed[joined[root]], root = True, int(np.argmax(sizes))
-        # A cut is well covered only if even the member with the lowest rate would see all of it.
-        lowest = np.full(count, np.inf)
-        np.minimum.at(lowest, parts, rates)
-        quotas = quota * np.clip(sizes / _MEMBERS_A_QUOTA, 1, _CLUSTER_QUOTA)
-        weak = changed & (boundaries.cuts < volumes / 2) & _is_noisy(boundaries, lowest, quotas)
-        weak[root] = False
-        if not weak.any():
+        count = new_count
+        clusters = new_cluster_of[clusters]
+        boundaries = Boundaries.of(pieces, clusters, count)
+        partners = boundaries.partners  # `add` keeps this array up to date
+        sizes = np.bincount(clusters)
+        quotas = node_quota * np.clip(sizes / _MEMBERS_A_QUOTA, 1, _LARGEST_CLUSTER_QUOTA)
+
+        # A cluster that did not grow had its turn in an earlier round, unless it was the root.
+        is_due = np.bincount(new_cluster_of) > 1
+        is_due[new_cluster_of[root]] = True
+        root = int(np.argmax(sizes))
+        is_due[root] = False
+        is_weak = is_due & _is_weak(boundaries, clusters, degrees, rates, quotas)
+        if not is_weak.any():
             continue
-        heaviest = np.exp2(boundaries.log_weights, dtype=float)
-        rows, cuts = _measure_cuts(oracle, parts, weak, heaviest)
-        raised = _rates(quotas, cuts)[parts]
-        _drop_resampled(pieces, parts, raised, rates)
-        fresh = _weighed(oracle.sample_rows(rows, raised[rows], parts, quota, rng), raised, rates)
-        discount_bridges(fresh, coordinates)
-        boundaries.add(fresh, parts)
-        pieces += fresh
-        rates = np.maximum(rates, raised)
+
+        heaviest_edges = np.exp2(boundaries.log_weights, dtype=float)
+        rows, cuts = _measure_cuts(oracle, clusters, is_weak, heaviest_edges)
+        new_rates = _rates(quotas, cuts)[clusters]
+        _drop_resampled(pieces, clusters, new_rates, rates)
+        offers = oracle.sample_rows(rows, new_rates[rows], clusters, node_quota, rng)
+        new_pieces = _accept_offers(offers, new_rates, rates)
+        discount_bridges(new_pieces, coordinates)
+        boundaries.add(new_pieces, clusters)
+        pieces += new_pieces
+        rates = np.maximum(rates, new_rates)
 
 
-def _is_noisy(boundaries: Boundaries, rates: Floats, quotas: Floats) -> Bools:
-    """Whether each cut has more noise than a sample of about its quota of equal edges would.
+def _is_weak(
+    boundaries: Boundaries, clusters: Ints, degrees: Floats, rates: Floats, quotas: Floats
+) -> Bools:
+    """Returns whether each cluster has a cut below half its volume that is too noisy in the sample.
 
-    Edges that were certain to be kept have none. A few more than were met may hide among the rest.
+    At the rate r, a cut c is sampled by about c·r edges. Only the u of them that were uncertain
+    add noise, so its relative error is √u / (c·r). A quota of q equal edges would leave 1/√q. So
+    the cut is too noisy if c·r < √(q·u), unless it has its quota already.
     """
+    volumes = np.bincount(clusters, degrees)
+    # A cut is well covered only if even the member with the lowest rate would see all of it.
+    lowest_rates = np.full(len(quotas), np.inf)
+    np.minimum.at(lowest_rates, clusters, rates)
+    enough = _COVERED * quotas
     with np.errstate(over="ignore", invalid="ignore"):
-        edges, uncertain = boundaries.cuts * rates, boundaries.uncertain * rates + SURE_MEETINGS
-        return edges < np.minimum(_COVERED * quotas, np.sqrt(_COVERED * quotas * uncertain))
+        edges = boundaries.cuts * lowest_rates
+        # A few more uncertain edges may exist than the sample met.
+        uncertain_edges = boundaries.uncertain_cuts * lowest_rates + SURE_MEETINGS
+        is_noisy = edges < np.minimum(enough, np.sqrt(enough * uncertain_edges))
+    return is_noisy & (boundaries.cuts < volumes / 2)
 
 
 def _measure_cuts(
-    oracle: EdgeSampler, parts: Ints, weak: Bools, known: Floats
+    oracle: EdgeSampler, clusters: Ints, is_weak: Bools, lower_bounds: Floats
 ) -> tuple[Ints, Floats]:
-    """The rows that carry the weak clusters' cuts, and those cuts, given a lower bound on each."""
-    rows, sizes = np.flatnonzero(weak[parts]), np.bincount(parts)
-    large = rows[sizes[parts[rows]] > _FINE_STEP]
-    for asked in (large[::_COARSE_STEP], large[::_FINE_STEP], rows):
-        floors = (known / sizes**_ERROR_GROWTH)[parts[asked]]
-        sums = oracle.cut_sums(parts, asked, floors) if asked.size else np.empty(0)
-        known = np.maximum(known, np.bincount(parts[asked], sums, len(weak)))
-    return rows[sums > _IGNORED_SHARE * (known / sizes)[parts[rows]]], known * weak
+    """Returns the rows that carry the weak clusters' cuts, and each cut, or 0 if it is not weak."""
+    rows = np.flatnonzero(is_weak[clusters])
+    sizes = np.bincount(clusters)
+    in_large_clusters = rows[sizes[clusters[rows]] > _FINE_STRIDE]
+    cuts = lower_bounds
+    for asked in (in_large_clusters[::_COARSE_STRIDE], in_large_clusters[::_FINE_STRIDE], rows):
+        floors = (cuts / sizes**_ERROR_GROWTH)[clusters[asked]]
+        row_cuts = oracle.cut_sums(clusters, asked, floors) if asked.size else np.empty(0)
+        cuts = np.maximum(cuts, np.bincount(clusters[asked], row_cuts, len(is_weak)))
+    mean_row_cuts = (cuts / sizes)[clusters[rows]]
+    return rows[row_cuts > _IGNORED_SHARE * mean_row_cuts], cuts * is_weak
 
 
-def _is_resampled(us: Ints, vs: Ints, rates: Floats, earlier: Floats) -> Bools:
-    """Whether each pair is sampled at `rates`, in place of its sample at the `earlier` ones."""
-    return rates[us] + rates[vs] > earlier[us] + earlier[vs]
+def _is_resampled(us: Ints, vs: Ints, rates: Floats, old_rates: Floats) -> Bools:
+    """Returns whether each pair is sampled anew, because the sum of its ends' rates has risen."""
+    return rates[us] + rates[vs] > old_rates[us] + old_rates[vs]
 
 
-def _drop_resampled(pieces: list[Edges], parts: Ints, rates: Floats, earlier: Floats) -> None:
-    def work(i: int) -> None:
-        us, vs = pieces[i].us, pieces[i].vs
-        apart = np.flatnonzero(parts.take(us) != parts.take(vs))
-        stale = apart[_is_resampled(us[apart], vs[apart], rates, earlier)]
-        if stale.size:
-            pieces[i] = pieces[i].only(np.bincount(stale, minlength=len(us)) == 0)
+def _drop_resampled(pieces: list[Edges], clusters: Ints, rates: Floats, old_rates: Floats) -> None:
+    """Removes from `pieces` the edges between clusters that a sample at `rates` will replace."""
 
-    run(work, range(len(pieces)), "weak cuts")
+    def drop_from(i: int) -> None:
+        us = pieces[i].us
+        vs = pieces[i].vs
+        crossing = np.flatnonzero(clusters.take(us) != clusters.take(vs))
+        replaced = crossing[_is_resampled(us[crossing], vs[crossing], rates, old_rates)]
+        if replaced.size:
+            stays = np.ones(len(us), bool)
+            stays[replaced] = False
+            pieces[i] = pieces[i].only(stays)
+
+    run(drop_from, range(len(pieces)), "weak cuts")
 
 
-def _weighed(offers: list, rates: Floats, earlier: Floats | None = None) -> list[Edges]:
-    """Turns offers into an unbiased sample of the edges for which `rates` exceed the `earlier`."""
+def _accept_offers(offers: list, rates: Floats, old_rates: Floats | None = None) -> list[Edges]:
+    """Returns an unbiased sample of edges, from the rows that `sample_rows` offers at `rates`.
 
-    def work(i: int) -> None:
+    With `old_rates`, it has only the pairs that are sampled anew. Each `RowSample` in the list is
+    replaced by its `Edges`, so that the two are never all in memory together.
+    """
+
+    def accept(i: int) -> None:
         offer: RowSample = offers[i]
-        us, vs = offer.rows.astype(np.int32, copy=False), offer.columns.astype(np.int32, copy=False)
-        near, far, weights = rates.take(us), rates.take(vs), offer.weights
-        both = near + far
-        heavy, kept = _ownership(offer, near, far)
-        if earlier is not None:
-            kept &= _is_resampled(us, vs, rates, earlier)
-        scaled = weights / offer.chances * np.where(heavy, 1, near / both)
-        # The oracle may have come upon an edge by luck, with far less than the chance it asked for.
-        scaled = np.minimum(scaled, np.maximum(weights, _MOST_OVERWEIGHT / both))
-        with np.errstate(divide="ignore"):
-            log_weights = np.log2(weights).astype(np.float32)
-        expected = np.clip(weights * both, 1, 1e30).astype(np.float32)
-        offers[i] = Edges(us, vs, scaled, log_weights, expected).only(kept & (scaled > 0))
+        us = offer.rows.astype(np.int32, copy=False)
+        vs = offer.columns.astype(np.int32, copy=False)
+        row_rates = rates.take(us)
+        column_rates = rates.take(vs)
+        pair_rates = row_rates + column_rates
+        is_heavy, is_kept = _ownership(offer, row_rates, column_rates)
+        if old_rates is not None:
+            is_kept &= _is_resampled(us, vs, rates, old_rates)
 
-    run(work, range(len(offers)), "weighing edges")
+        # The two ends of a light edge each stand for a share of it, in proportion to their rates.
+        own_shares = np.where(is_heavy, 1, row_rates / pair_rates)
+        weights = offer.weights / offer.chances * own_shares
+        # The oracle may have come upon an edge by luck, with far less than the chance it asked for.
+        weights = np.minimum(weights, np.maximum(offer.weights, _MOST_OVERWEIGHT / pair_rates))
+        with np.errstate(divide="ignore"):
+            log_weights = np.log2(offer.weights).astype(np.float32)
+        expected = np.clip(offer.weights * pair_rates, 1, _MOST_EXPECTED).astype(np.float32)
+        offers[i] = Edges(us, vs, weights, log_weights, expected).only(is_kept & (weights > 0))
+
+    run(accept, range(len(offers)), "weighing edges")
     return offers

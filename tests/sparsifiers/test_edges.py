@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from reference import adjacency, blobs
 
-from nx_kernelgraph.sparsifiers.edges import Edges, thin, to_matrix
+from nx_kernelgraph.sparsifiers.assembly import to_matrix
+from nx_kernelgraph.sparsifiers.edges import Edges, thin
 
 
 def piece(count, n, rng, certain=0):
-    """Random edges, of which the first `certain` have earned their axis many times over."""
+    """Random edges, of which the first `certain` have earned their place many times over."""
     us = rng.integers(n, size=count, dtype=np.int32)
     vs = (us + rng.integers(1, n, size=count, dtype=np.int32)) % n
     weights, expected = rng.uniform(0.5, 1.5, count), np.where(np.arange(count) < certain, 1e9, 1)
@@ -15,7 +16,7 @@ def piece(count, n, rng, certain=0):
 
 @pytest.mark.parametrize("counts", [[], [0], [5, 0, 3000], [400_000], [50] * 100])
 def test_the_matrix_is_symmetric_sorted_and_adds_up_repeats(counts, monkeypatch):
-    monkeypatch.setattr("nx_kernelgraph.sparsifiers.edges._ENTRIES_A_UNIT", 500)  # many strips
+    monkeypatch.setattr("nx_kernelgraph.sparsifiers.assembly._ENTRIES_A_UNIT", 500)  # many strips
     rng, expected = np.random.default_rng(0), np.zeros((300, 300))
     pieces = [piece(count, 299, rng) for count in counts]
     for us, vs, weights, *_ in pieces:

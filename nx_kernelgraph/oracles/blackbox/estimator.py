@@ -1,5 +1,6 @@
 """What the multi-level structure asks of a KDE, and a user's own KDE in that form."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -13,26 +14,34 @@ from ...core.threads import counted
 from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import kernel_product
 
-#: Takes queries and a floor for each. Gives new sums, each within epsilon·max(sum, floor).
+#: Takes queries and their floors. Returns a new array of sums, within epsilon·max(sum, floor).
 Query = Callable[[Floats, Floats], Floats]
-#: Takes points with their kernel, an epsilon and a seed.
+#: Takes points with their kernel, an epsilon and a seed. Returns the `Query` on those points.
 Builder = Callable[[KernelMatrix, float, int], Query]
 
 # The exact sums with which an estimator is compared: enough for a median, at little cost.
 _PROBES = 9
-_locks: dict[int, threading.RLock] = {}
+# A plain KDE holds a value for each query and point. This many take 64 MiB.
+_VALUES_A_CALL = 2**23
+# With fewer queries, the fixed cost of a call would dominate.
+_FEWEST_QUERIES = 32
+# With more, a slow estimator would show no progress.
+_MOST_QUERIES = 4096
+_lock_of_process: dict[int, threading.RLock] = {}
+#: How messages describe a user's estimator.
 SIGNATURE = "build(points, kernel, bandwidth, epsilon, seed)"
 
 
 class UserBuilder:
-    """Calls a user's `build` and its queries on one thread at a time, and checks what they give."""
+    """A `Builder` that calls a user's code on one thread at a time, and checks what it returns."""
 
     def __init__(self, build: Callable[..., Any], tolerance: float) -> None:
-        self._build, self._tolerance = build, tolerance
+        self._build = build
+        self._tolerance = tolerance
         self._is_probed = False
 
     def __call__(self, matrix: KernelMatrix, epsilon: float, seed: int) -> Query:
-        with _turn():
+        with _user_lock():
             ask = self._build(matrix.points, matrix.kernel, matrix.bandwidth, epsilon, seed)
         if not callable(ask):
             raise TypeError(
@@ -40,13 +49,14 @@ class UserBuilder:
                 f"it returned {type(ask).__name__}"
             )
 
+        batch_size = min(max(_VALUES_A_CALL // len(matrix), _FEWEST_QUERIES), _MOST_QUERIES)
+
         def query(queries: Floats, floor: Floats) -> Floats:
             sums = np.empty(len(queries))
-            # A plain KDE holds a value for each query and point, so it gets few queries a call.
-            batches = spans(len(queries), min(max(2**23 // len(matrix), 32), 4096))
-            for batch in counted(batches, "the estimator's queries"):
-                with _turn():
-                    sums[batch] = _checked(ask(queries[batch].copy()), len(sums[batch]))
+            for batch in counted(spans(len(queries), batch_size), "the estimator's queries"):
+                with _user_lock():
+                    answer = ask(queries[batch].copy())
+                    sums[batch] = _checked(answer, batch.stop - batch.start)
             return sums
 
         if not self._is_probed:
@@ -55,8 +65,9 @@ class UserBuilder:
         return query
 
     def _probe(self, query: Query, matrix: KernelMatrix) -> None:
-        """A wrong scale or kernel gives valid numbers, so only exact sums can reveal it."""
-        probes = matrix.take(np.arange(0, len(matrix), -(-len(matrix) // _PROBES)))
+        """Warns if a few sums are far from the exact ones, as with a wrong scale or kernel."""
+        stride = math.ceil(len(matrix) / _PROBES)
+        probes = matrix.take(np.arange(0, len(matrix), stride))
         exact = kernel_product(matrix, probes, np.ones(len(matrix)))
         ratios = query(probes.points, np.zeros(len(probes))) / exact
         error = np.median(np.abs(ratios - 1))
@@ -69,13 +80,14 @@ class UserBuilder:
             )
 
 
-def _turn() -> threading.RLock:
-    """The lock on users' code. Graphs may share an estimator, so they share this too."""
+def _user_lock() -> threading.RLock:
+    """Returns the lock on users' code. Graphs may share an estimator, so they share this too."""
     # One lock a process: a forked child must not wait for a thread that it did not inherit.
-    return _locks.setdefault(os.getpid(), threading.RLock())
+    return _lock_of_process.setdefault(os.getpid(), threading.RLock())
 
 
 def _checked(answer: Any, count: int) -> Floats:
+    """Returns the answer as an array of `count` sums, or raises an error that names its fault."""
     sums = np.asarray(answer)
     if sums.dtype.kind not in "fiu":
         raise TypeError(

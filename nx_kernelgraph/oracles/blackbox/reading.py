@@ -12,17 +12,26 @@ from ...core.threads import run
 from ...kernels.matrix import KernelMatrix
 from ...kernels.pairs import between
 
+#: An entry of `chosen` that stands for no point, and is infinitely far.
+NO_POINT = -1
 # Always the same, so that the terms of a sum are always added in the same groups.
 _TILE_COLUMNS = 2**12
+# A tile with this many entries stays in the processor's cache.
+_TILE_ENTRIES = 2**16
+# In many dimensions a tile is smaller, so that it reads at most this many coordinates.
+_TILE_COORDINATES = 2**22
+# A unit of exact sums has at most this many terms, so that Ctrl-C is soon noticed.
+_TERMS_A_UNIT = 2**23
 
 
 def distances_to(matrix: KernelMatrix, queries: Floats, chosen: Ints) -> Floats:
-    """From query i to each point `chosen[i]`, in bandwidths. One row of `chosen` may serve all.
+    """Returns the distance from query i to each point `chosen[i, j]`, in bandwidths.
 
-    A negative entry stands for no point, and is infinitely far.
+    If `chosen` has only one row, that serves all the queries.
     """
     distances = np.empty((len(queries), chosen.shape[1]))
-    queries, chosen = np.array(queries, float, order="C"), np.ascontiguousarray(chosen, np.int32)
+    queries = np.array(queries, float, order="C")
+    chosen = np.ascontiguousarray(chosen, np.int32)
     manhattan = matrix.kernel.metric == "manhattan"
     _fill_distances(queries, matrix.points, chosen, 1 / matrix.bandwidth, manhattan, distances)
     return distances
@@ -31,25 +40,30 @@ def distances_to(matrix: KernelMatrix, queries: Floats, chosen: Ints) -> Floats:
 def exact_sums(
     matrix: KernelMatrix, queries: Floats, labels: tuple[Ints, Ints] | None = None
 ) -> Floats:
-    """The kernel's sum for each query. Given labels for both sides, it skips pairs that agree."""
+    """Returns Σ k(q, x) over the points x, for each query q.
+
+    `labels` are those of the queries and those of the points. A pair with equal ones is skipped.
+    """
     sums = np.zeros(len(queries))
 
-    def work(down: slice) -> None:
-        for across in spans(len(matrix), _TILE_COLUMNS):
-            columns = np.arange(across.start, across.stop)[None]
-            tile = matrix.at(distances_to(matrix, queries[down], columns))
+    def sum_rows(rows: slice) -> None:
+        for columns in spans(len(matrix), _TILE_COLUMNS):
+            chosen = np.arange(columns.start, columns.stop)[None]
+            tile = matrix.at(distances_to(matrix, queries[rows], chosen))
             if labels is not None:
-                tile[labels[0][down, None] == labels[1][across]] = 0
-            sums[down] += tile.sum(axis=1)
+                query_labels, point_labels = labels
+                tile[query_labels[rows, None] == point_labels[columns]] = 0
+            sums[rows] += tile.sum(axis=1)
 
-    height = min(rows_a_unit(matrix, min(len(matrix), _TILE_COLUMNS)), 2**23 // len(matrix))
-    run(work, spans(len(queries), height), "exact sums")
+    width = min(len(matrix), _TILE_COLUMNS)
+    height = min(rows_a_unit(matrix, width), _TERMS_A_UNIT // len(matrix))
+    run(sum_rows, spans(len(queries), height), "exact sums")
     return sums
 
 
 def rows_a_unit(matrix: KernelMatrix, width: int) -> int:
-    """How many queries, each with `width` points to read, make a short unit of work."""
-    return min(2**16, 2**22 // matrix.points.shape[1]) // width
+    """Returns how many queries make one tile, if each has `width` points to read."""
+    return min(_TILE_ENTRIES, _TILE_COORDINATES // matrix.points.shape[1]) // width
 
 
 @jit
@@ -59,7 +73,7 @@ def _fill_distances(
     for i in range(len(queries)):
         row = i if len(chosen) > 1 else 0
         for j in range(chosen.shape[1]):
-            if chosen[row, j] < 0:
+            if chosen[row, j] == NO_POINT:
                 out[i, j] = np.inf
             else:
                 total = between(queries[i], points[chosen[row, j]], scale, manhattan)

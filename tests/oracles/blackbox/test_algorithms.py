@@ -16,7 +16,7 @@ from nx_kernelgraph.algorithms import systems
 from nx_kernelgraph.algorithms.low_rank import approximation, pivoted
 from nx_kernelgraph.algorithms.spectrum import approximation as spectrum
 from nx_kernelgraph.oracles.blackbox import hashing
-from nx_kernelgraph.oracles.blackbox.levels import Part
+from nx_kernelgraph.oracles.blackbox.parts import Part
 
 N, BANDWIDTH = 600, 1.5
 POINTS = blobs(N, gap=7)

@@ -6,7 +6,7 @@ import pytest
 from reference import blobs, kernel_between, share_within
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.oracles.blackbox.lsh import RandomBinning, RandomProjections, name_cells
+from nx_kernelgraph.oracles.blackbox.lsh import RandomBinning, RandomProjections, hash_points
 
 HASHED = ["laplacian", "exponential", "gaussian"]
 BOTH = pytest.mark.parametrize("name", ["uniform", "hashing"])
@@ -81,7 +81,7 @@ def test_points_collide_as_often_as_the_formula_says(norm, gap):
     else:
         family = RandomProjections(1.0, 3, count, rng)
     names = np.empty((count, 2), np.int32)
-    name_cells(family.grids, np.tile(pair, (count, 1, 1)), 0, names)
+    hash_points(family.grids, np.tile(pair, (count, 1, 1)), 0, names)
     chance = family.chance(np.linalg.norm(pair[0] - pair[1], norm))
     error = np.mean(names[:, 0] == names[:, 1]) - chance
     assert abs(error) < 4 * np.sqrt(chance * (1 - chance) / count)
