@@ -4,14 +4,23 @@ import re
 import tomllib
 from pathlib import Path
 
-project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-bound = re.compile(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)")
-unbounded = [line for line in project["dependencies"] if not bound.match(line)]
+LOWER_BOUND = re.compile(r"(?P<name>[\w.-]+)(?:\[.*\])?>=(?P<version>[\w.]+)")
+# These extras only develop the package, and are no promise to its users.
+DEVELOPMENT = ("test", "dev")
+
+pyproject = Path(__file__).parents[1] / "pyproject.toml"
+project = tomllib.loads(pyproject.read_text())["project"]
+requirements = list(project["dependencies"])
+unbounded = [line for line in requirements if not LOWER_BOUND.match(line)]
 assert not unbounded, f"give these a lower bound, as name>=version: {unbounded}"
 
-# The extras that only develop the package are not a promise to its users.
-extras = project["optional-dependencies"]
-offered = [line for name in extras if name not in ("test", "dev") for line in extras[name]]
-for line in project["dependencies"] + offered:
-    if match := bound.match(line):
-        print(f"{match[1]}=={match[2]}")
+for extra, lines in project["optional-dependencies"].items():
+    if extra not in DEVELOPMENT:
+        requirements += lines
+
+pins = set()
+for line in requirements:
+    bound = LOWER_BOUND.match(line)
+    if bound:
+        pins.add(f"{bound['name']}=={bound['version']}")
+print("\n".join(sorted(pins)))

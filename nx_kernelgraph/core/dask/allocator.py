@@ -1,7 +1,7 @@
 """Lets a worker reuse freed memory while our tasks run.
 
 Dask starts its workers with MALLOC_TRIM_THRESHOLD_ set. glibc then maps each array of 128 KiB
-afresh, and the page faults of a tile cost several times as much as its arithmetic.
+afresh, and the page faults of a tile cost about as much as its arithmetic.
 """
 
 import ctypes
@@ -10,34 +10,51 @@ import platform
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
-#: For each variable: its number in `mallopt`, and the bytes to which glibc would adapt by itself.
-_THRESHOLDS = {"MALLOC_TRIM_THRESHOLD_": (-1, 2**26), "MALLOC_MMAP_THRESHOLD_": (-3, 2**25)}
+
+class _Threshold(NamedTuple):
+    #: The environment variable that sets it when a process starts.
+    variable: str
+    #: Its number in `mallopt`.
+    parameter: int
+    #: The most bytes to which glibc would raise it by itself, if no variable were set.
+    adapted: int
+
+
+_THRESHOLDS = (
+    _Threshold("MALLOC_TRIM_THRESHOLD_", -1, 2**26),
+    _Threshold("MALLOC_MMAP_THRESHOLD_", -3, 2**25),
+)
+#: glibc's value for a threshold whose variable is not set.
 _DEFAULT_BYTES = 2**17
 
-_lock, _users = threading.Lock(), 0
+_lock = threading.Lock()
+#: The tasks that are now inside `reusing_memory`.
+_users = 0
 
 
 @contextmanager
 def reusing_memory() -> Iterator[None]:
-    """Once the last user has left, the thresholds are the environment's again."""
+    """Raises glibc's thresholds. Once the last task has left, they are the environment's again."""
     global _users
-    given = {name: os.environ.get(name, "") for name in _THRESHOLDS}
-    if not any(given.values()) or platform.libc_ver()[0] != "glibc":
+    is_tuned = any(os.environ.get(threshold.variable) for threshold in _THRESHOLDS)
+    if not is_tuned or platform.libc_ver()[0] != "glibc":
         yield
         return
     libc = ctypes.CDLL(None)
     try:
         with _lock:
             _users += 1
-            for number, size in _THRESHOLDS.values():
-                libc.mallopt(number, size)
+            for threshold in _THRESHOLDS:
+                libc.mallopt(threshold.parameter, threshold.adapted)
         yield
     finally:
         with _lock:
             _users -= 1
             if not _users:
-                for name, (number, _) in _THRESHOLDS.items():
-                    size = int(given[name]) if given[name].isdecimal() else _DEFAULT_BYTES
-                    libc.mallopt(number, size)
+                for threshold in _THRESHOLDS:
+                    given = os.environ.get(threshold.variable, "")
+                    size = int(given) if given.isdecimal() else _DEFAULT_BYTES
+                    libc.mallopt(threshold.parameter, size)
                 libc.malloc_trim(0)

@@ -19,6 +19,8 @@ _LOCK = type(threading.Lock())
 
 
 class Packed(NamedTuple):
+    """A pickle, and the arrays and tallies that it refers to by number."""
+
     code: bytes
     #: The memory of its arrays: that which never changes, and that of this job alone.
     lasting: list[np.ndarray]
@@ -40,8 +42,8 @@ class _View(NamedTuple):
 
 
 def pack(value: object, lasting: object) -> Packed:
-    """`value`, in which the arrays that `lasting` holds too, and views of them, are told apart."""
-    survey = _Packer(set())
+    """Returns `value` packed. Its arrays are lasting if `lasting` holds their memory too."""
+    survey = _Packer(set())  # pickling is the way to find all the arrays that an object holds
     survey.dump(lasting)
     packer = _Packer(survey.large_owners)
     packer.dump(value)
@@ -51,12 +53,13 @@ def pack(value: object, lasting: object) -> Packed:
 def unpack(
     code: bytes, lasting: Sequence[np.ndarray], passing: Sequence[np.ndarray]
 ) -> tuple[Any, dict[int, Tally]]:
-    """The value, and by number its tallies, which start at 0."""
+    """Returns the value, and by number its tallies, which start at 0."""
     unpacker = _Unpacker(code, lasting, passing)
     return unpacker.load(), unpacker.tallies
 
 
 def flat(memory: np.ndarray) -> np.ndarray:
+    """Returns a contiguous array as one row, in the order of its memory."""
     return memory.ravel("K")
 
 
@@ -64,12 +67,15 @@ class _Packer(cloudpickle.Pickler):
     def __init__(self, lasting_owners: set[int]) -> None:
         self.file = io.BytesIO()
         super().__init__(self.file)
-        self.lasting_owners, self.large_owners = lasting_owners, set[int]()
+        # An owner is the array at the end of a chain of views. These are sets of their ids.
+        self.lasting_owners = lasting_owners
+        self.large_owners: set[int] = set()
         self.lasting: list[np.ndarray] = []
         self.passing: list[np.ndarray] = []
         self.tallies: list[Tally] = []
 
     def persistent_id(self, value: Any) -> _View | int | None:
+        """Returns what is pickled in place of an array or a tally, and None for all else."""
         if isinstance(value, Tally):
             return _number_in(self.tallies, value)
         if type(value) is not np.ndarray or value.dtype.hasobject:
@@ -80,6 +86,7 @@ class _Packer(cloudpickle.Pickler):
         if owner.nbytes >= _LEAST_LASTING_BYTES:
             self.large_owners.add(id(owner))
         is_lasting = value.size > 0 and id(owner) in self.lasting_owners
+        # `forc` means contiguous, in Fortran's order or in C's.
         memory = value if value.flags.forc and not is_lasting else owner
         if not memory.flags.forc:
             return None
@@ -103,7 +110,8 @@ class _Unpacker(pickle.Unpickler):
         self, code: bytes, lasting: Sequence[np.ndarray], passing: Sequence[np.ndarray]
     ) -> None:
         super().__init__(io.BytesIO(code))
-        self.lasting, self.passing = lasting, passing
+        self.lasting = lasting
+        self.passing = passing
         self.tallies: dict[int, Tally] = {}
 
     def persistent_load(self, view: _View | int) -> Any:
@@ -118,7 +126,7 @@ class _Unpacker(pickle.Unpickler):
 
 
 def _number_in(values: list[Any], value: object) -> int:
-    """The place of this very object in `values`, to which it is added if need be."""
+    """Returns the place of this very object in `values`, to which it is added if need be."""
     for number, other in enumerate(values):
         if other is value:
             return number

@@ -24,6 +24,7 @@ _POLL_SECONDS = 1
 #: Copies go before the tasks of other jobs, since every task of this one waits for them.
 _PRIORITY = 1
 
+#: The parcel of each lasting array, by the array's id.
 _of_arrays: dict[int, "Parcel"] = {}
 
 
@@ -31,14 +32,17 @@ class Parcel:
     """The copies of one value. It does not hold the value, so that it can end with it."""
 
     def __init__(self) -> None:
-        self._lock, self._workers = threading.Lock(), set[str]()
+        self._lock = threading.Lock()
+        #: The running workers at the last `advance`.
+        self._workers: set[str] = set()
         #: By the client's id, and then by the worker's address.
         self._copies: dict[str, dict[str, Future]] = defaultdict(dict)
 
     @classmethod
     def of(cls, array: np.ndarray) -> "Parcel":
-        """The parcel that lives as long as `array`."""
-        parcel = _of_arrays.setdefault(id(array), new := cls())
+        """Returns the parcel that lives as long as `array`."""
+        new = cls()
+        parcel = _of_arrays.setdefault(id(array), new)
         if parcel is new:
             weakref.finalize(array, _of_arrays.pop, id(array))
         return parcel
@@ -52,7 +56,7 @@ class Parcel:
                 copy.release()
 
     def advance(self, client: Client, workers: Collection[str], value: Any) -> dict[str, Future]:
-        """Starts what transfers it can, and gives those to `workers` that are done or under way.
+        """Starts what transfers it can, and returns the copies on `workers` or on their way.
 
         The client sends one. Then each worker that has a copy serves one that has none, so the
         time grows with the logarithm of their number. A paused worker keeps its copy.
@@ -60,14 +64,16 @@ class Parcel:
         with self._lock:
             copies = self._copies[client.id]
             unfinished = [copy for copy in list(copies.values()) if not _is_there(copy)]
-            gone, self._workers = self._workers.difference(workers), set(workers)
+            gone = self._workers.difference(workers)
+            self._workers = set(workers)
             # A copy that is on its way may be waiting for a worker that is lost or has paused.
             if gone or any(copy.status != "pending" for copy in unfinished):
                 self.release(client, [copy.key for copy in unfinished])
             givers = [(w, copy) for w, copy in dict(copies).items() if w in workers]
             lacking = [worker for worker in workers if worker not in copies]
             if not givers:
-                worker, key = secrets.choice(lacking), _key()
+                worker = secrets.choice(lacking)
+                key = _key()
                 if worker.startswith("inproc:") and isinstance(value, np.ndarray):
                     value = value.copy()  # a worker in this process would keep the original alive
                 copies[worker] = client.scatter({key: value}, [worker], timeout=_POLL_SECONDS)[key]
@@ -79,7 +85,7 @@ class Parcel:
 
 
 def running(client: Client) -> dict[str, int]:
-    """The threads of each worker that is not paused."""
+    """Returns the number of threads of each worker that is not paused."""
     return client.sync(client.scheduler.ncores_running)
 
 
@@ -96,14 +102,17 @@ def supply(client: Client, values: dict[Parcel, Any]) -> dict[str, list[str]]:
     """Gives each running worker the values that it lacks, and returns its keys for them."""
     losses = 0
     while True:
-        if not (workers := running(client)):
+        workers = running(client)
+        if not workers:
             # Unlike plain waiting, a task makes an adaptive cluster start a worker.
             client.submit(int, pure=False).result()
             continue
         try:
             copies = [parcel.advance(client, workers, value) for parcel, value in values.items()]
         except (OSError, KeyError) as error:  # `scatter` met a worker that is lost, or paused
-            check_losses(losses := losses + (not isinstance(error, TimeoutError)))
+            if not isinstance(error, TimeoutError):
+                losses += 1
+                check_losses(losses)
             continue
         unfinished = [copy for some in copies for copy in some.values() if not _is_there(copy)]
         if not unfinished and all(len(some) == len(workers) for some in copies):
@@ -112,7 +121,9 @@ def supply(client: Client, values: dict[Parcel, Any]) -> dict[str, list[str]]:
             for copy in unfinished:  # `distributed.wait` would need a default client
                 copy.exception(timeout=_POLL_SECONDS)
         failed = any(copy.status == "error" for copy in unfinished)
-        check_losses(losses := losses + (failed or not workers.keys() <= client.nthreads().keys()))
+        if failed or workers.keys() - client.nthreads().keys():
+            losses += 1
+            check_losses(losses)
 
 
 def _is_there(copy: Future) -> bool:
@@ -120,7 +131,7 @@ def _is_there(copy: Future) -> bool:
 
 
 def _alias(client: Client, source: Future, worker: str) -> Future:
-    """The same value under a new key, on that worker."""
+    """Returns the same value under a new key, on that worker."""
     return client.submit(
         lambda same: same, source, key=_key(), workers=[worker], priority=_PRIORITY
     )

@@ -5,10 +5,15 @@ The second transform is the adjoint of the first, so the whole is symmetric to r
 
 Each call into FINUFFT has one thread. Its OpenMP threads would hang in a forked child, and add
 their terms in no fixed order. Our own threads take pieces of the points.
+
+FINUFFT is imported only when a `Grid` is built, since its OpenMP can clash with another library's
+on macOS. Where it is not installed, no matrix `suits_a_grid`.
 """
 
 import math
-from functools import reduce
+import re
+from functools import cache, reduce
+from importlib import metadata, util
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +26,27 @@ from ...kernels.matrix import KernelMatrix
 
 Complexes = NDArray[np.complex128]
 
+
+class _Upsampling(NamedTuple):
+    """What follows from the factor by which FINUFFT's own grid is finer than the modes."""
+
+    #: A point is spread over a stencil of cells. Each digit widens that by this many.
+    cells_a_digit: float
+    most_digits: int
+
+
+# The first release of FINUFFT whose plans also run backwards.
+_OLDEST_FINUFFT = (2, 5)
 # The digits that we may ask of FINUFFT. With fewer it errs by more than it was asked, and more are
 # lost in rounding.
-_FEWEST_DIGITS, _MOST_DIGITS = 4, 13
-# Its own grid is finer than the modes, by one of these factors. The smaller has quicker FFTs and
-# wider stencils. With each: the cells along a stencil for a digit, and the most digits.
-_UPSAMPLINGS = {1.5: (1.25, 11), 2.0: (1.0, _MOST_DIGITS)}
-# Its error in one weight, along each axis, is at most this many tolerances times the envelope: a
-# Gaussian with _ENVELOPE times the variance. Both are measured, and a test holds FINUFFT to them.
-_ALIASING, _ENVELOPE = 1.5, 2.0
+_FEWEST_DIGITS = 4
+_MOST_DIGITS = 13
+# The smaller factor has quicker FFTs, and wider stencils.
+_UPSAMPLINGS = {1.5: _Upsampling(1.25, 11), 2.0: _Upsampling(1.0, _MOST_DIGITS)}
+# FINUFFT's error in one weight, along each axis, is at most _ALIASING tolerances times the
+# envelope: a Gaussian with _ENVELOPE times the variance. Both are measured, and a test checks them.
+_ALIASING = 1.5
+_ENVELOPE = 2.0
 # In dense parts a sum over the envelope is 2 or 3 times the sum itself. The digits serve up to this
 # ratio, so that few sums at the fringes must be redone.
 _FRINGE = 16
@@ -40,14 +57,30 @@ _MOST_CELLS = 2**25
 # Each piece of the points repeats the FFT, and has its own copy of the modes.
 _MOST_PIECES = 32
 # Seconds in one transform: for a cell of the grid, for a point, and for a cell of its stencil.
-_A_CELL, _A_POINT, _A_TAP = 2.7e-8, 8e-8, 5e-10
+_SECONDS_A_CELL = 2.7e-8
+_SECONDS_A_POINT = 8e-8
+_SECONDS_A_STENCIL_CELL = 5e-10
 
 
 def suits_a_grid(matrix: KernelMatrix) -> bool:
-    """Whether this is one Gaussian in up to three dimensions."""
+    """Returns whether this is one Gaussian in up to three dimensions, and FINUFFT is installed."""
     profile = formula_of(matrix.kernel)
     is_gaussian = profile is not None and profile.family == SQUARED
-    return is_gaussian and matrix.scales is None and matrix.points.shape[1] <= 3
+    is_convolution = is_gaussian and matrix.scales is None
+    return is_convolution and matrix.points.shape[1] <= 3 and _has_finufft()
+
+
+@cache
+def _has_finufft() -> bool:
+    """Returns whether a FINUFFT that is new enough is installed, without importing it."""
+    if util.find_spec("finufft") is None:
+        return False
+    try:
+        version = metadata.version("finufft")
+    except metadata.PackageNotFoundError:
+        return False
+    numbers = tuple(int(number) for number in re.findall(r"\d+", version))
+    return numbers >= _OLDEST_FINUFFT
 
 
 class Layout(NamedTuple):
@@ -55,16 +88,23 @@ class Layout(NamedTuple):
 
     #: [dimension, point], from 0 on.
     coordinates: Floats
+    #: The sides of the box.
     periods: Floats
     #: Where the Gaussian is cut off, and its spectrum too.
     reach: float
+    #: FINUFFT's tolerance is 10^-digits.
     digits: int
+    #: A key of `_UPSAMPLINGS`.
     upsampling: float
 
     @classmethod
     def of(cls, matrix: KernelMatrix, points: Floats, epsilon: float) -> "Layout | None":
-        """For sums over the matrix's points, at `points`. None if no grid of a sane size serves."""
-        profile, dimensions = matrix.kernel.profile, points.shape[1]
+        """Returns the quickest layout around `points`, or None if none is small or fine enough.
+
+        `points` are those of the matrix, followed by any queries.
+        """
+        profile = matrix.kernel.profile
+        dimensions = points.shape[1]
         assert isinstance(profile, Formula)
         digits = math.ceil(math.log10(_FRINGE * _ALIASING * dimensions) - math.log10(epsilon))
         if digits > _MOST_DIGITS:
@@ -74,48 +114,62 @@ class Layout(NamedTuple):
         deviation = matrix.bandwidth / math.sqrt(2 * profile.rate)
         axes = run(lambda axis: _without_gaps(axis, deviation, reach), list(points.T), "indexing")
         periods = np.array([axis.max() for axis in axes]) + reach
-        box = np.array(axes), periods, reach, max(digits, _FEWEST_DIGITS)
-        layouts = [cls(*box, by) for by, (_, most) in _UPSAMPLINGS.items() if digits <= most]
+        coordinates = np.array(axes)
         # FINUFFT refuses digits that the rounding of its coordinates would spoil.
-        finest = 10.0**-digits / _ROUNDING
-        fitting = [at for at in layouts if at.cells <= _MOST_CELLS and max(at.modes) <= finest]
-        # Threads share the stencils, but each waits for a whole FFT.
-        waits = [at._stencil_seconds(len(matrix)) / 2 + at._fft_seconds for at in fitting]
-        return fitting[np.argmin(waits)] if fitting else None
+        most_modes = 10.0**-digits / _ROUNDING
+        fitting = []
+        for factor, upsampling in _UPSAMPLINGS.items():
+            layout = cls(coordinates, periods, reach, max(digits, _FEWEST_DIGITS), factor)
+            is_small = layout.cells <= _MOST_CELLS and max(layout.modes) <= most_modes
+            if is_small and digits <= upsampling.most_digits:
+                fitting.append(layout)
+
+        def wait(layout: Layout) -> float:
+            """Returns the time on two threads: they share the stencils, but each has an FFT."""
+            return layout._stencil_seconds(len(matrix)) / 2 + layout._fft_seconds
+
+        return min(fitting, key=wait, default=None)
 
     @property
     def modes(self) -> tuple[int, ...]:
-        """Odd numbers, so that the spectrum is even and a real vector stays real."""
-        return tuple(2 * math.ceil(p * self.reach / (2 * math.pi)) + 1 for p in self.periods)
+        """The number of frequencies along each axis, which are 2πk / period up to ±reach.
+
+        It is odd, so that the spectrum is even and a real vector stays real.
+        """
+        highest = [math.ceil(period * self.reach / (2 * math.pi)) for period in self.periods]
+        return tuple(2 * k + 1 for k in highest)
 
     @property
     def cells(self) -> float:
-        """Of FINUFFT's own grid."""
+        """The size of FINUFFT's own grid."""
         return math.prod(self.upsampling * count for count in self.modes)
 
     def pieces(self, count: int) -> int:
-        """For that many points. A power of two, which most numbers of threads share evenly.
+        """Returns into how many pieces, each with an FFT of its own, that many points are cut.
 
-        More pieces serve more threads and waste more FFTs. The square root keeps that waste small.
+        More pieces serve more threads and waste more FFTs. About √(2·stencil time / FFT time) keeps
+        that waste small. It is rounded to a power of two, which most numbers of threads divide.
         """
-        ffts = self._stencil_seconds(count) / self._fft_seconds
-        return min(2 ** round(math.log2(max(2 * ffts, 1)) / 2), _MOST_PIECES)
+        ratio = self._stencil_seconds(count) / self._fft_seconds
+        power = round(math.log2(max(2 * ratio, 1)) / 2)
+        return min(2**power, _MOST_PIECES)
 
     def seconds(self, count: int) -> float:
-        """The estimated processor time of a transform to or from that many points."""
+        """Returns the estimated processor time of a transform to or from that many points."""
         return self._stencil_seconds(count) + self.pieces(count) * self._fft_seconds
 
     @property
     def _fft_seconds(self) -> float:
-        return _A_CELL * self.cells
+        return _SECONDS_A_CELL * self.cells
 
     def _stencil_seconds(self, count: int) -> float:
-        width = _UPSAMPLINGS[self.upsampling][0] * self.digits + 1
-        return count * (_A_POINT + _A_TAP * width ** len(self.periods))
+        width = _UPSAMPLINGS[self.upsampling].cells_a_digit * self.digits + 1
+        stencil_cells = width ** len(self.periods)
+        return count * (_SECONDS_A_POINT + _SECONDS_A_STENCIL_CELL * stencil_cells)
 
 
 def _without_gaps(values: Floats, deviation: float, reach: float) -> Floats:
-    """One coordinate in deviations, with each empty stretch shortened to `reach`.
+    """Returns one coordinate in deviations, with each empty stretch shortened to `reach`.
 
     The weights across such a stretch are cut off anyway. So a far outlier costs few modes.
     """
@@ -124,9 +178,13 @@ def _without_gaps(values: Floats, deviation: float, reach: float) -> Floats:
     gaps = np.flatnonzero(np.diff(ascending) > reach * deviation)
     if not gaps.size:
         return (values - ascending[0]) / deviation
-    lows, highs = ascending[np.append(0, gaps + 1)], ascending[np.append(gaps, -1)]
-    lengths, part = (highs - lows) / deviation + reach, np.searchsorted(highs, values)
-    return (values - lows[part]) / deviation + (np.cumsum(lengths) - lengths)[part]
+    # The gaps cut the axis into parts, which are laid end to end.
+    lows = ascending[np.append(0, gaps + 1)]
+    highs = ascending[np.append(gaps, -1)]
+    lengths = (highs - lows) / deviation + reach
+    starts = np.cumsum(lengths) - lengths
+    part = np.searchsorted(highs, values)
+    return (values - lows[part]) / deviation + starts[part]
 
 
 class Grid:
@@ -134,14 +192,16 @@ class Grid:
 
     def __init__(self, layout: Layout, n: int) -> None:
         self._layout = layout
-        sources, targets = layout.coordinates[:, :n], layout.coordinates[:, n:]
+        sources = layout.coordinates[:, :n]
+        targets = layout.coordinates[:, n:]
         self._sources = _Transform(layout, sources)
         self._targets = _Transform(layout, targets) if targets.size else self._sources
 
     def product(self, block: Floats) -> Floats:
-        """K @ block, with its diagonal."""
+        """Returns K @ block, where K includes its diagonal."""
         # Two columns travel as one complex one. At equal sizes, neither swamps the other.
-        sizes, columns = np.abs(block).max(axis=0), block.shape[1]
+        sizes = np.abs(block).max(axis=0)
+        columns = block.shape[1]
         pairs = np.zeros((len(block), columns + columns % 2))
         np.divide(block, sizes, out=pairs[:, :columns], where=sizes > 0)
         spectrum = self._spectrum(1)
@@ -149,19 +209,22 @@ class Grid:
         return np.column_stack(sums).view(float)[:, :columns] * sizes
 
     def sums(self, weights: Floats, epsilon: float, floor: float = 0) -> Floats:
-        """The sums with weights in [0, 1], in which a point leaves itself out.
+        """Returns the sums with weights in [0, 1], in which a point leaves itself out.
 
         Those that may err by more than epsilon·max(sum, floor) are NaN.
         """
-        layout, dimensions = self._layout, len(self._layout.periods)
+        layout = self._layout
+        dimensions = len(layout.periods)
         # The imaginary part is free, and brings the sums over the envelope.
         spectrum = np.empty(layout.modes, complex)
-        spectrum.real, spectrum.imag = self._spectrum(1), self._spectrum(_ENVELOPE)
+        spectrum.real = self._spectrum(1)
+        spectrum.imag = self._spectrum(_ENVELOPE)
         both = self._convolve(weights, spectrum)
-        near = _ALIASING * 10.0**-layout.digits + _ROUNDING * layout.periods.max()
+        # The transforms err, along each axis, by this share of the sum over the envelope.
+        aliasing = _ALIASING * 10.0**-layout.digits + _ROUNDING * layout.periods.max()
         # Each axis is cut off twice: at the period, and in the spectrum.
-        far = (2 * dimensions * math.exp(-(layout.reach**2) / 2) + _ROUNDING) * weights.sum()
-        errors = dimensions * near * np.abs(both.imag) + far
+        cut_off = (2 * dimensions * math.exp(-(layout.reach**2) / 2) + _ROUNDING) * weights.sum()
+        errors = dimensions * aliasing * np.abs(both.imag) + cut_off
         sums = both.real - weights if self._targets is self._sources else both.real
         is_sure = errors <= epsilon * np.maximum(sums - errors, floor)
         return np.where(is_sure, np.maximum(sums, 0), np.nan)
@@ -172,6 +235,10 @@ class Grid:
         return self._targets.to_points(modes)
 
     def _spectrum(self, variance: float) -> Floats:
+        """Returns the Fourier coefficients of exp(-|x|² / 2v) on the box, for the variance v.
+
+        Along an axis they are √(2πv) / period · exp(-v·ω² / 2), at the frequency ω.
+        """
         factors = []
         for period, count in zip(self._layout.periods, self._layout.modes, strict=True):
             frequencies = (np.arange(count) - count // 2) * (2 * math.pi / period)
@@ -180,31 +247,44 @@ class Grid:
         return reduce(np.multiply.outer, factors)
 
 
+class _Piece(NamedTuple):
+    """Some of the points, and FINUFFT's plan for them."""
+
+    span: slice
+    plan: Any
+
+
 class _Transform:
-    """Between values at some points, and the modes of a layout."""
+    """The Fourier transform from values at some points to a layout's modes, and its adjoint."""
 
     def __init__(self, layout: Layout, coordinates: Floats) -> None:
-        import finufft  # most graphs never need it
+        import finufft
 
-        modes, eps, factor = layout.modes, 10.0**-layout.digits, layout.upsampling
+        tolerance = 10.0**-layout.digits
+        radians_a_unit = 2 * math.pi / layout.periods[:, None]
 
-        def plan(span: slice) -> tuple[slice, Any]:
-            plan = finufft.Plan(1, modes, eps=eps, upsampfac=factor, nthreads=1)
-            plan.setpts(*coordinates[:, span] * (2 * math.pi / layout.periods[:, None]) - math.pi)
-            return span, plan
+        def piece_of(span: slice) -> _Piece:
+            # Type 1 goes from scattered points to modes.
+            plan = finufft.Plan(
+                1, layout.modes, eps=tolerance, upsampfac=layout.upsampling, nthreads=1
+            )
+            angles = coordinates[:, span] * radians_a_unit - math.pi
+            plan.setpts(*angles)
+            return _Piece(span, plan)
 
         count = coordinates.shape[1]
-        self._pieces = run(plan, spans(count, -(-count // layout.pieces(count))), "indexing")
+        size = math.ceil(count / layout.pieces(count))
+        self._pieces = run(piece_of, spans(count, size), "indexing")
 
     def to_modes(self, values: Floats | Complexes) -> Complexes:
-        def work(piece: tuple[slice, Any]) -> Complexes:
-            return piece[1].execute(np.ascontiguousarray(values[piece[0]], complex))
+        def work(piece: _Piece) -> Complexes:
+            return piece.plan.execute(np.ascontiguousarray(values[piece.span], complex))
 
-        first, *others = run(work, self._pieces, "to the grid")
+        total, *others = run(work, self._pieces, "to the grid")
         for other in others:
-            first += other
-        return first
+            total += other
+        return total
 
     def to_points(self, modes: Complexes) -> Complexes:
-        values = run(lambda piece: piece[1].execute_adjoint(modes), self._pieces, "from the grid")
+        values = run(lambda piece: piece.plan.execute_adjoint(modes), self._pieces, "from the grid")
         return np.concatenate(values)

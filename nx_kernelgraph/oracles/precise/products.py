@@ -13,15 +13,21 @@ from .grid import Grid
 # A degree that only sets a cutoff may be too low by this share.
 _ROUGH = 0.1
 
-
 _Multiply = Callable[[Floats], Floats]
 
 
 def products_for(oracle: PointOracle, epsilon: float, by_degree: bool) -> Products:
-    (layout, truncates, _), n = plan_products(oracle.matrix, epsilon), oracle.n
-    if layout is None:
-        return _Approximation(n, _truncated(oracle, epsilon, by_degree)) if truncates else oracle
-    grid = Grid(layout, n)
+    """Returns the quickest products within `epsilon`: on a grid, truncated, or the exact ones.
+
+    With `by_degree`, each row's error is relative to its degree, as a Laplacian needs.
+    """
+    n = oracle.n
+    plan = plan_products(oracle.matrix, epsilon)
+    if plan.layout is None:
+        if not plan.truncates:
+            return oracle
+        return _Approximation(n, _truncated(oracle, epsilon, by_degree))
+    grid = Grid(plan.layout, n)
     if by_degree:
         # Half of the error is the grid's, and half that of the weights which are cut off.
         degrees = grid.sums(np.ones(n), epsilon / 2)
@@ -31,6 +37,8 @@ def products_for(oracle: PointOracle, epsilon: float, by_degree: bool) -> Produc
 
 
 class _Approximation:
+    """The `Products` of a function that multiplies a block of columns."""
+
     def __init__(self, n: int, multiply: _Multiply) -> None:
         self.n, self._multiply = n, multiply
 
@@ -46,37 +54,45 @@ class _Approximation:
 
 
 def _truncated(oracle: PointOracle, epsilon: float, by_degree: bool) -> _Multiply:
-    """The weights that reach the cutoff of either end."""
+    """Returns the product with the weights that reach the cutoff of either end."""
     from .truncation import Truncation  # exact products do not wait for numba to load
 
-    matrix, rows, ones = oracle.matrix, np.arange(oracle.n), np.ones(oracle.n)
+    matrix = oracle.matrix
+    rows = np.arange(oracle.n)
+    ones = np.ones(oracle.n)
     tree = Truncation(matrix, oracle.seed, oracle.indexes)
-    cutoffs = epsilon / oracle.n * (tree.sums(matrix, rows, ones, _ROUGH, 0) if by_degree else ones)
+    row_sizes = tree.sums(matrix, rows, ones, _ROUGH, 0) if by_degree else ones
+    cutoffs = epsilon / oracle.n * row_sizes
     return lambda block: tree.product(matrix, rows, block, cutoffs, cutoffs)
 
 
 def _split(oracle: PointOracle, grid: Grid, degrees: Floats, epsilon: float) -> _Multiply:
-    """A grid would swamp the degrees of weak nodes. So their edges are truncated in its place.
+    """Returns the product that has the grid for edges between strong nodes, and truncates others.
 
-    `degrees` are the grid's, with NaN at the weak nodes.
+    A node is weak if the grid's error would swamp its degree. `degrees` are the grid's, with NaN at
+    the weak nodes.
     """
     from .truncation import Truncation
 
-    matrix, is_weak = oracle.matrix, np.isnan(degrees)
-    weak, strong = np.flatnonzero(is_weak), np.flatnonzero(~is_weak)
-    weak_points, strong_points = matrix.take(weak), matrix.take(strong)
+    matrix = oracle.matrix
+    is_weak = np.isnan(degrees)
+    weak = np.flatnonzero(is_weak)
+    strong = np.flatnonzero(~is_weak)
+    weak_points = matrix.take(weak)
+    strong_points = matrix.take(strong)
     to_all = Truncation(matrix, oracle.seed, oracle.indexes)
     to_weak = Truncation(weak_points, oracle.seed, Memo())
-    degrees = degrees / (1 + epsilon)
+    degrees = degrees / (1 + epsilon)  # a cutoff needs a lower bound
     degrees[weak] = to_all.sums(weak_points, weak, np.ones(oracle.n), _ROUGH, 0)
     cutoffs = epsilon / oracle.n * degrees
 
     def multiply(block: Floats) -> Floats:
-        inner = np.where(is_weak[:, None], 0, block)
-        result = grid.product(inner) - inner
+        of_strong = np.where(is_weak[:, None], 0, block)
+        result = grid.product(of_strong) - of_strong
         result[weak] = to_all.product(weak_points, weak, block, cutoffs[weak], cutoffs)
-        ends = cutoffs[strong], cutoffs[weak]
-        result[strong] += to_weak.product(strong_points, None, block[weak], *ends)
+        result[strong] += to_weak.product(
+            strong_points, None, block[weak], cutoffs[strong], cutoffs[weak]
+        )
         return result
 
     return multiply

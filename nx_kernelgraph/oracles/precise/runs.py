@@ -43,28 +43,37 @@ def find_runs(
 ) -> tuple[int, int]:
     """Lists the leaves within a query's radius or their own, from query `first` on.
 
-    Euclidean radii are squared. Returns the first query that it left, and the number of runs.
+    A depth-first search writes them into `runs`, and joins those that touch. It stops once the runs
+    hold `most_entries` positions, or the array may fill up. `queries` is [dimension, query], and
+    Euclidean radii are squared. Returns the next query to search for, and the number of runs.
     """
     count = entries = 0
     for query in range(first, len(radii)):
         if entries > most_entries or count + len(links) > len(runs):
             return query, count
-        stack[0], depth, covered = 0, 1, -1
+        stack[0] = 0  # the root
+        depth = 1
+        covered = -1  # where this query's last run stops
         while depth > 0:
             depth -= 1
-            node, gap = np.uint64(stack[depth]), 0.0
+            node = np.uint64(stack[depth])
+            gap = 0.0  # the distance from the query to the node's box
             for c in range(len(queries)):
                 here = queries[c, query]
                 side = max(boxes[node, LOW, c] - here, here - boxes[node, HIGH, c], 0.0)
                 gap += side if manhattan else side * side
-            is_near, left = gap <= max(radii[query], node_radii[node]), links[node, CHILD]
+            is_near = gap <= max(radii[query], node_radii[node])
+            left = links[node, CHILD]  # 0 for a leaf
             if is_near and left:
-                stack[depth], stack[depth + 1] = left + 1, left
+                stack[depth] = left + 1
+                stack[depth + 1] = left
                 depth += 2
             elif is_near:
+                # `& -ALIGNMENT` rounds down to a multiple of it.
                 start = max(links[node, START] & -ALIGNMENT, covered)
                 if start > covered:
-                    runs[count, START], runs[count, QUERY] = start, query
+                    runs[count, START] = start
+                    runs[count, QUERY] = query
                     count += 1
                 covered = (links[node, STOP] + ALIGNMENT - 1) & -ALIGNMENT
                 runs[count - 1, STOP] = covered
@@ -76,12 +85,14 @@ def find_runs(
 def add_runs(
     runs: Ints, queries: Ends, own: Ints, points: Ends, profile: Profile, scratch: Floats
 ) -> None:
-    """Adds each run to the sums of its query, less the position that is `own` to it."""
+    """Adds each run to the sums of its query q, leaving out the position `own[q]`."""
     for run in range(len(runs)):
-        query, stop = runs[run, QUERY], runs[run, STOP]
+        query = runs[run, QUERY]
+        stop = runs[run, STOP]
         cutoff = queries.cutoffs[query]
         for start in range(runs[run, START], stop, len(scratch)):
-            row, cutoffs = scratch[: stop - start], points.cutoffs[start:]
+            row = scratch[: stop - start]
+            cutoffs = points.cutoffs[start:]
             fill_row(row, queries.side, query, points.side, start, profile)
             if 0 <= own[query] - start < len(row):
                 row[own[query] - start] = 0

@@ -22,7 +22,10 @@ class Truncated(Summer):
     """Sums that leave out the lightest weights."""
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
-        self._matrix, self._epsilon, self._seed, self._indexes = matrix, epsilon, seed, indexes
+        self._matrix = matrix
+        self._epsilon = epsilon
+        self._seed = seed
+        self._indexes = indexes
         self._degrees = np.full(len(matrix), np.nan)
 
     @built_once
@@ -32,7 +35,8 @@ class Truncated(Summer):
         return Truncation(self._matrix, self._seed, self._indexes)
 
     def degrees(self, rows: Ints) -> Floats:
-        if (missing := rows[np.isnan(self._degrees[rows])]).size:
+        missing = rows[np.isnan(self._degrees[rows])]
+        if missing.size:
             self._degrees[missing] = self.sums(np.ones(len(self._matrix)), missing, 0)
         return self._degrees[rows]
 
@@ -48,7 +52,10 @@ class Gridded(Summer):
     """Sums from a grid, in the calls where that is quicker. `rest` gives all that it cannot."""
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, rest: Summer) -> None:
-        self._matrix, self._epsilon, self.rest, self._kept = matrix, epsilon, rest, Memo()
+        self._matrix = matrix
+        self._epsilon = epsilon
+        self.rest = rest
+        self._kept = Memo()
 
     def beside(self, sampler: Sampler, rows: Ints | slice) -> Summer:
         twin = Gridded(sampler.matrix, self._epsilon, sampler)
@@ -57,33 +64,39 @@ class Gridded(Summer):
 
     @property
     def _degrees(self) -> Floats:
-        """All at once, so that a degree does not depend on what else was asked."""
+        """The grid's degrees. All are found at once, so that none depends on what was asked."""
         n = len(self._matrix)
         return self._kept.get("degrees", lambda: self._on_grid(np.ones(n), n))
 
     def degrees(self, rows: Ints) -> Floats:
         degrees = self._degrees[rows]
-        if (left := np.isnan(degrees)).any():
+        left = np.isnan(degrees)
+        if left.any():
             degrees[left] = self.rest.degrees(rows[left])
         return degrees
 
     def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats:
         sums = self._on_grid(weights, len(rows), floor)[rows]
-        if (left := np.isnan(sums)).any():
+        left = np.isnan(sums)
+        if left.any():
             sums[left] = self.rest.sums(weights, rows[left], floor)
         return sums
 
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         terms = np.ones(len(self._matrix)) if weights is None else weights
         sums = self._on_grid(terms, len(queries), queries=queries)
-        if (left := np.flatnonzero(np.isnan(sums))).size:
+        left = np.flatnonzero(np.isnan(sums))
+        if left.size:
             sums[left] = self.rest.density(queries.take(left), weights)
         return sums
 
     def _on_grid(
         self, weights: Floats, wanted: int, floor: float = 0, queries: KernelMatrix | None = None
     ) -> Floats:
-        """The sums at all queries or all nodes, with NaN for those that it cannot vouch for."""
+        """Returns the sums at all queries or all nodes, with NaN where the grid may be too coarse.
+
+        All are NaN if there is a quicker way to the `wanted` number of sums.
+        """
         layout = grid_for_sums(self._matrix, self._epsilon, wanted, queries)
         if layout is None:
             return np.full(len(weights if queries is None else queries), np.nan)

@@ -18,13 +18,15 @@ from ..tree.partition import START, STOP
 from .runs import ALIGNMENT, QUERY, Ends, add_runs, find_runs
 
 # The weights of one step. Compiled, they take 10 ms. NumPy's arrays should stay in the cache.
-_COMPILED_ENTRIES, _NUMPY_ENTRIES = 2**23, 2**15
+_COMPILED_ENTRIES = 2**23
+_NUMPY_ENTRIES = 2**15
 # The runs of one step, beyond what a single query may need.
 _SPARE_RUNS = 2**13
 # The weights that are held at a time, in the first-level cache.
 _ROW = 16 * ALIGNMENT
 # Enough units to keep all threads busy, unless one would be too short to repay its calls.
-_UNITS, _LEAST_UNIT_ROWS = 128, 64
+_UNITS = 128
+_LEAST_UNIT_ROWS = 64
 # A typical row, which reads some thousands of weights.
 _SECONDS_A_ROW = 1e-5
 # Smaller weights are subnormal.
@@ -36,29 +38,37 @@ class Truncation:
 
     def __init__(self, matrix: KernelMatrix, seed: int, indexes: Memo) -> None:
         index = shared_index(matrix, seed, indexes)
-        self._index, self._unit = index, 1 / matrix.scale
+        self._index = index
+        self._unit = 1 / matrix.scale
         self._reach = reach_of(matrix, index).distances
         # The last run is filled up with copies of a point. Their terms are 0.
         self._rows = np.pad(index.order, (0, -len(matrix) % ALIGNMENT), "edge")
         self._points = matrix.take(self._rows)
-        self._side, self._boxes = Side.of(self._points, self._unit), index.tree.boxes / self._unit
+        self._side = Side.of(self._points, self._unit)
+        self._boxes = index.tree.boxes / self._unit
 
     def sums(
         self, queries: KernelMatrix, own: Ints | None, weights: Floats, epsilon: float, floor: float
     ) -> Floats:
-        """Σ_j k(q, x_j)·weights[j] for weights ≤ 1: too low by at most epsilon·max(sum, floor).
+        """Returns Σ_j k(q, x_j)·weights[j] for each query q, for weights of at most 1.
 
-        Query i leaves out the point `own[i]`. Its sum does not depend on the other queries.
+        A sum is too low by at most epsilon·max(sum, floor). Query i leaves out the point `own[i]`.
+        Its sum does not depend on the other queries.
         """
-        sums, left, share = np.zeros(len(queries)), np.arange(len(queries)), epsilon / weights.sum()
+        sums = np.zeros(len(queries))
+        left = np.arange(len(queries))
+        share = epsilon / weights.sum()  # a cutoff may be this share of its sum
         # Most sums exceed the heaviest weight. The others are taken again, further out.
+        # A cutoff is below 1, so that squaring lowers it.
         cutoffs = np.full(len(left), min(share * max(floor, 1), 0.5))
         while left.size:
-            ends = queries.take(left), None if own is None else own[left]
-            sums[left] = self.product(*ends, weights[:, None], cutoffs)[:, 0]
+            left_own = None if own is None else own[left]
+            sums[left] = self.product(queries.take(left), left_own, weights[:, None], cutoffs)[:, 0]
             enough = np.maximum(share * np.maximum(sums[left], floor), _LEAST_CUTOFF)
             again = cutoffs > enough
-            left, cutoffs = left[again], np.maximum(enough / 2, cutoffs**2)[again]
+            left = left[again]
+            # A sum of 0 says nothing of the cutoff that it needs, so that falls by squaring.
+            cutoffs = np.maximum(enough / 2, cutoffs**2)[again]
         return sums
 
     def product(
@@ -69,26 +79,31 @@ class Truncation:
         cutoffs: Floats,
         point_cutoffs: Floats | None = None,
     ) -> Floats:
-        """The kernel times a block, over the weights that reach their query's or point's cutoff."""
-        index, (n, width) = self._index, block.shape
+        """Returns K(queries, points) @ block, over the weights that reach either end's cutoff."""
+        index = self._index
+        n, width = block.shape
         if own is None:
             places = index.partition.locate(index.sketched(queries.points))
             own = np.full(len(queries), -1, np.int32)
         else:
-            places = own = index.position[own]
+            own = index.position[own]
+            places = own
         order = np.argsort(places)  # near queries read the same points
-        vectors, node_radii = np.zeros((width, len(self._rows))), np.zeros(len(self._boxes))
+        vectors = np.zeros((width, len(self._rows)))
         vectors[:, :n] = block.take(index.order, axis=0).T
         if point_cutoffs is None:
             points = Ends(self._side, np.full(len(self._rows), np.inf), vectors)
+            node_radii = np.zeros(len(self._boxes))
         else:
             points = Ends(self._side, point_cutoffs[self._rows], vectors)
             node_radii = index.by_node(np.maximum, self._radii(self._points, points.cutoffs)[:n])
 
         def work(span: slice) -> Floats:
-            asking, sums = queries.take(order[span]), np.zeros((len(order[span]), width))
-            ends = Ends(Side.of(asking, self._unit), cutoffs[order[span]], sums)
-            self._add(asking, ends, own[order[span]], points, node_radii)
+            chosen = order[span]
+            asking = queries.take(chosen)
+            sums = np.zeros((len(chosen), width))
+            ends = Ends(Side.of(asking, self._unit), cutoffs[chosen], sums)
+            self._add(asking, ends, own[chosen], points, node_radii)
             return sums
 
         units = spans(len(order), max(_LEAST_UNIT_ROWS, len(order) // _UNITS))
@@ -98,16 +113,31 @@ class Truncation:
     def _add(
         self, asking: KernelMatrix, queries: Ends, own: Ints, points: Ends, node_radii: Floats
     ) -> None:
-        links, compiled = self._index.tree.links, asking.has_compiled_tiles
-        tree = links, self._boxes, node_radii
-        balls = queries.side.coordinates, self._radii(asking, queries.cutoffs)
-        room = np.empty((len(links) + _SPARE_RUNS, 3), np.int64), np.empty(len(links), np.int64)
-        manhattan, done = asking.kernel.metric == "manhattan", 0
-        most = _COMPILED_ENTRIES if compiled else _NUMPY_ENTRIES
+        """Adds to `queries.values` the sums of `asking`, finding a few of their runs at a time."""
+        links = self._index.tree.links
+        compiled = asking.has_compiled_tiles
+        manhattan = asking.kernel.metric == "manhattan"
+        radii = self._radii(asking, queries.cutoffs)
+        most_entries = _COMPILED_ENTRIES if compiled else _NUMPY_ENTRIES
+        found = np.empty((len(links) + _SPARE_RUNS, 3), np.int64)
+        stack = np.empty(len(links), np.int64)
         row = on_a_cache_line(_ROW, np.dtype(float))
-        while done < len(asking) and checkpoint():
-            done, count = find_runs(*tree, *balls, manhattan, done, most, *room)
-            runs = room[0][:count]
+        done = 0
+        while done < len(asking):
+            checkpoint()
+            done, count = find_runs(
+                links,
+                self._boxes,
+                node_radii,
+                queries.side.coordinates,
+                radii,
+                manhattan,
+                done,
+                most_entries,
+                found,
+                stack,
+            )
+            runs = found[:count]
             if compiled:
                 # By position, so that points are read while they are in the cache.
                 runs = runs.take(np.argsort(runs[:, START]), axis=0)
@@ -129,11 +159,12 @@ class Truncation:
             sums += np.bincount(us, weights * vector[vs], len(sums))
 
     def _radii(self, ends: KernelMatrix, cutoffs: Floats) -> Floats:
-        """Beyond these, the weights at `ends` miss their cutoffs. Euclidean ones are squared."""
+        """Returns the distances beyond which weights miss their cutoffs, squared if Euclidean."""
         levels = np.ceil(-LEVELS_AN_OCTAVE * np.log2(np.maximum(cutoffs, _LEAST_CUTOFF)))
         radii = self._reach[np.clip(levels, 1, len(self._reach) - 1).astype(np.int64)]
         if ends.scales is None:
             return radii
-        bandwidths, offsets = ends.scales.bandwidths / self._unit, ends.scales.offsets / self._unit
+        bandwidths = ends.scales.bandwidths / self._unit
+        offsets = ends.scales.offsets / self._unit
         squares = offsets**2 + radii * bandwidths**2
         return np.sqrt(squares) if ends.kernel.metric == "manhattan" else squares

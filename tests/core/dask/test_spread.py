@@ -235,6 +235,23 @@ def test_a_task_reuses_the_memory_of_its_tiles_and_leaves_the_worker_as_it_was(c
     assert client.submit(faults, 0).result() > 25 * pages
 
 
+def test_a_worker_in_the_users_own_process_keeps_its_allocator(monkeypatch):
+    monkeypatch.delattr(tasks, "reusing_memory")
+    with (
+        LocalCluster(
+            n_workers=1,
+            processes=False,
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=100,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        settings(client=client),
+    ):
+        assert all(large(lambda _: get_worker().address.startswith("inproc:"), 2))
+
+
 def test_the_points_go_once_and_are_released_with_the_graph(client, sent):
     G = kg.KernelGraph(points(6000, 40).astype(np.float32), bandwidth=5, epsilon=0.3)
     size = G.points.nbytes
