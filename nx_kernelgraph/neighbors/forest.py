@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, spans
 from ..kernels.distances import between_rows
 from ..kernels.matrix import KernelMatrix
 from ..kernels.scales import Scales
@@ -15,6 +15,9 @@ from .found import Table
 #: The cost of an edge is its distance, in bandwidths. Where each point has its own scales, it is
 #: the complex number -weight + i·distance, which NumPy orders by weight first.
 Costs = Any
+
+#: The arrays for this many entries of the table stay in the processor's cache.
+_ENTRIES_A_STRIP = 2**15
 
 
 class Forest:
@@ -30,12 +33,12 @@ class Forest:
         self.components = np.arange(len(matrix))
         self.count = len(matrix)
 
-        us = self.components.repeat(table.columns.shape[1])
-        vs = table.columns.ravel()
-        costs = self.costs_of_edges(table.distances.ravel() / matrix.bandwidth, us, vs)
-        self._table_edges = us, vs, costs
+        #: The points that may have a neighbour in another component, and the table's costs.
+        self._bordering = np.arange(len(matrix))
+        distances = table.distances / matrix.bandwidth
+        self._table_costs = self.costs_of_edges(distances, self._bordering[:, None], table.columns)
 
-        reaches = table.distances.max(axis=1, initial=0) / matrix.bandwidth
+        reaches = distances.max(axis=1, initial=0)
         #: An *unlisted* edge is one that the table has for neither end. By point, its least cost.
         self._least_unlisted = reaches
         #: With scales a weight is the product of a factor from each end. By point, the largest
@@ -53,15 +56,27 @@ class Forest:
         # The largest component would cost most to search. It waits for the others to find it.
         self._largest = np.bincount(self.components).argmax()
 
-        us, vs, _ = self._table_edges
-        leaving = np.flatnonzero(self.components[us] != self.components[vs])
-        us, vs, costs = (field[leaving] for field in self._table_edges)
-        self._table_edges = us, vs, costs
-        self.offer(us, vs, costs)
-        self.offer(vs, us, costs)
+        strips = spans(len(self._bordering), _ENTRIES_A_STRIP // self.table.columns.shape[1])
+        bordering = [self._offer_table_edges(self._bordering[strip]) for strip in strips]
+        self._bordering = np.concatenate([self._bordering[:0], *bordering])
 
         may_improve = self._least_unlisted < self.best[self.components]
         return may_improve & (self.components != self._largest)
+
+    def _offer_table_edges(self, us: Ints) -> Ints:
+        """Offers the edges of some lines of the table. Returns those of `us` that had any."""
+        vs = self.table.columns.take(us, axis=0)
+        far_components = self.components.take(vs)
+        leaves = far_components != self.components[us, None]
+        costs = np.where(leaves, self._table_costs.take(us, axis=0), np.inf)
+
+        cheapest = costs.argmin(axis=1)
+        lines = np.flatnonzero(leaves[np.arange(len(us)), cheapest])
+        self.offer(us[lines], vs[lines, cheapest[lines]], costs[lines, cheapest[lines]])
+        # The far end of an edge need not list it, and so is offered it too.
+        better = np.flatnonzero(costs < self.best.take(far_components))
+        self.offer(vs.take(better), us[better // vs.shape[1]], costs.take(better))
+        return us[lines]
 
     def finish_round(self) -> Ints:
         """Joins the components along their best edges. Returns the new edges' ends, as two rows."""
@@ -87,16 +102,12 @@ class Forest:
         leaving = np.flatnonzero(self.components[us] != self.components[vs])
         us = us[leaving]
         vs = vs[leaving]
-        costs = self.measure(us, vs)
-        self.offer(us, vs, costs)
-        self.offer(vs, us, costs)
-
-    def measure(self, us: Ints, vs: Ints) -> Costs:
-        """Returns the cost of the edge from us[i] to vs[i], for each i."""
         matrix = self.matrix
         distances = between_rows(matrix.points, us, vs, matrix.kernel.metric, matrix.bandwidth)
         self.count_distances(len(us))
-        return self.costs_of_edges(distances, us, vs)
+        costs = self.costs_of_edges(distances, us, vs)
+        self.offer(us, vs, costs)
+        self.offer(vs, us, costs)
 
     def costs_of_edges(self, distances: Floats, us: Ints, vs: Ints) -> Costs:
         """Returns the costs of edges between these points, given their distances in bandwidths."""

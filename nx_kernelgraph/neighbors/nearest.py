@@ -76,7 +76,9 @@ def _out_of_range(search: Search, table: Table) -> tuple[Bools, Bools]:
     """Returns which queries have their last neighbour too near to rank, and which too far."""
     unit = search.matrix.bandwidth
     last = table.distances[:, -1]
-    return (last > 0) & (last < _SHORTEST * unit), last > _LONGEST * unit
+    is_too_near = (last > 0) & (last < _SHORTEST * unit)
+    is_too_far = (last < np.inf) & (last > _LONGEST * unit)
+    return is_too_near, is_too_far
 
 
 def _with_unit(search: Search, unit: float) -> Search:

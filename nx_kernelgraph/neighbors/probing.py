@@ -1,34 +1,40 @@
 """Good edges between components in many dimensions, where no bound rules out a pair.
 
-A few unsure points of each component, the *scouts*, search for their nearest points in other
-components. Each edge that they find is then shortened, by moving its ends. A round compares some
-hundred pairs for each point, however many components there are:
+A *piece* is a connected component of the neighbour table, such as a tight group of points.
 
-- With few components, the scouts search among all the points. The points that they find search in
-  turn, which ends near the closest pair.
-- With many components, the scouts search among a sample that has a point of each component. The
-  ends of an edge then move along the neighbour table.
+1. A few unsure points, the *scouts*, are chosen: one for each piece of each component, and some
+   more at random.
+2. Each scout searches a sample of the points for its nearest in other components. The sample has
+   a point of every piece, so no small group is overlooked.
+3. Each edge that was found is shortened. In turn, one end moves to that one of its neighbours in
+   the table which is nearest to the other end.
+
+So a round costs a small share of what the table did, however many components there are.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Bools, Ints, spans
-from ..core.threads import Memo
+from ..core.threads import Memo, built_once
 from ..kernels.matrix import KernelMatrix
+from ..kernels.pairs import distances_between
 from .forest import Forest
 from .table import Neighborhoods
 
-#: A round has this many random scouts, beside one in each component.
+#: With few components, this many more scouts bring the best of their edges near the closest pair.
 _RANDOM_SCOUTS = 256
-#: Up to this many scouts search among all the points. More share that many pairs between them.
-_FULL_SEARCHES = 512
-#: From a random start, this many moves of one end or the other come near the closest pair.
-_MOVES = 3
+#: One point in this many is sampled. A line of the table is twice as long, so the sampled point
+#: that is nearest to a scout mostly has the truly nearest among its neighbours.
+_SAMPLING_STEP = 16
 #: The edges that a scout brings back. Its nearest point need not lie in the nearest component.
 _EDGES_A_SCOUT = 4
-#: Moving the ends of this many edges takes some MiB.
+#: Edges nearly always stop moving sooner. This bounds the cost of one that creeps along a curve.
+_MOST_MOVES = 16
+#: One move of this many edges takes about 0.1 s.
 _EDGES_A_BATCH = 2**13
 
 
@@ -43,69 +49,77 @@ class ProbingSearch:
         self._matrix = matrix
         self._neighborhoods = neighborhoods
         self._rng = np.random.default_rng(neighborhoods.seed)
-        #: The searches of all the rounds share their packed points.
-        self._packed = Memo()
 
     def offer_edges(self, is_unsure: Bools) -> None:
         """Offers the forest at least one edge for each component that has an unsure point."""
         forest = self._forest
         shuffled = self._rng.permutation(len(is_unsure))
         unsure = shuffled[is_unsure[shuffled]]
-        scouts = np.union1d(self._one_of_each_component(unsure), unsure[:_RANDOM_SCOUTS])
+        piece_and_component = self._pieces * np.int64(forest.count) + forest.components
+        scouts = np.union1d(_one_of_each(unsure, piece_and_component), unsure[:_RANDOM_SCOUTS])
         if forest.factors is not None:
             # Where weights do not underflow they decide, and the heaviest edge may be a long one.
             has_weight = forest.best[forest.components[scouts]].real < 0
-            self._offer_heaviest(scouts[has_weight])
+            if has_weight.any():
+                self._offer_heaviest(scouts[has_weight])
             scouts = scouts[~has_weight]
-        if len(scouts) <= _FULL_SEARCHES:
-            self._offer_nearest(scouts)
-        else:
-            sample = shuffled[: len(shuffled) * _FULL_SEARCHES // len(scouts)]
-            self._offer_nearest_in(np.r_[sample, self._one_of_each_component(shuffled)], scouts)
+        if scouts.size:
+            sample = [scouts, shuffled[::_SAMPLING_STEP], _one_of_each(shuffled, self._pieces)]
+            self._offer_nearest(scouts, np.unique(np.concatenate(sample)))
 
-    def _one_of_each_component(self, points: Ints) -> Ints:
-        _, firsts = np.unique(self._forest.components[points], return_index=True)
-        return points[firsts]
+    @built_once
+    def _pieces(self) -> Ints:
+        """By point, the number of its piece."""
+        columns = self._forest.table.columns
+        count, width = columns.shape
+        starts = np.arange(count + 1) * width
+        edges = csr_array((np.ones(columns.size), columns.ravel(), starts), (count, count))
+        return connected_components(edges, directed=False)[1]
 
     def _offer_heaviest(self, scouts: Ints) -> None:
-        if not scouts.size:
-            return
         components = self._forest.components
         us, vs = self._neighborhoods.heaviest_outside(self._matrix, scouts, components)
         self._forest.offer_pairs(us, vs)
 
-    def _offer_nearest(self, scouts: Ints) -> None:
-        components = self._forest.components
-        has_searched = np.zeros(len(components), bool)
-        for _ in range(_MOVES):
-            if not scouts.size:
-                return
-            found = self._neighborhoods.nearest_outside(scouts, components, 1, self._packed).ravel()
-            self._forest.offer_pairs(scouts, found)
-            has_searched[scouts] = True
-            scouts = np.unique(found[~has_searched[found]])
-
-    def _offer_nearest_in(self, sample: Ints, scouts: Ints) -> None:
+    def _offer_nearest(self, scouts: Ints, sample: Ints) -> None:
+        """Offers edges from the scouts, which are among the ascending points `sample`."""
         forest = self._forest
-        sample = np.union1d(sample, scouts)
         points = self._neighborhoods.points[self._neighborhoods.copies.firsts[sample]]
         thinned = replace(self._neighborhoods, points=points, indexes=Memo(), is_strict=True)
         asking = np.searchsorted(sample, scouts)
-        found = thinned.nearest_outside(asking, forest.components[sample], _EDGES_A_SCOUT, Memo())
-        all_us = scouts.repeat(_EDGES_A_SCOUT)
-        all_vs = sample[found.ravel()]
-        for span in spans(len(all_us), _EDGES_A_BATCH):
-            us = all_us[span]
-            vs = all_vs[span]
-            for _ in range(_MOVES):
-                us, vs = self._moved(vs, towards=us), us
-            forest.offer_pairs(us, vs)
+        found = thinned.nearest_outside(asking, forest.components[sample], _EDGES_A_SCOUT)
+        us = scouts.repeat(_EDGES_A_SCOUT)
+        vs = sample[found.ravel()]
+        for span in spans(len(us), _EDGES_A_BATCH):
+            forest.offer_pairs(*self._shortened(us[span], vs[span]))
+
+    def _shortened(self, us: Ints, vs: Ints) -> tuple[Ints, Ints]:
+        """Returns the two ends of these edges, after each has moved until neither can."""
+        us = us.copy()
+        vs = self._moved(vs, towards=us)
+        moving = np.arange(len(us))
+        for _ in range(_MOST_MOVES):
+            moved = self._moved(us[moving], towards=vs[moving])
+            has_moved = moved != us[moving]
+            us[moving] = moved
+            moving = moving[has_moved]
+            us, vs = vs, us  # it is the other end's turn
+        return us, vs
 
     def _moved(self, ends: Ints, towards: Ints) -> Ints:
         """Returns the best of each end and its neighbours in its component, for the other end."""
         forest = self._forest
-        options = np.c_[ends, forest.table.columns[ends]]
-        costs = forest.measure(options.ravel(), towards.repeat(options.shape[1]))
-        costs = costs.reshape(options.shape)
+        matrix = forest.matrix
+        options = np.column_stack([ends, forest.table.columns[ends]])
+        others = towards.repeat(options.shape[1])
+        distances = distances_between(matrix, others, matrix, options.ravel()) / matrix.bandwidth
+        forest.count_distances(distances.size)
+        costs = forest.costs_of_edges(distances, others, options.ravel()).reshape(options.shape)
         costs[forest.components[options] != forest.components[ends, None]] = np.inf
         return options[np.arange(len(ends)), costs.argmin(axis=1)]
+
+
+def _one_of_each(points: Ints, labels: Ints) -> Ints:
+    """Returns the first of `points` for each label that they have."""
+    _, firsts = np.unique(labels[points], return_index=True)
+    return points[firsts]

@@ -20,7 +20,6 @@ from ..kernels.distances import crossed
 from ..kernels.matrix import KernelMatrix
 from .boxes import BoxSearch
 from .forest import Costs, Forest
-from .probing import ProbingSearch
 from .table import WIDTH, Neighborhoods
 
 #: In a few dimensions a wider table costs more than the searches that it spares.
@@ -80,6 +79,8 @@ def _search_for(
         return BoxSearch(forest).offer_edges
     if neighborhoods.is_exact:
         return partial(_offer_by_scan, forest)
+    from .probing import ProbingSearch  # small graphs do not wait for numba to load
+
     return ProbingSearch(forest, matrix, neighborhoods).offer_edges
 
 

@@ -182,18 +182,15 @@ class Neighborhoods:
             table.put(crowded, Table(members[found.columns], found.distances))
         return table
 
-    def nearest_outside(self, asking: Ints, parts: Ints, count: int, packed: Memo) -> Ints:
+    def nearest_outside(self, asking: Ints, parts: Ints, count: int) -> Ints:
         """Returns the `count` nearest in other parts, for each of the distinct points `asking`.
 
-        `parts` has a number for each distinct point. The search is approximate, and keeps the
-        points that it packs in `packed`, for the caller's next search.
+        `parts` has a number for each distinct point. The search is approximate.
         """
         from .nearest import search_nearest
 
         firsts, places, _ = self.copies
-        search = self._search(
-            self._ranking, firsts[asking], count, parts=parts[places], memo=packed
-        )
+        search = self._search(self._ranking, firsts[asking], count, parts=parts[places])
         return places[search_nearest(search, count, RECALL, self.seed).columns]
 
     def heaviest_outside(

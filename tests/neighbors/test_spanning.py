@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from reference import blobs
+from scipy.cluster.hierarchy import single
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
@@ -9,7 +10,6 @@ from scipy.spatial.distance import cdist
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.core.tolerances import DENSE_NODES
-from nx_kernelgraph.neighbors import probing
 
 
 def groups(count, size, dimensions, spread=30):
@@ -127,7 +127,7 @@ def test_many_pairs_that_are_almost_equally_far_take_few_distances(shape):
     G = kg.KernelGraph(points, bandwidth=1)
     distances = cdist(points, points)
     found = distances[ends_of(nx.maximum_spanning_tree(G), G)]
-    least = minimum_spanning_tree(csr_array(distances)).data
+    least = single(points)[:, 2]
     np.testing.assert_allclose(np.sort(found), np.sort(least), rtol=1e-12)
 
     G = kg.KernelGraph(shape(20_000), bandwidth=1)
@@ -135,19 +135,23 @@ def test_many_pairs_that_are_almost_equally_far_take_few_distances(shape):
     assert G.kernel_evaluations < 50 * len(G)
 
 
-def test_many_groups_in_many_dimensions_cost_the_same_for_each_point(monkeypatch):
-    monkeypatch.setattr(probing, "_FULL_SEARCHES", 16)
-    monkeypatch.setattr(probing, "_RANDOM_SCOUTS", 8)
-    costs = []
-    for count in (70, 420):
-        points = groups(count, 40, 16, 100)
-        G = kg.KernelGraph(points, bandwidth=1)
-        G.nearest(k=1)
-        before = G.kernel_evaluations
-        us, vs = ends_of(nx.maximum_spanning_tree(G), G)
-        costs.append((G.kernel_evaluations - before) / len(G))
-        if count == 70:
-            distances = cdist(points, points)
-            least = minimum_spanning_tree(distances).sum()
-            assert distances[us, vs].sum() == pytest.approx(least, rel=0.01)
-    assert costs[1] < 1.5 * costs[0]
+def test_many_groups_in_many_dimensions_add_little_to_the_search():
+    G = kg.KernelGraph(groups(400, 40, 16, 100), bandwidth=1)
+    G.nearest(k=1)
+    before = G.kernel_evaluations
+    ends_of(nx.maximum_spanning_tree(G), G)
+    assert G.kernel_evaluations - before < 250 * len(G)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_on_a_plane_in_many_dimensions_get_no_false_gaps(seed):
+    rng = np.random.default_rng(seed)
+    centres = 3000 * rng.uniform(size=(60, 2)) @ rng.normal(size=(2, 16))
+    points = centres.repeat(40, axis=0) + rng.normal(size=(2400, 16))
+    G = kg.KernelGraph(points, bandwidth=1)
+    assert not G._oracle.neighborhoods.is_exact
+    distances = cdist(points, points)
+    found = np.sort(distances[ends_of(nx.maximum_spanning_tree(G), G)])
+    least = np.sort(single(points)[:, 2])
+    assert found.sum() == pytest.approx(least.sum(), rel=0.01)
+    np.testing.assert_allclose(found, least, rtol=0.1)
