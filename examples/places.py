@@ -23,17 +23,12 @@ import nx_kernelgraph as kg
 EARTH_RADIUS_KM = 6371.0
 
 
-def on_sphere(places):
-    """Points in km. Nearby ones are as far apart as on the ground, also across the date line."""
-    east, north = np.radians(places).T
-    directions = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-    return EARTH_RADIUS_KM * np.column_stack(directions)
-
-
 def report(names, places, km, clusters):
     # The exponential kernel's long tail still ranks places that are hundreds of bandwidths out.
-    G = kg.KernelGraph(on_sphere(places), "exponential", "local" if km is None else km)
-    print(f"{len(G):,} places, {G.number_of_edges():,} edges, bandwidth {G.bandwidth:,.3g} km")
+    bandwidth = "local" if km is None else km / EARTH_RADIUS_KM
+    G = kg.KernelGraph(np.radians(places[:, ::-1]), "exponential", bandwidth, metric="haversine")
+    km = G.bandwidth * EARTH_RADIUS_KM
+    print(f"{len(G):,} places, {G.number_of_edges():,} edges, bandwidth {km:,.3g} km")
 
     degrees = G.weighted_degrees()
     ranked, shown = np.argsort(-degrees, kind="stable"), min(5, len(G) // 2)

@@ -36,6 +36,8 @@ def examples():
     yield "adaptive", kg.KernelGraph(POINTS.astype(np.float32), bandwidth="adaptive")
     yield "cosine", kg.KernelGraph(POINTS, bandwidth="adaptive", n_neighbors=5, metric="cosine")
     yield "bandwidths", kg.KernelGraph(POINTS, kg.rational_quadratic(2), np.linspace(1, 2, 24))
+    yield "few neighbours", kg.KernelGraph(POINTS, bandwidth=1.0, n_neighbors=3)
+    yield "globe", kg.KernelGraph(POINTS / 4, metric="haversine")
     yield "black box", kg.KernelGraph(POINTS, "exponential", estimator="uniform")
     yield "clustering", estimators.SpectralClustering(2, random_state=0).fit(POINTS)
     yield "hierarchy", kg.hierarchy(named, seed=0)
@@ -70,8 +72,9 @@ def answers(value):
         "distances": np.array([dict(data).get("distance", -1) for *_, data in value.edges.data()]),
     }
     if isinstance(value, kg.KernelGraph):
+        queries = QUERIES / 4 if value._metric == "haversine" else QUERIES
         found |= {name: getattr(value, name) for name in ("points", "bandwidth", "offsets")}
-        found |= {"degrees": value.weighted_degrees(), "kde": value.kde(QUERIES)}
+        found |= {"degrees": value.weighted_degrees(), "kde": value.kde(queries)}
     return found
 
 

@@ -9,6 +9,7 @@ from ..core.arrays import Ints
 from ..core.errors import check_count, check_positive
 from ..core.memory import require_memory
 from ..graph.access import attributes_of
+from ..graph.globe import chords_of
 from ..graph.kernel_graph import KernelGraph
 from ..graph.space import MetricSpace
 from ..graph.sparsifier import Sparsifier, mirrored
@@ -99,7 +100,8 @@ def _pairs_of_nearest(G: KernelGraph, k: int) -> tuple[Ints, Ints]:
 
 def _pairs_within(G: KernelGraph, radius: float) -> tuple[Ints, Ints]:
     """The pairs of rows that are at most `radius` apart."""
-    us, vs = pairs_within(G._oracle.neighborhoods, radius, _require_room)
+    reach = chords_of(np.array(radius)).item() if G._adj.space.is_globe else radius
+    us, vs = pairs_within(G._oracle.neighborhoods, reach, _require_room)
     us, vs = _each_once(us, vs, len(G))
     # The search errs on the wide side. The distance that the edge will show decides.
     is_within = G._adj.space.between(us, vs) <= radius

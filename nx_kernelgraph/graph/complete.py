@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..oracles.protocol import PointOracle
+from .globe import HAVERSINE
 from .labels import Labels
 from .limits import require_few_edges
 from .mappings import Adjacency, ByNode, EdgeData, Neighbors
@@ -80,7 +81,7 @@ class CompleteAdjacency(Adjacency):
         super().__init__(oracle, labels, graph)
         self.counts = np.broadcast_to(oracle.n - 1, oracle.n)
         self.edge_count = oracle.n * (oracle.n - 1) // 2
-        self.space = MetricSpace(oracle)
+        self.space = MetricSpace(oracle, is_globe=graph._metric == HAVERSINE)
         self._weights = _EdgeValues(oracle.weights, oracle.n)
         self._distances = _EdgeValues(self.space.between, oracle.n)
         self._lists_distances = False

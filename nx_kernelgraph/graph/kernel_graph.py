@@ -23,6 +23,7 @@ from ..oracles.engine import Engine
 from ..oracles.protocol import PointOracle
 from .bandwidths import matrix_of, read_bandwidth, within_range
 from .complete import CompleteAdjacency
+from .globe import HAVERSINE, arcs_of, on_unit_sphere, unit_vectors
 from .kernel_draws import KernelDraws
 from .kernel_queries import KernelQueries
 from .labels import Labels
@@ -62,8 +63,10 @@ class KernelGraph(KernelQueries, KernelDraws):
     n_neighbors : int
         The neighbours that set a point's scale: its bandwidth under "adaptive", and at any
         bandwidth the scale at which `hierarchy` and `layout` see it.
-    metric : "cosine", optional
-        Scales each row, and each query, to length 1. The kernel's own distance then applies.
+    metric : {"cosine", "haversine"}, optional
+        "cosine" scales each row, and each query, to length 1, and the kernel's own distance then
+        applies. With "haversine" a row is a latitude and a longitude, as in scikit-learn. They, the
+        bandwidth and all distances are in radians. The kernel reads the chord in place of the arc.
     nodes : sequence of hashables, optional
         One label for each point. By default they are 0 to n-1.
     epsilon : float in [0, 1)
@@ -124,11 +127,17 @@ class KernelGraph(KernelQueries, KernelDraws):
         self._metric = read_metric(metric, kernel)
         table, labels = read_points(points, nodes, self._metric)
         self._columns = table.columns
+        self._points = table.values
+        if self._metric == HAVERSINE:
+            table = on_unit_sphere(table, "points")
 
         # The adaptive rule searches for neighbours. The oracle inherits that index and that count.
         indexes = Memo()
         evaluations = Tally()
         scale = read_bandwidth(bandwidth, gamma, table, labels, kernel, seed)
+        is_by_rule = isinstance(bandwidth, str) and gamma is None
+        if self._metric == HAVERSINE and is_by_rule and isinstance(scale, float):
+            scale = arcs_of(np.array(scale)).item()  # the rule has measured a chord
         self._is_adaptive = scale is None
         if scale is None:
             neighborhoods = Neighborhoods(table.values, kernel.metric, seed, evaluations, indexes)
@@ -171,7 +180,7 @@ class KernelGraph(KernelQueries, KernelDraws):
 
         With ``metric="cosine"`` the rows have length 1.
         """
-        return self._oracle.matrix.points
+        return self._points
 
     @property
     def kernel(self) -> Kernel:
@@ -226,6 +235,7 @@ class KernelGraph(KernelQueries, KernelDraws):
         H._n_neighbors = self._n_neighbors
         H._is_adaptive = self._is_adaptive
         part = self._oracle.matrix.take(rows)
+        H._points = _frozen(self._points[rows]) if self._metric == HAVERSINE else part.points
         # This finds the typical bandwidth anew, where each point has its own.
         part = matrix_of(part.points, part.kernel, part.scales or part.bandwidth, part.evaluations)
         oracle = H._oracle_on(part, self._oracle.seed, Memo())
@@ -265,10 +275,10 @@ class KernelGraph(KernelQueries, KernelDraws):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KernelGraph")
-        points = _restored(state["points"])
+        self._points = _frozen(state["points"])
         scale = state["bandwidth"]
         if np.ndim(scale):
-            scale = Scales(_restored(scale), _restored(state["offsets"]))
+            scale = Scales(_frozen(scale), _frozen(state["offsets"]))
         self._epsilon = state["epsilon"]
         self._estimator = state["estimator"]
         self._columns = state["columns"]
@@ -276,6 +286,7 @@ class KernelGraph(KernelQueries, KernelDraws):
         self._metric = state.get("metric")
         self._n_neighbors = state.get("n_neighbors") or N_NEIGHBORS
         self._is_adaptive = state.get("is_adaptive", state.get("n_neighbors") is not None)
+        points = unit_vectors(self._points) if self._metric == HAVERSINE else self._points
         matrix = matrix_of(points, state["kernel"], scale, Tally())
         labels = Labels(state["nodes"] or range(len(points)))
         oracle = self._oracle_on(matrix, state["seed"], Memo())
@@ -288,8 +299,8 @@ KernelGraph.__module__ = "nx_kernelgraph"
 __test__ = {"KernelGraph": KernelGraph}
 
 
-def _restored(stored: Floats) -> Floats:
-    """Returns a pickled array as a plain, read-only one that compiled code can read."""
+def _frozen(stored: Floats) -> Floats:
+    """Returns an array as a plain, read-only one that compiled code can read."""
     # joblib hands over a memory map, and another machine may have another byte order.
     native = stored.dtype.newbyteorder("=")
     array = np.require(np.asarray(stored), native, ["C", "ALIGNED"]).view()

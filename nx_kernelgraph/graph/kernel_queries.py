@@ -152,7 +152,8 @@ class KernelQueries(FrozenGraph):
         Returns
         -------
         labels, distances : ndarray of shape (m, k)
-            Nearest first. With ``metric="cosine"`` a distance is that between unit vectors.
+            Nearest first. With ``metric="cosine"`` a distance is that between unit vectors,
+            and with ``metric="haversine"`` it is the arc.
 
         Examples
         --------
@@ -173,4 +174,5 @@ class KernelQueries(FrozenGraph):
         else:
             points = read_queries(queries, self._oracle.matrix, self._columns, self._metric)
             table = self._oracle.neighborhoods.of_queries(points.values, k)
-        return self._labels.array(table.columns.astype(np.int64)), table.distances
+        distances = self._adj.space.lengths_of(table.distances)
+        return self._labels.array(table.columns.astype(np.int64)), distances

@@ -12,9 +12,11 @@ from ..core.errors import check_choice, warn
 from ..kernels.distances import STRIP_COORDINATES, lengths
 from ..kernels.kernel import Kernel
 from ..kernels.matrix import KernelMatrix
+from .globe import HAVERSINE, on_unit_sphere
 from .labels import Labels, read_labels, shown
 from .tables import CheckedArray, read_table
 
+COSINE = "cosine"
 #: The points may span this many bandwidths. The square of that distance still fits float64.
 MOST_BANDWIDTHS = 1e150
 #: The limit on a coordinate, a bandwidth and its reciprocal. It leaves room to add many of them.
@@ -31,7 +33,7 @@ def read_points(points: Any, nodes: Any, metric: str | None) -> tuple[CheckedArr
     if not table.values.size:
         raise ValueError("the points have no coordinates; give at least one column")
     table = table._replace(values=table.values.reshape(len(table.values), -1))
-    if metric:
+    if metric == COSINE:
         table = _with_unit_rows(table, "points")
     _freeze(table.values)
     if table.magnitude > LARGEST:
@@ -45,10 +47,15 @@ def read_points(points: Any, nodes: Any, metric: str | None) -> tuple[CheckedArr
 
 
 def read_metric(metric: Any, kernel: Kernel) -> str | None:
-    """Returns "cosine", or None if the kernel's own distance applies to the points as they are."""
+    """Returns the metric, or None if the kernel's own applies to the points as they are."""
     if metric is None:
         return None
-    name = check_choice("metric", metric, ("cosine", kernel.metric))
+    name = check_choice("metric", metric, (COSINE, HAVERSINE, kernel.metric))
+    if name == HAVERSINE and kernel.metric != "euclidean":
+        raise ValueError(
+            f"this kernel reads the {kernel.metric} distance, which a sphere does not have; with "
+            'metric="haversine", use a Euclidean one such as "exponential"'
+        )
     return None if name == kernel.metric else name
 
 
@@ -85,7 +92,7 @@ def read_queries(
     """
     table = read_table(queries, "queries")
     values = table.values
-    width = matrix.points.shape[1]
+    width = 2 if metric == HAVERSINE else matrix.points.shape[1]
     if values.ndim == 1 and (width == 1 or len(values) in (0, width)):
         values = values.reshape(-1, width)
     if values.shape[1:] != (width,):
@@ -99,8 +106,10 @@ def read_queries(
         )
     precision = np.result_type(values, matrix.points)
     table = table._replace(values=values.astype(precision, copy=False))
-    if metric:
+    if metric == COSINE:
         table = _with_unit_rows(table, "queries")
+    elif metric == HAVERSINE:
+        table = on_unit_sphere(table, "queries")
     _freeze(table.values)
     least = matrix.bandwidth if matrix.scales is None else matrix.scales.bandwidths.min()
     check_span(table, float(least), "queries")

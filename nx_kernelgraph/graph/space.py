@@ -13,6 +13,7 @@ from ..kernels.distances import crossed
 from ..neighbors.spanning import spanning_edges
 from ..neighbors.table import FEW_ROWS
 from ..oracles.protocol import PointOracle
+from .globe import arcs_of
 
 # A tile of 256 × 256 distances stays in the second-level cache through NumPy's passes over it.
 _TILE_SIDE = 256
@@ -30,8 +31,10 @@ _CENTRE_CANDIDATES = 32
 class MetricSpace:
     """The points of a kernel graph, with the distance that an edge's "distance" gives."""
 
-    def __init__(self, oracle: PointOracle) -> None:
+    def __init__(self, oracle: PointOracle, is_globe: bool) -> None:
         self.oracle = oracle
+        #: Whether the oracle's points are unit vectors, and a distance is the arc between two.
+        self.is_globe = is_globe
         self.matrix = oracle.matrix
         self.n = oracle.n
         #: The relative error of estimates. On a small graph, exact answers cost no more.
@@ -48,9 +51,13 @@ class MetricSpace:
 
     # Exact values.
 
+    def lengths_of(self, distances: Floats) -> Floats:
+        """The lengths of the edges whose ends the oracle finds this far apart."""
+        return arcs_of(distances) if self.is_globe else distances
+
     def between(self, us: Ints, vs: Ints) -> Floats:
         """The distance from us[i] to vs[i], for each i. Every distance that is shown is one."""
-        return self.matrix.distances(us, vs)
+        return self.lengths_of(self.matrix.distances(us, vs))
 
     def from_row(self, row: int) -> Floats:
         """The distance from one row to every row."""
@@ -68,7 +75,7 @@ class MetricSpace:
         distances = crossed(down, across, matrix.kernel.metric, unit)
         distances *= unit
         matrix.evaluations.add(distances.size)
-        return distances
+        return self.lengths_of(distances)
 
     def block(self, rows: Ints) -> Floats:
         """The symmetric matrix of the distances among `rows`."""

@@ -85,8 +85,8 @@ class GraphEstimator(PointEstimator):
         In place of `bandwidth`: the Gaussian is exp(-gamma·distance²).
     n_neighbors : int
         The neighbours that set a point's bandwidth under "adaptive".
-    metric : "cosine", optional
-        Scales each row to length 1 first.
+    metric : {"cosine", "haversine"}, optional
+        As in `KernelGraph`: rows scaled to length 1, or latitudes and longitudes in radians.
     epsilon : float in [0, 1)
         The relative error of the kernel sums. With 0, all n² weights are read.
     random_state : int or random generator, optional

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, groups
 from ...core.threads import Memo
+from ...graph.globe import chords_of
 from ...graph.space import MetricSpace
 from ...kernels.kernel import RATIONAL, Formula, Kernel
 from ...neighbors.table import FEW_ROWS
@@ -22,11 +23,7 @@ _OCTAVES_A_WIDTH = 3
 
 
 def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
-    """Returns Σ 1/d(i, j) over the j of `sources`, for each i of `rows`, within epsilon.
-
-    For d well above h, 1/d is nearly 1/√(d² + h²). That is a rational quadratic kernel over h, so
-    the engine sums it. The nearest terms, where the two differ, are then corrected exactly.
-    """
+    """Returns Σ 1/d(i, j) over the j of `sources`, for each i of `rows`, within epsilon."""
     epsilon = space.epsilon_for(rows)
     if not epsilon or len(sources) <= FEW_ROWS:
         return _exact_sums(space, rows, sources)
@@ -36,11 +33,27 @@ def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
     firsts, places, _ = neighborhoods.copies
     if len(firsts) <= FEW_ROWS:
         return _exact_sums(space, firsts, sources)[places[rows]]
+    if not neighborhoods.table(_NEAR_TERMS).distances.all():
+        return _exact_sums(space, rows, sources)  # some differ so little that the square underflows
+    if not space.is_globe:
+        return _by_the_engine(space, rows, sources, epsilon)
+
+    # The engine knows only chords. Their sum may be π/2 times that of the arcs, and its error too.
+    of_chords = _by_the_engine(space, rows, sources, epsilon / 2)
+    return of_chords - _excess_of_chords(space, rows, sources, epsilon)
+
+
+def _by_the_engine(space: MetricSpace, rows: Ints, sources: Ints, epsilon: float) -> Floats:
+    """Returns the sums for the oracle's own distances.
+
+    For d well above h, 1/d is nearly 1/√(d² + h²). That is a rational quadratic kernel over h, so
+    the engine sums it. The nearest terms, where the two differ, are then corrected exactly.
+    """
+    neighborhoods = space.oracle.neighborhoods.strict
+    firsts, places, _ = neighborhoods.copies
     counts = np.bincount(places[sources], minlength=len(firsts)).astype(float)
     points, point_of_row = np.unique(places[rows], return_inverse=True)
     near, distances = neighborhoods.table(_NEAR_TERMS).take(points)
-    if not distances.all():  # some differ by so little that the square underflows
-        return _exact_sums(space, rows, sources)
 
     kernel = Kernel(Formula(RATIONAL, 0.5), space.matrix.kernel.metric)
     matrix = replace(space.matrix.take(firsts), kernel=kernel, scales=None)
@@ -59,8 +72,27 @@ def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
     return sums[point_of_row]
 
 
-def _exact_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
-    def of_tile(tile: Floats, _: slice) -> Floats:
-        return np.reciprocal(tile, out=tile, where=tile > 0).sum(axis=1)
+def _excess_of_chords(space: MetricSpace, rows: Ints, sources: Ints, epsilon: float) -> Floats:
+    """Returns Σ (1/chord - 1/arc), from a uniform sample of the sources.
 
-    return space.fold(rows, sources, of_tile) if len(sources) else np.zeros(len(rows))
+    A term lies between 0 and 1/2 - 1/π, and 1/arc is at least 1/π. So with 4/ε² draws the standard
+    error is under ε/7 of the harmonic sum.
+    """
+    draws = min(len(sources), math.ceil(4 / epsilon**2))
+    sample = space.generator().choice(sources, draws, replace=False)
+
+    def of_tile(arcs: Floats, _: slice) -> Floats:
+        return _sums_of_reciprocals(chords_of(arcs)) - _sums_of_reciprocals(arcs)
+
+    return space.fold(rows, sample, of_tile) * (len(sources) / draws)
+
+
+def _exact_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
+    if not len(sources):
+        return np.zeros(len(rows))
+    return space.fold(rows, sources, lambda tile, _: _sums_of_reciprocals(tile))
+
+
+def _sums_of_reciprocals(tile: Floats) -> Floats:
+    """Returns Σ 1/d along each row, for the d that are not 0. It overwrites the tile."""
+    return np.reciprocal(tile, out=tile, where=tile > 0).sum(axis=1)
