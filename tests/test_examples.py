@@ -316,6 +316,26 @@ def test_places_of_the_world(example, run_places, monkeypatch):
     assert (len(sizes), sizes.sum()) == (8, len(names[::50]))
 
 
+def test_towns(example, monkeypatch, capsys):
+    towns = example("towns")
+    names, places = example("datasets").world_towns()
+    kept = sorted({*range(0, len(names), 60), names.index("Oslo, NO"), names.index("Lisbon, PT")})
+    monkeypatch.setattr(towns, "world_towns", lambda: ([names[i] for i in kept], places[kept]))
+    monkeypatch.setattr(sys, "argv", ["towns.py", "--end", "Oslo, NO"])
+    towns.main()
+    out = capsys.readouterr().out
+    [(direct, by_road)] = numbers(r"# km direct,\nor # km", out)
+    assert direct == pytest.approx(2740, rel=0.01)
+    assert direct < by_road < 1.5 * direct
+    assert len(numbers(r"  # towns around", out)) == 5
+    assert numbers("# towns would each cut others off", out)[0] > 0
+    assert is_drawn("towns.png")
+
+    monkeypatch.setattr(sys, "argv", ["towns.py", "--start", "Oslo"])
+    with pytest.raises(SystemExit, match="Similar: Oslo, NO"):
+        towns.main()
+
+
 def test_places_ends_with_a_message_for_a_missing_file(run_places):
     with pytest.raises(SystemExit, match=r"absent\.csv"):
         run_places("absent.csv")
@@ -456,6 +476,7 @@ def benchmark_rows(example, capsys, monkeypatch):
     ("section", "count", "column", "least", "most"),
     [
         ("degrees", 3, "error", 0, 10),
+        ("lengths", 6, "error", 0, 10),
         ("kernel-density", 2, "its error", 0, 10),
         ("walks", 3, "error", 0, 20),
         ("clustering", 5, "ARI", 0.99, 1),

@@ -33,6 +33,7 @@ from measure import CORES, Settings, say
 SECTIONS = {
     "hierarchy": "race_topics.hierarchy",
     "layout": "race_topics.layout",
+    "lengths": "race_lengths.race",
     "nearest": "race_neighbors.nearest",
     "spanning-tree": "race_neighbors.spanning_tree",
     "embeddings": "race_embeddings.clustering",
