@@ -3,7 +3,7 @@
 `positions.py` has the public function, and the order of the steps:
 
 1. `levels.py` contracts the graph of neighbours along the merge tree.
-2. `thin.py` finds the curves and sheets, which must not tear.
+2. `curves.py` finds the curves, which must not tear.
 3. `placing.py` places the levels from coarse to fine, each by `forces.py`.
 4. `given.py` fits that map to the positions that the user gave, if any.
 

@@ -11,9 +11,9 @@ from scipy.sparse import csr_array, diags_array
 from ...core.arrays import Bools, Floats
 from ...linalg.sparse import at_rows, by_strips
 from ...multilevel.graph import NeighborGraph
+from .curves import on_curves
 from .forces import Forces, settled
 from .levels import Level, levels_of
-from .thin import thin_nodes
 
 #: The steps at a level of clusters, and at that of the nodes. More gain little accuracy.
 _COARSE_STEPS = 100
@@ -29,9 +29,9 @@ _JITTER = 0.1
 _CROWD = 4
 #: On a curve a sample has chance gaps, which a node's few heavy edges do not span. The pulls there
 #: are raised to this power. Across a real gap they still fall to a few percent.
-_THIN_POWER = 1 / 4
+_CURVE_POWER = 1 / 4
 #: On a curve a pull grows up to a distance of 10, which no gap reaches. It is still bounded.
-_THIN_FADING = 0.01
+_CURVE_FADING = 0.01
 
 
 class Placer:
@@ -45,16 +45,16 @@ class Placer:
         # A node has a few heavy edges. Pulling along those alone would break a cluster into crumbs.
         pulls = graph.adjacency.sqrt()
         self.levels = levels_of(pulls, graph.tree)
-        is_thin = thin_nodes(self.levels)
+        is_on_curve = on_curves(self.levels)
         has_given_weights = graph.n_neighbors is None
-        if is_thin.any() and not has_given_weights:
-            _even_out(pulls, is_thin)
+        if is_on_curve.any() and not has_given_weights:
+            _even_out(pulls, is_on_curve)
         self.forces = Forces(
             pulls=pulls,
             crowd=np.arange(len(graph)),
             # A narrower spring would be so stiff that each step overshoots.
-            widths=np.where(is_thin, max(width, 1.0), width),
-            fading=np.where(is_thin, _THIN_FADING, 1.0),
+            widths=np.where(is_on_curve, max(width, 1.0), width),
+            fading=np.where(is_on_curve, _CURVE_FADING, 1.0),
         )
 
     def from_scratch(self) -> Floats:
@@ -101,10 +101,10 @@ class Placer:
         )
 
 
-def _even_out(pulls: csr_array, is_thin: Bools) -> None:
-    """Makes the pulls on each thin node more alike, in place."""
+def _even_out(pulls: csr_array, is_on_curve: Bools) -> None:
+    """Makes the pulls on each node of a curve more alike, in place."""
 
     def work(span: slice, rows: csr_array) -> None:
-        np.power(rows.data, _THIN_POWER, out=rows.data, where=at_rows(rows, is_thin[span]))
+        np.power(rows.data, _CURVE_POWER, out=rows.data, where=at_rows(rows, is_on_curve[span]))
 
     by_strips(work, pulls, "weighing pulls")

@@ -6,8 +6,8 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import kneighbors_graph
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.layout.curves import on_curves
 from nx_kernelgraph.algorithms.layout.levels import levels_of
-from nx_kernelgraph.algorithms.layout.thin import thin_nodes
 from nx_kernelgraph.multilevel.graph import neighbor_graph_of
 
 
@@ -21,9 +21,9 @@ def crossing_lines(rng, n=1500):
     return rng.uniform(-1, 1, (n, 1)) * directions + rng.normal(0, 0.003, (n, 3))
 
 
-def thin_in(G):
+def curves_in(G):
     graph = neighbor_graph_of(G)
-    return thin_nodes(levels_of(graph.adjacency, graph.tree))[graph.nodes]
+    return on_curves(levels_of(graph.adjacency, graph.tree))[graph.nodes]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -35,17 +35,28 @@ def test_a_curve_stays_in_one_piece(curve, seed):
         assert connected_components(kneighbors_graph(places, 25))[0] == 1
 
 
-def test_a_curve_is_thin_and_the_clusters_beside_it_are_not():
+def test_a_curve_is_found_and_the_clusters_beside_it_are_not():
     curve = np.pad(helix(np.random.default_rng(0)), ((0, 0), (0, 61))) - 100
-    is_thin = thin_in(kg.KernelGraph(np.vstack([curve, load_digits().data[:600]])))
-    assert is_thin[:1500].all()
-    assert not is_thin[1500:].any()
+    is_on_curve = curves_in(kg.KernelGraph(np.vstack([curve, load_digits().data[:600]])))
+    assert is_on_curve[:1500].all()
+    assert not is_on_curve[1500:].any()
 
 
-def test_few_neighbours_or_small_groups_do_not_make_a_graph_thin():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sphere_is_torn_open_and_not_pressed_flat(seed):
+    """Pressed flat, half of a point's nearest in the map would come from the other side."""
+    points = np.random.default_rng(seed).normal(size=(2000, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    places = np.array(list(kg.layout(kg.KernelGraph(points), seed=seed).values()))
+    near, beside = kneighbors_graph(places, 10).nonzero()
+    assert np.mean(np.linalg.norm(points[near] - points[beside], axis=1) > 0.5) < 0.05
+
+
+def test_few_neighbours_or_small_groups_do_not_make_a_curve():
     rng = np.random.default_rng(0)
     groups = np.repeat(rng.normal(size=(20, 32)), 50, axis=0) + rng.normal(0, 0.3, (1000, 32))
-    assert not thin_in(kg.KernelGraph(groups)).any()
-    assert not thin_in(kg.KernelGraph(load_digits().data[:150])).any()
-    assert not thin_in(nx.random_regular_graph(3, 2000, seed=0)).any()
-    assert thin_in(nx.cycle_graph(2000)).all()
+    assert not curves_in(kg.KernelGraph(groups)).any()
+    assert not curves_in(kg.KernelGraph(load_digits().data[:150])).any()
+    assert not curves_in(nx.random_regular_graph(3, 2000, seed=0)).any()
+    assert curves_in(kg.KernelGraph(helix(rng, 200))).all()
+    assert curves_in(nx.cycle_graph(2000)).all()
