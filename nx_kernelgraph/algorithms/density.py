@@ -10,37 +10,53 @@ from ..core.tolerances import NEGLIGIBLE, ROUNDING
 from ..graph.kernel_graph import KernelGraph
 from ..kernels.kernel import Formula
 
-#: So far out, a kernel is steep enough that the first neighbours mostly hold the whole sum.
-_FIRST_NEIGHBORS, _GROWTH = 32, 8
-#: The neighbours of one batch of queries take about 100 MiB.
+# Where a sum underflows, a kernel is so steep that this many neighbours mostly hold all of it.
+_FIRST_NEIGHBORS = 32
+# Each search starts anew, so their number grows by this factor, and few searches are wasted.
+_GROWTH = 8
+# The neighbours of one batch of queries take about 100 MiB.
 _NEIGHBORS_A_BATCH = 2**21
 
 
 def log_sums(G: KernelGraph, queries: Any, weights: Floats | None) -> Floats:
-    """The logarithm of `G.kde`, for one bandwidth and for weights in (0, 1]."""
-    sums, profile = G.kde(queries, weights), G.kernel.profile
+    """Returns the logarithm of `G.kde`, for one bandwidth and for weights in (0, 1]."""
+    sums = G.kde(queries, weights)
     with np.errstate(divide="ignore"):
         logs = np.log(sums)
-    if isinstance(profile, Formula) and (far := np.flatnonzero(sums < NEGLIGIBLE)).size:
-        logs[far] = _by_neighbors(G, profile, G._as_new_nodes(queries[far]).points, weights)
+    far = np.flatnonzero(sums < NEGLIGIBLE)
+    # Only a kernel with a known formula has a logarithm that does not underflow.
+    profile = G.kernel.profile
+    if far.size and isinstance(profile, Formula):
+        far_points = G._as_new_nodes(queries[far]).points
+        logs[far] = _by_neighbors(G, profile, far_points, weights)
     return logs
 
 
 def _by_neighbors(
     G: KernelGraph, profile: Formula, queries: Floats, weights: Floats | None
 ) -> Floats:
-    """Takes more of the nearest points, until all the others together could add little."""
-    neighborhoods, tolerance = G._oracle.neighborhoods, max(G.epsilon, ROUNDING)
+    """Returns log Σ weights[j]·k(q, x_j) over the points nearest to each query q.
+
+    The points left out add at most the total weight times the kernel at the farthest one taken.
+    More are taken until that is within epsilon of the sum.
+    """
+    neighborhoods = G._oracle.neighborhoods
+    # The total weight of the copies of each distinct point.
     masses = np.bincount(neighborhoods.copies.places, weights)
-    distinct, log_slack = len(masses), np.log(masses.sum() / tolerance)
-    logs, left, count = np.full(len(queries), np.nan), np.arange(len(queries)), _FIRST_NEIGHBORS
-    while left.size:
-        count = min(count, distinct)
-        for batch in (left[span] for span in spans(len(left), _NEIGHBORS_A_BATCH // count)):
-            rows, distances = neighborhoods.around(queries[batch], count, exact=True)
-            terms = profile.log(distances / G.bandwidth)
-            found = logsumexp(terms + np.log(masses[rows]), axis=1)
-            is_done = (terms[:, -1] + log_slack <= found) | (count == distinct)
+    log_margin = np.log(masses.sum() / max(G.epsilon, ROUNDING))
+    logs = np.full(len(queries), np.nan)
+    active = np.arange(len(queries))
+    count = _FIRST_NEIGHBORS
+    while active.size:
+        count = min(count, len(masses))
+        has_all_points = count == len(masses)
+        for span in spans(len(active), _NEIGHBORS_A_BATCH // count):
+            batch = active[span]
+            nearest, distances = neighborhoods.around(queries[batch], count, exact=True)
+            log_kernels = profile.log(distances / G.bandwidth)
+            found = logsumexp(log_kernels + np.log(masses[nearest]), axis=1)
+            is_done = (log_kernels[:, -1] + log_margin <= found) | has_all_points
             logs[batch[is_done]] = found[is_done]
-        left, count = left[np.isnan(logs[left])], _GROWTH * count
+        active = active[np.isnan(logs[active])]
+        count *= _GROWTH
     return logs

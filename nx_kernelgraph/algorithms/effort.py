@@ -12,39 +12,50 @@ EDGES_A_NODE = 16
 FEW_EDGES_A_NODE = 6
 #: A sample grows until its measured error is this share of epsilon, as the measure is noisy too.
 MARGIN = 0.7
-#: Beside its product, a solver's step costs about as much as exact rows of this length.
+# Beside its product, a solver's step costs about as much as exact rows of this length.
 _STEP_ROW_LENGTH = 10_000
-#: Products need not be nearer than the rounding of exact ones.
+# Products need not be nearer than the rounding of exact ones.
 _LEAST_PRODUCT_ERROR = 1e-16
 
 
 def should_sample(oracle: Oracle, epsilon: float) -> bool:
-    """Whether an error is allowed, and an exact answer would have to compute the edges first."""
+    """Returns whether an error is allowed, and an exact answer would first compute the edges."""
     return epsilon > 0 and not oracle.is_stored
 
 
 def product_error(epsilon: float, gap: float) -> float:
-    """The error of `Oracle.products` that leaves most of `epsilon` to the solver.
+    """Returns an error for `Oracle.products` that leaves most of `epsilon` to the solver.
 
-    It moves the normalized Laplacian by up to twice as much, which must be small beside `gap`: its
-    lowest eigenvalue after 0, as a sparsifier shows it.
+    That is ε·gap/10. It moves the normalized Laplacian by up to twice as much, which must be small
+    beside `gap`: its lowest eigenvalue after 0, as a sparsifier shows it.
     """
-    return max(epsilon * min(gap, 1) / 10, _LEAST_PRODUCT_ERROR) if epsilon else 0.0
+    if not epsilon:
+        return 0.0
+    return max(epsilon * min(gap, 1) / 10, _LEAST_PRODUCT_ERROR)
 
 
 def step_length(n: int, product_cost: float = 0) -> float:
-    """The nodes of a graph whose exact products would cost a row as much as these steps do."""
+    """Returns what one step of a solver costs for each node, in kernel evaluations.
+
+    A step with exact products costs n. One with approximate products costs n·`product_cost`, from
+    `Oracle.product_cost`, and the solver's own work. The cheaper of the two counts.
+    """
     return min(n, _STEP_ROW_LENGTH + n * product_cost)
 
 
 def edges_a_node(epsilon: float) -> float:
-    """Enough for an error of `epsilon` > 0 on smooth vectors. It falls as 1/edges."""
+    """Returns the edges a node for an error of `epsilon` > 0 on smooth vectors.
+
+    That error falls as 1/edges, so this is 1.6/ε, and at least `EDGES_A_NODE`.
+    """
     return EDGES_A_NODE * max(1, 0.1 / epsilon)
 
 
 def stored_or_sampled(oracle: Oracle, edges: int, rng: np.random.Generator) -> csr_array:
-    """The adjacency matrix if it is stored, and otherwise a sparsifier with `edges` for each node.
+    """Returns the adjacency matrix if it is stored, and otherwise a sample of `edges` a node.
 
     With `edges=oracle.n` it is always the whole graph, or a refusal if that does not fit.
     """
-    return oracle.adjacency() if oracle.is_stored else sparse_form(oracle, edges * oracle.n, rng)
+    if oracle.is_stored:
+        return oracle.adjacency()
+    return sparse_form(oracle, edges * oracle.n, rng)

@@ -106,15 +106,18 @@ def laplacian_operator(
 
 
 def laplacian_product(weights: Products, block: Floats, normalized: bool) -> Floats:
-    """The Laplacian of these weights times a block of columns."""
+    """Returns (D - A)·block, or (I - D^(-1/2)·A·D^(-1/2))·block, where `weights` stands for A."""
     degrees = weights.degrees()
     if not normalized:
         return degrees[:, None] * block - weights.product(block)
     scales = inverse_roots(degrees)[:, None]
-    return (scales > 0) * block - scales * weights.product(scales * block)
+    has_edges = scales > 0  # an isolated node has a row of zeros
+    return has_edges * block - scales * weights.product(scales * block)
 
 
 def _symmetric_operator(n: int, multiply: Callable[[Floats], Floats]) -> LinearOperator:
+    """Returns the n × n operator of `multiply`, which need only take blocks of real columns."""
+
     @np.errstate(under="ignore")
     def product(vectors: Floats) -> Floats:
         block = np.asarray(vectors, dtype=complex if np.iscomplexobj(vectors) else float)

@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def algorithm(function: Function) -> Function:
-    """Registers a function of a graph `G` with networkx's dispatcher, as `kernelgraph_<name>`.
+    """Returns a function of a graph `G`, registered with networkx as `kernelgraph_<name>`.
 
     Weights underflow quietly in it, whatever NumPy's error settings are.
     """
@@ -33,5 +33,7 @@ def algorithm(function: Function) -> Function:
         with np.errstate(under="ignore"):
             return run(*args, **kwargs)
 
-    call.__doc__, call.__annotations__ = function.__doc__, function.__annotations__
+    # The dispatcher's wrapper has a docstring of its own, and no annotations.
+    call.__doc__ = function.__doc__
+    call.__annotations__ = function.__annotations__
     return cast(Function, call)

@@ -1,8 +1,9 @@
 """The densest subgraph of a stored graph, with a proof of how close it is.
 
-Share each edge's weight between its two ends, and call the sum of a node's shares its load. The
+Share each edge's weight between its two ends, and call the sum of a node's shares its *load*. The
 edges inside a set are shared among its members, so no density exceeds the largest load. Balancing
-the loads lowers that bound, and leaves the densest set with the highest ones.
+the loads lowers that bound, and leaves the densest set with the highest ones (Harb, Quanrud and
+Chekuri, 2022). If the bound does not close soon, minimum cuts find the optimum (Goldberg, 1984).
 """
 
 from typing import NamedTuple
@@ -14,8 +15,10 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.memory import require_memory
 from ...core.tolerances import ROUNDING
 
-# Gradient steps between two checks of the bound, and the checks before minimum cuts take over.
-_STEPS_A_ROUND, _ROUNDS = 20, 10
+# A check of the bound sorts the nodes, and so comes only after this many gradient steps.
+_STEPS_A_ROUND = 20
+# The steps gain ever less, so after this many rounds minimum cuts take over.
+_ROUNDS = 10
 # Peeling stops once a pass keeps this share of the nodes, as each pass reads every edge.
 _MOSTLY_KEPT = 0.95
 # Mostly the Python objects through which igraph takes the edges and their capacities.
@@ -23,100 +26,142 @@ _FLOW_BYTES_AN_EDGE = 300
 
 
 class DenseSet(NamedTuple):
-    """Rows and their density. No set is denser than `bound`."""
+    """A set of rows and its density. No set is denser than `bound`."""
 
     rows: Ints
     density: float
     bound: float
 
 
-class _Edges(NamedTuple):
-    """Each edge once, between positions in `rows`."""
+class _Subgraph(NamedTuple):
+    """Some rows of the graph, and each edge among them once. Its ends are positions in `rows`."""
 
     rows: Ints
     us: Ints
     vs: Ints
     weights: Floats
-    #: The weight that each edge gives to its first end.
+    #: The weight that each edge gives to its end in `us`. The other end gets the rest.
     shares: Floats
 
-    def at_nodes(self, first: Floats, second: Floats) -> Floats:
-        """Adds `first` at each edge's first end, and `second` at its second."""
-        n = len(self.rows)
-        return np.add(np.bincount(self.us, first, n), np.bincount(self.vs, second, n), dtype=float)
+    def degrees(self) -> Floats:
+        """Returns each node's weighted degree within the subgraph."""
+        return self._add_at_ends(self.weights, self.weights)
 
-    def among(self, kept: Bools) -> "_Edges":
-        """The subgraph on the positions that are marked."""
-        position, inside = np.cumsum(kept) - 1, np.flatnonzero(kept[self.us] & kept[self.vs])
-        us, vs = position[self.us[inside]], position[self.vs[inside]]
-        return _Edges(self.rows[kept], us, vs, self.weights[inside], self.shares[inside])
+    def loads(self, shares: Floats) -> Floats:
+        """Returns each node's load, if the edges are shared in this way."""
+        return self._add_at_ends(shares, self.weights - shares)
+
+    def among(self, kept: Bools) -> "_Subgraph":
+        """Returns the subgraph on the nodes that the mask selects."""
+        new_positions = np.cumsum(kept) - 1
+        inside = np.flatnonzero(kept[self.us] & kept[self.vs])
+        us = new_positions[self.us[inside]]
+        vs = new_positions[self.vs[inside]]
+        return _Subgraph(self.rows[kept], us, vs, self.weights[inside], self.shares[inside])
+
+    def _add_at_ends(self, at_us: Floats, at_vs: Floats) -> Floats:
+        n = len(self.rows)
+        # With no edges, `bincount` gives integers.
+        return np.add(np.bincount(self.us, at_us, n), np.bincount(self.vs, at_vs, n), dtype=float)
 
 
 def densest_stored(adjacency: csr_array, tolerance: float) -> DenseSet:
-    """A set whose density is within `tolerance` of the best. There must be an edge."""
-    upper, unit = triu(adjacency, 1, format="coo"), float(adjacency.data.max())
-    rows, density = np.arange(adjacency.shape[0]), 0.0
-    edges = _Edges(rows, upper.row, upper.col, upper.data / unit, upper.data / unit / 2)
+    """Returns a set whose density is within a relative `tolerance` of the best.
+
+    The graph must have an edge.
+    """
+    # In units of the heaviest weight, nothing underflows.
+    unit = float(adjacency.data.max())
+    upper = triu(adjacency, 1, format="coo")
+    weights = upper.data / unit
+    best_rows = np.arange(adjacency.shape[0])
+    graph = _Subgraph(best_rows, upper.row, upper.col, weights, shares=weights / 2)
+    del weights
+    density = 0.0
     for _ in range(_ROUNDS):
-        loads = edges.at_nodes(edges.shares, edges.weights - edges.shares)
-        prefix, found = _densest_prefix(edges, loads)
-        if found > density:
-            rows, density = prefix, found
-        if density >= (1 - max(tolerance, ROUNDING)) * loads.max():
-            return DenseSet(rows, density * unit, float(loads.max()) * unit)
-        edges = _balanced(_core(edges, density))
-    edges = _denser_than(_core(edges, density), density)
-    while edges.weights.sum() > density * (1 + ROUNDING / 2) * len(edges.rows):
-        rows, density = edges.rows, float(edges.weights.sum()) / len(edges.rows)
-        edges = _denser_than(edges, density)
-    return DenseSet(rows, density * unit, density * unit)
+        loads = graph.loads(graph.shares)
+        prefix, prefix_density = _densest_prefix(graph, loads)
+        if prefix_density > density:
+            best_rows = prefix
+            density = prefix_density
+        bound = float(loads.max())
+        if density >= (1 - max(tolerance, ROUNDING)) * bound:
+            return DenseSet(best_rows, density * unit, bound * unit)
+        graph = _balance_loads(_peel(graph, density))
+
+    graph = _denser_than(_peel(graph, density), density)
+    while graph.weights.sum() > density * (1 + ROUNDING / 2) * len(graph.rows):
+        best_rows = graph.rows
+        density = float(graph.weights.sum()) / len(graph.rows)
+        graph = _denser_than(graph, density)
+    return DenseSet(best_rows, density * unit, density * unit)
 
 
-def _densest_prefix(edges: _Edges, loads: Floats) -> tuple[Ints, float]:
-    """The densest of the sets that consist of the k highest loads."""
+def _densest_prefix(graph: _Subgraph, loads: Floats) -> tuple[Ints, float]:
+    """Returns the rows of the k highest loads and their density, for the k that maximizes it."""
     order = np.argsort(-loads, kind="stable")
-    rank = np.argsort(order)
-    joined = np.bincount(np.maximum(rank[edges.us], rank[edges.vs]), edges.weights, len(order))
-    densities = np.cumsum(joined) / np.arange(1, len(order) + 1)
-    return edges.rows[order[: densities.argmax() + 1]], float(densities.max())
+    ranks = np.argsort(order)
+    # An edge enters the prefix with the later of its two ends.
+    later_ends = np.maximum(ranks[graph.us], ranks[graph.vs])
+    inner_weights = np.cumsum(np.bincount(later_ends, graph.weights, len(order)))
+    densities = inner_weights / np.arange(1, len(order) + 1)
+    size = densities.argmax() + 1
+    return graph.rows[order[:size]], float(densities.max())
 
 
-def _core(edges: _Edges, density: float) -> _Edges:
-    """Drops nodes of a degree below `density`, since any densest set would gain by losing them."""
+def _peel(graph: _Subgraph, density: float) -> _Subgraph:
+    """Returns the graph without most nodes of a degree below `density`, which is one reached.
+
+    A densest set has no such node, as it would gain by losing it.
+    """
     while True:
-        degrees = edges.at_nodes(edges.weights, edges.weights)
-        edges = edges.among(degrees >= density * (1 - ROUNDING))
-        if len(edges.rows) > _MOSTLY_KEPT * len(degrees):
-            return edges
+        size = len(graph.rows)
+        graph = graph.among(graph.degrees() >= density * (1 - ROUNDING))
+        if len(graph.rows) > _MOSTLY_KEPT * size:
+            return graph
 
 
-def _balanced(edges: _Edges) -> _Edges:
-    """Accelerated projected gradient steps (FISTA) on the sum of the squared loads."""
-    degrees = edges.at_nodes(edges.weights, edges.weights)
-    rates = edges.weights / np.maximum(degrees[edges.us] + degrees[edges.vs], ROUNDING)
-    ahead = shares = edges.shares
+def _balance_loads(graph: _Subgraph) -> _Subgraph:
+    """Returns the graph with new shares, from steps that lower the sum of the squared loads.
+
+    These are accelerated projected gradient steps (FISTA). For the share of the edge uv, the
+    gradient is load u - load v, and the step size is w(uv) / (deg u + deg v).
+    """
+    degrees = graph.degrees()
+    step_sizes = graph.weights / np.maximum(degrees[graph.us] + degrees[graph.vs], ROUNDING)
+    shares = graph.shares
+    extrapolated = shares
     for step in range(_STEPS_A_ROUND):
-        loads = edges.at_nodes(ahead, edges.weights - ahead)
-        moved = np.clip(ahead - rates * (loads[edges.us] - loads[edges.vs]), 0, edges.weights)
-        shares, ahead = moved, moved + (moved - shares) * (step / (step + 3))
-    return edges._replace(shares=shares)
+        loads = graph.loads(extrapolated)
+        gradient = loads[graph.us] - loads[graph.vs]
+        new_shares = np.clip(extrapolated - step_sizes * gradient, 0, graph.weights)
+        momentum = step / (step + 3)
+        extrapolated = new_shares + (new_shares - shares) * momentum
+        shares = new_shares
+    return graph._replace(shares=shares)
 
 
-def _denser_than(edges: _Edges, density: float) -> _Edges:
-    """A subgraph that is denser than `density` and holds a densest set, if there is one.
+def _denser_than(graph: _Subgraph, density: float) -> _Subgraph:
+    """Returns a subgraph that is denser than `density` and holds a densest set, if there is one.
 
-    Twice w(S) - density·|S| is the sum over S of degree - 2·density, less the cut around S. So the
-    set that maximizes it is one side of a minimum cut (Goldberg's reduction).
+    For a set S with the inner weight w(S),
+
+        2·(w(S) - density·|S|) = Σ_{u in S} (deg u - 2·density) - cut(S).
+
+    Join each node with a positive term to a source, and each other node to a sink, by the size of
+    that term. The S that maximizes the sum is then the source's side of a minimum cut.
     """
     import igraph
 
-    n, what = len(edges.rows), f"The exact densest subgraph of {len(edges.us):,} edges"
-    require_memory(_FLOW_BYTES_AN_EDGE * (len(edges.us) + n), what, "Use an epsilon above 0.")
-    surplus = edges.at_nodes(edges.weights, edges.weights) - 2 * density * (1 + ROUNDING)
-    source, sink = n, n + 1
-    us = np.concatenate([edges.us, np.arange(n)])
-    vs = np.concatenate([edges.vs, np.where(surplus > 0, source, sink)])
+    n = len(graph.rows)
+    what = f"The exact densest subgraph of {len(graph.us):,} edges"
+    require_memory(_FLOW_BYTES_AN_EDGE * (len(graph.us) + n), what, "Use an epsilon above 0.")
+    surplus = graph.degrees() - 2 * density * (1 + ROUNDING)
+    source = n
+    sink = n + 1
+    us = np.concatenate([graph.us, np.arange(n)])
+    vs = np.concatenate([graph.vs, np.where(surplus > 0, source, sink)])
     network = igraph.Graph(n=n + 2, edges=zip(us.tolist(), vs.tolist(), strict=True))
-    capacities = np.concatenate([edges.weights, np.abs(surplus)])
+    capacities = np.concatenate([graph.weights, np.abs(surplus)])
     sides = np.array(network.st_mincut(source, sink, capacities.tolist()).membership)
-    return edges.among(sides[:n] == sides[source])
+    return graph.among(sides[:n] == sides[source])

@@ -19,12 +19,16 @@ from .stored import DenseSet, densest_stored
 
 # Up to this many stored edges, the optimum costs no more than an approximation.
 _EXACT_EDGES = 20_000
-# The sizes of sample to try, as multiples of the first.
+# The sizes of sample to try, as multiples of the first. Doubling wastes at most half the work.
 _EFFORTS = (1, 2, 4, 8)
 # The nodes of highest degree whose density gives a first lower bound. So few are summed exactly.
 _PILOT_NODES = 1024
 # A sample of nodes keeps this many neighbours of each member of a dense set, times 1/epsilon².
 _SAMPLED_NEIGHBORS = 8
+# The solver's share of epsilon on a stored graph. It is cheap, so the answer may as well be good.
+_STORED_SHARE = 1 / 4
+# Its share on a sample, whose own error needs most of epsilon.
+_SOLVER_SHARE = 1 / 5
 
 
 @algorithm
@@ -136,24 +140,28 @@ def densest_subgraph(
 
 
 def _densest_rows(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> DenseSet:
-    """A set within `epsilon` of the densest, or the best one found and a warning."""
-    nothing = DenseSet(np.zeros(0, dtype=np.int64), 0.0, 0.0)
+    """Returns a set within `epsilon` of the densest, or the best one found with a warning."""
+    empty = DenseSet(np.zeros(0, dtype=np.int64), 0.0, 0.0)
     if not should_sample(oracle, epsilon):
         whole = sparse_form(oracle, oracle.n**2, rng)
-        tolerance = epsilon / 4 if whole.nnz > 2 * _EXACT_EDGES else 0
-        return densest_stored(whole, tolerance) if whole.nnz else nothing
+        if not whole.nnz:
+            return empty
+        is_small = whole.nnz <= 2 * _EXACT_EDGES
+        return densest_stored(whole, 0 if is_small else _STORED_SHARE * epsilon)
     degrees = oracle.degrees()
     if degrees.max() <= NEGLIGIBLE:
-        return nothing
+        return empty
 
     # A cheap lower bound: the density of the whole graph, or of its highest degrees.
-    pilot = _density(oracle, np.argsort(-degrees)[:_PILOT_NODES])
-    best = nothing._replace(density=max(float(degrees.mean() / 2), pilot))
+    whole_density = float(degrees.mean() / 2)
+    pilot_density = _density(oracle, np.argsort(-degrees)[:_PILOT_NODES])
+    best = empty._replace(density=max(whole_density, pilot_density))
     for effort in _EFFORTS:
         found, edges = _from_sample(oracle, best.density, epsilon, effort, rng)
         if found.density > best.density or not best.rows.size:
             best = found
         error = abs(1 - best.density / found.bound)
+        # Both densities are estimates, so they must agree within half of epsilon.
         if error <= epsilon / 2 or 2 * edges > MOST_EDGES:
             break
     check_error("the relative error of the density", error, epsilon)
@@ -161,31 +169,35 @@ def _densest_rows(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> D
 
 
 def _density(oracle: Oracle, rows: Ints) -> float:
+    """Returns an estimate of w(E(U)) / |U| for the set U of `rows`: half its mean inner degree."""
     return float(oracle.subset(np.sort(rows)).degrees().mean() / 2)
 
 
 def _from_sample(
-    oracle: Oracle, reached: float, epsilon: float, effort: int, rng: np.random.Generator
+    oracle: Oracle, lower_bound: float, epsilon: float, effort: int, rng: np.random.Generator
 ) -> tuple[DenseSet, int]:
-    """A dense set, and the edges that were sampled to find it.
+    """Returns a dense set, and the number of edges that were sampled to find it.
 
-    No weight exceeds 1, so each member of a set denser than `reached` has over that many
-    neighbours in it. Where those are thousands, a share of the nodes shows the same set.
+    No weight exceeds 1, so each member of a set denser than `lower_bound` has over that many
+    neighbours in it. Where those are thousands, a share of the nodes shows the same set. The
+    result's `bound` is the sample's, scaled to the whole graph.
     """
     # Each member of a densest set has at least that density as its degree.
-    candidates = np.flatnonzero(oracle.degrees() >= (1 - epsilon) * reached)
+    candidates = np.flatnonzero(oracle.degrees() >= (1 - epsilon) * lower_bound)
+    # A systematic sample in this order has its fair share of each range of degrees.
     candidates = candidates[np.argsort(oracle.degrees(candidates), kind="stable")]
-    share = _SAMPLED_NEIGHBORS * effort / max(reached * epsilon**2, _SAMPLED_NEIGHBORS * effort)
-    kept = candidates[systematic(np.full(len(candidates), share), rng)]
-    budget = math.ceil(len(kept) * effort * edges_a_node(epsilon))
-    sample = sparse_form(oracle.subset(kept), budget, rng)
-    # The solver's error must leave most of epsilon to the sample's.
-    inside, density, bound = densest_stored(sample, epsilon / 5)
+    neighbors = _SAMPLED_NEIGHBORS * effort
+    node_share = neighbors / max(lower_bound * epsilon**2, neighbors)
+    sampled_rows = candidates[systematic(np.full(len(candidates), node_share), rng)]
+    budget = math.ceil(len(sampled_rows) * effort * edges_a_node(epsilon))
+    sample = sparse_form(oracle.subset(sampled_rows), budget, rng)
+    in_sample = densest_stored(sample, _SOLVER_SHARE * epsilon)
 
-    rows = kept[inside]
-    if share < 1:
-        members = np.bincount(rows, minlength=oracle.n).astype(np.float64)
-        inward = oracle.sums(members, candidates, floor=density)
+    rows = sampled_rows[in_sample.rows]
+    if node_share < 1:
+        indicator = np.bincount(rows, minlength=oracle.n).astype(np.float64)
+        weights_to_set = oracle.sums(indicator, candidates, floor=in_sample.density)
         # A node belongs if its weight to the set exceeds the density: half a member's, on average.
-        rows = candidates[inward >= min(density, float(inward.max()) / 2)]
-    return DenseSet(rows, _density(oracle, rows), bound / share), sample.nnz // 2
+        threshold = min(in_sample.density, float(weights_to_set.max()) / 2)
+        rows = candidates[weights_to_set >= threshold]
+    return DenseSet(rows, _density(oracle, rows), in_sample.bound / node_share), sample.nnz // 2

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, tril
@@ -17,16 +18,21 @@ from ...oracles.stored import StoredOracle
 from ...sparsifiers.form import sparse_form
 from ..effort import edges_a_node, should_sample
 from ..registry import algorithm
-from .visits import LENGTHS, Visits, spread
+from .distributions import LENGTHS, WalkDistribution, walk_distributions
 
 # A set that a walk leaves with a larger chance than this, at each step, is no cluster.
-_LEAKY = 0.2
+_MOST_CONDUCTANCE = 0.2
 # A set with this share of the volume is the whole graph, outliers aside.
-_WHOLE = 0.99
+_NEARLY_ALL = 0.99
 # Within a cluster, visits over degree are about even. Below this share of their mean, they leaked.
-_LEAKED = 0.25
+_LEAKED_SHARE = 0.25
 # The other side of a cut is a difference of volumes, and unreliable below this share of them.
 _LEAST_SIDE = 1e-6
+
+
+class _SweepCut(NamedTuple):
+    rows: Ints
+    conductance: float
 
 
 @algorithm
@@ -100,21 +106,28 @@ def same_cluster(
     (True, False)
     """
     oracle, labels = oracle_of(G, epsilon)
-    rows, length = (labels.row(u), labels.row(v)), _check_length(length)
+    starts = (labels.row(u), labels.row(v))
+    length = _check_length(length)
     check_real("threshold", threshold, lambda x: 0 < x < 1, "between 0 and 1, such as 0.5")
-    if rows[0] == rows[1]:
+    if starts[0] == starts[1]:
         return True
 
     rng = generator(seed)
-    walks = [spread(oracle, row, length, epsilon_of(G, epsilon), rng) for row in rows]
-    # Walks that have settled wait for the others: in that time they would leave a small cluster.
-    p, q = map(next, walks)
-    for longer_p, longer_q in zip_longest(*walks):
-        p, q = longer_p or p, longer_q or q
+    epsilon = epsilon_of(G, epsilon)
+    from_u = walk_distributions(oracle, starts[0], length, epsilon, rng)
+    from_v = walk_distributions(oracle, starts[1], length, epsilon, rng)
+    p = next(from_u)
+    q = next(from_v)
+    for longer_p, longer_q in zip_longest(from_u, from_v):
+        # Walks that have settled wait for the others: in that time they could leave their cluster.
+        if longer_p is not None:
+            p = longer_p
+        if longer_q is not None:
+            q = longer_q
         if p.distance(q) < threshold:
             break
     distance = p.distance(q)
-    if distance >= threshold and not (p.settled and q.settled):
+    if distance >= threshold and not (p.is_settled and q.is_settled):
         _warn_unsettled(f"so they may yet meet (their distance is {distance:.2g})")
     return distance < threshold
 
@@ -186,20 +199,24 @@ def local_cluster(
     [10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
     """
     oracle, labels = oracle_of(G, epsilon)
-    row, length, epsilon = labels.row(node), _check_length(length), epsilon_of(G, epsilon)
+    start = labels.row(node)
+    length = _check_length(length)
     rng = generator(seed)
-    stored = StoredOracle(_stored_form(oracle, epsilon, rng))
-    if stored.degrees()[row] <= NEGLIGIBLE:
-        return {labels.sequence[row]}
+    stored = StoredOracle(_stored_form(oracle, epsilon_of(G, epsilon), rng))
+    if stored.degrees()[start] <= NEGLIGIBLE:
+        return {labels.sequence[start]}
 
-    stages = list(spread(stored, row, length, 0, rng))
-    if not stages[-1].settled:
+    distributions = list(walk_distributions(stored, start, length, epsilon=0, rng=rng))
+    longest = distributions[-1]
+    if not longest.is_settled:
         _warn_unsettled("so the set may be only a part of a cluster")
-    rows, _ = _sweep(stored, row, stages[-1], whole_reach=True)
-    if stored.degrees(rows).sum() > _WHOLE * stored.degrees().sum():
-        cuts = (_sweep(stored, row, visits, whole_reach=False) for visits in stages)
-        part, conductance = min(cuts, key=lambda cut: cut[1])
-        rows = part if conductance < _LEAKY else rows
+    rows = _sweep(stored, start, longest, by_smaller_side=False).rows
+    fills_graph = stored.degrees(rows).sum() > _NEARLY_ALL * stored.degrees().sum()
+    if fills_graph:
+        cuts = (_sweep(stored, start, each, by_smaller_side=True) for each in distributions)
+        best = min(cuts, key=lambda cut: cut.conductance)
+        if best.conductance < _MOST_CONDUCTANCE:
+            rows = best.rows
     return set(labels.nodes(rows))
 
 
@@ -221,24 +238,28 @@ def _stored_form(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> cs
     return sparse_form(oracle, math.ceil(edges_a_node(epsilon)) * oracle.n, rng)
 
 
-def _sweep(stored: Oracle, row: int, visits: Visits, whole_reach: bool) -> tuple[Ints, float]:
-    """The best prefix of the nodes that a walk has reached, and its conductance.
+def _sweep(
+    stored: Oracle, start: int, distribution: WalkDistribution, *, by_smaller_side: bool
+) -> _SweepCut:
+    """Returns the prefix of least conductance, of the reached nodes ranked by visits over degree.
 
-    With `whole_reach`, a cut is weighed against the prefix's own volume, so that all of those nodes
-    can be the answer. Otherwise it is weighed against the smaller side.
+    The conductance is the prefix's cut over its own volume, so that all of those nodes can be the
+    answer. With `by_smaller_side` it is the cut over the smaller of the two volumes.
     """
     degrees = stored.degrees()
-    levels = np.divide(visits.shares, degrees, out=np.zeros(stored.n), where=degrees > NEGLIGIBLE)
-    floor = _LEAKED * (levels @ visits.shares)
-    levels[row] = np.inf
-    order = np.argsort(-levels, kind="stable")[: np.count_nonzero(levels >= floor)]
+    shares = distribution.shares
+    scores = np.divide(shares, degrees, out=np.zeros(stored.n), where=degrees > NEGLIGIBLE)
+    mean_score = scores @ shares
+    scores[start] = np.inf
+    reached_count = np.count_nonzero(scores >= _LEAKED_SHARE * mean_score)
+    order = np.argsort(-scores, kind="stable")[:reached_count]
 
     volumes = np.cumsum(degrees[order])
-    inside = np.cumsum(tril(stored.adjacency()[order][:, order]).sum(axis=1))
-    cuts = np.maximum(volumes - 2 * inside, 0)
-    sides = volumes if whole_reach else np.minimum(volumes, degrees.sum() - volumes)
-    proper = sides > _LEAST_SIDE * volumes
-    conductances = np.divide(cuts, sides, out=np.ones(len(order)), where=proper)
+    weights_to_earlier = tril(stored.adjacency()[order][:, order]).sum(axis=1)
+    cuts = np.maximum(volumes - 2 * np.cumsum(weights_to_earlier), 0)
+    sides = np.minimum(volumes, degrees.sum() - volumes) if by_smaller_side else volumes
+    is_reliable = sides > _LEAST_SIDE * volumes
+    conductances = np.divide(cuts, sides, out=np.ones(len(order)), where=is_reliable)
     # Outliers are too light to change a cut. They stay with the cluster that reaches them.
     last = np.flatnonzero(conductances <= conductances.min() + ROUNDING)[-1]
-    return order[: last + 1], float(conductances[last])
+    return _SweepCut(order[: last + 1], float(conductances[last]))

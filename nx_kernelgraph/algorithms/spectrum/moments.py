@@ -3,10 +3,13 @@
 The walk's matrix P = D⁻¹·A has the eigenvalues 1 - λ. The mean of their k-th powers is the chance
 that a walk from a uniform node is back after k steps. A linear program finds spectra with those
 moments, and the distance between such spectra is the error.
+
+A spectrum is held as its cumulative distribution function (CDF) on a grid from -1 to 1. The earth
+mover's distance between two spectra is the area between their CDFs.
 """
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -16,32 +19,43 @@ from ...core.tolerances import STANDARD_ERRORS, SURE_MEETINGS
 from ...oracles.protocol import Oracle
 from ...oracles.sampling import walk
 
-# Each attempt's walks, its moments, and the share of epsilon by which its degrees may be off.
-# A further moment tells little unless the noise halves.
-_ATTEMPTS = [
-    (2**10, 2, 1.0),
-    (2**12, 4, 0.5),
-    (2**14, 6, 0.25),
-    (2**16, 9, 0.25),
-    (2**18, 12, 0.1),
-    (2**20, 14, 0.1),
-]
-# The grid's spacing is this share of epsilon, down to the finest that the last attempt resolves.
-_GRID_SHARE, _FINEST_GRID = 0.05, 0.002
-# A climb towards the farthest spectrum gains next to nothing after this many programs.
-_CLIMBS = 3
 
-#: Takes a gain for each cell of the grid. Gives the distribution function that gains the most.
-Extreme = Callable[[Floats], Floats]
+class _Attempt(NamedTuple):
+    walks: int
+    moments: int
+    #: The share of epsilon by which the degrees may be off.
+    degree_share: float
+
+
+# A further moment tells little unless the noise halves, which takes four times the walks.
+_ATTEMPTS = [
+    _Attempt(2**10, 2, 1.0),
+    _Attempt(2**12, 4, 0.5),
+    _Attempt(2**14, 6, 0.25),
+    _Attempt(2**16, 9, 0.25),
+    _Attempt(2**18, 12, 0.1),
+    _Attempt(2**20, 14, 0.1),
+]
+# The grid's spacing is this share of epsilon, so that it adds next to no error.
+_GRID_SHARE = 0.05
+# The last attempt resolves no finer spacing than this.
+_FINEST_SPACING = 0.002
+# The search for the farthest spectrum gains next to nothing after this many rounds.
+_SEARCH_ROUNDS = 3
+# Matching spectra differ by waves that the moments hardly see. Their frequencies run from this far
+# below the number of moments, where noise hides them, to this far above it.
+_FREQUENCIES_BELOW = 5
+_FREQUENCIES_ABOVE = 2
 
 
 def from_moments(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> tuple[Floats, float]:
-    """The ascending eigenvalues of the normalized Laplacian, and their measured mean error."""
-    grid = np.linspace(-1, 1, 2 * math.ceil(1 / max(_GRID_SHARE * epsilon, _FINEST_GRID)) + 1)
-    for walks, moments, share in _ATTEMPTS:
-        oracle = oracle.with_epsilon(share * epsilon)
-        extreme = _matching(_returns(oracle, walks, moments, rng), grid)
-        values, error = _centre(extreme, grid, moments, oracle.n)
+    """Returns the normalized Laplacian's ascending eigenvalues, and their measured mean error."""
+    spacing = max(_GRID_SHARE * epsilon, _FINEST_SPACING)
+    grid = np.linspace(-1, 1, 2 * math.ceil(1 / spacing) + 1)
+    for attempt in _ATTEMPTS:
+        oracle = oracle.with_epsilon(attempt.degree_share * epsilon)
+        spectra = _MatchingSpectra(_return_chances(oracle, attempt, rng), grid)
+        values, error = _central_spectrum(spectra, grid, attempt.moments, oracle.n)
         # A relative error in the degrees changes the mass at each eigenvalue by as much.
         error += oracle.epsilon * float(np.abs(values).mean())
         if error <= epsilon:
@@ -49,54 +63,89 @@ def from_moments(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> tu
     return 1 - values[::-1], error
 
 
-def _returns(oracle: Oracle, walks: int, moments: int, rng: np.random.Generator) -> Floats:
-    """For k = 1 to `moments` and each walk, the chance that step k would lead back to its start.
+def _return_chances(oracle: Oracle, attempt: _Attempt, rng: np.random.Generator) -> Floats:
+    """Returns in row k - 1, for each walk, the chance that step k would lead back to its start.
 
-    That is the closing edge's share of a degree, which has less noise than a count of returns.
+    From the node v to the start u that is w(vu) / deg v, which is less noisy than counting returns.
     """
+    starts = rng.integers(oracle.n, size=attempt.walks)
     # Matching magnifies any bias in the moments, so the steps follow the weights exactly.
-    paths = walk(oracle, rng.integers(oracle.n, size=walks), moments - 1, rng, exact=True)
-    chances = np.ones((moments, walks))  # a walk stays at a node that has no edge
-    for chance, nodes in zip(chances, paths.T, strict=True):
-        closing = oracle.weights(nodes, paths[:, 0])
-        degrees = np.maximum(oracle.degrees(nodes), closing)
-        np.divide(closing, degrees, out=chance, where=degrees > 0)
+    paths = walk(oracle, starts, attempt.moments - 1, rng, exact=True)
+    chances = np.ones((attempt.moments, attempt.walks))  # a walk stays at a node that has no edge
+    for step, nodes in enumerate(paths.T):
+        closing_weights = oracle.weights(nodes, starts)
+        degrees = np.maximum(oracle.degrees(nodes), closing_weights)
+        np.divide(closing_weights, degrees, out=chances[step], where=degrees > 0)
     return chances
 
 
-def _matching(returns: Floats, grid: Floats) -> Extreme:
-    """The distributions on the grid whose moments are those measured, within their noise."""
-    moments, walks = returns.shape
-    # The moments come from the same walks. Along these axes their errors are uncorrelated.
-    variances, axes = np.linalg.eigh(np.cov(returns))
-    noise = np.hypot(STANDARD_ERRORS * np.sqrt(np.abs(variances) / walks), SURE_MEETINGS / walks)
-    misfits = grid ** np.arange(1, moments + 1)[:, None] - returns.mean(axis=1, keepdims=True)
-    misfits = (axes / noise).T @ misfits
-    # They stay so in any rotation. This one parts what the walks resolve from what is only noise.
-    misfits = np.linalg.svd(misfits, full_matrices=False).U.T @ misfits
-    misfits, total = np.vstack([misfits, -misfits]), np.ones((1, len(grid)))
+class _MatchingSpectra:
+    """The spectra on a grid whose moments are the measured ones, within their noise.
 
-    # The closest match. Where even that is poor, as from biased degrees, it sets the tolerance.
-    slack = np.c_[misfits, -np.ones(2 * moments)]
-    closest = linprog(np.r_[0 * grid, 1], slack, np.zeros(2 * moments), np.c_[total, 0], [1])
-    tolerance = np.full(2 * moments, max(1, 2 * closest.fun))
+    Their masses x satisfy x ≥ 0, Σx = 1 and misfits·x ≤ tolerance. Each row of `misfits` is the
+    error of one combination of the moments, in units of its noise, or the negative of that.
+    """
 
-    def extreme(gains: Floats) -> Floats:
-        costs = np.r_[0, np.cumsum(gains)]
-        return np.cumsum(linprog(costs, misfits, tolerance, total, [1]).x)[:-1]
+    def __init__(self, return_chances: Floats, grid: Floats) -> None:
+        moments, walks = return_chances.shape
+        powers = grid ** np.arange(1, moments + 1)[:, None]
+        misfits = powers - return_chances.mean(axis=1, keepdims=True)
+        # The moments come from the same walks. Along these axes their errors are uncorrelated.
+        variances, axes = np.linalg.eigh(np.cov(return_chances))
+        standard_errors = np.sqrt(np.abs(variances) / walks)
+        noise = np.hypot(STANDARD_ERRORS * standard_errors, SURE_MEETINGS / walks)
+        misfits = (axes / noise).T @ misfits
+        # They stay so in any rotation. This one parts what the walks resolve from mere noise.
+        misfits = np.linalg.svd(misfits, full_matrices=False).U.T @ misfits
+        self._misfits = np.vstack([misfits, -misfits])
+        self._ones = np.ones((1, len(grid)))
+        # Where even the closest match is poor, as from biased degrees, it sets the tolerance.
+        self._tolerance = np.full(len(self._misfits), max(1, 2 * self._least_misfit()))
 
-    return extreme
+    def _least_misfit(self) -> float:
+        """Returns the least t for which some x has misfits·x ≤ t. The unknowns are (x, t)."""
+        constraints, grid_points = self._misfits.shape
+        return linprog(
+            c=np.append(np.zeros(grid_points), 1),
+            A_ub=np.column_stack([self._misfits, -np.ones(constraints)]),
+            b_ub=np.zeros(constraints),
+            A_eq=np.column_stack([self._ones, [0]]),
+            b_eq=[1],
+        ).fun
+
+    def extreme(self, direction: Floats) -> Floats:
+        """Returns the CDF F that maximizes direction·F. Both leave out the grid's last point."""
+        # Mass at one point raises F from there on, so it forgoes the entries before that point.
+        costs = np.append(0, np.cumsum(direction))
+        masses = linprog(
+            costs, A_ub=self._misfits, b_ub=self._tolerance, A_eq=self._ones, b_eq=[1]
+        ).x
+        return np.cumsum(masses)[:-1]
 
 
-def _centre(extreme: Extreme, grid: Floats, moments: int, n: int) -> tuple[Floats, float]:
-    """n values amid the matching spectra, and the earth mover's distance to the farthest found."""
-    # Matching spectra differ in what the moments do not see: waves of about the next degrees.
-    angles = np.arccos(grid[:-1] + (grid[1] - grid[0]) / 2)
-    waves = [np.sin(degree * angles) for degree in range(max(1, moments - 5), moments + 3)]
-    rivals = [extreme(sign * np.sign(wave)) for wave in waves for sign in (1, -1)]
-    values = grid[np.searchsorted(np.mean(rivals, axis=0), (np.arange(n) + 0.5) / n)]
-    own = np.searchsorted(values, grid[:-1], side="right") / n
-    for _ in range(_CLIMBS):
-        rivals.sort(key=lambda rival: -np.abs(rival - own).sum())
-        rivals = [extreme(np.sign(rival - own)) for rival in rivals[: len(rivals) // 2]]
-    return values, max(float(np.abs(rival - own).sum()) for rival in rivals) * (grid[1] - grid[0])
+def _central_spectrum(
+    spectra: _MatchingSpectra, grid: Floats, moments: int, n: int
+) -> tuple[Floats, float]:
+    """Returns n ascending values amid the matching spectra, and the distance to the farthest found.
+
+    The values are the quantiles of the mean of some extreme spectra.
+    """
+    spacing = grid[1] - grid[0]
+    angles = np.arccos(grid[:-1] + spacing / 2)
+    extremes = []
+    for frequency in range(max(1, moments - _FREQUENCIES_BELOW), moments + _FREQUENCIES_ABOVE + 1):
+        wave = np.sign(np.sin(frequency * angles))
+        extremes.append(spectra.extreme(wave))
+        extremes.append(spectra.extreme(-wave))
+    quantiles = (np.arange(n) + 0.5) / n
+    values = grid[np.searchsorted(np.mean(extremes, axis=0), quantiles)]
+    central_cdf = np.searchsorted(values, grid[:-1], side="right") / n
+
+    def distance(cdf: Floats) -> float:
+        return float(np.abs(cdf - central_cdf).sum())
+
+    # In each round the farther half go on, each away from the centre wherever it already differs.
+    for _ in range(_SEARCH_ROUNDS):
+        farther_half = sorted(extremes, key=distance, reverse=True)[: len(extremes) // 2]
+        extremes = [spectra.extreme(np.sign(cdf - central_cdf)) for cdf in farther_half]
+    return values, max(map(distance, extremes)) * spacing

@@ -18,24 +18,30 @@ from ...core.tolerances import FAILURE_RATE, MOST_EDGES
 from ...graph.access import GraphLike, epsilon_of, oracle_of
 from ...linalg.laplacian import BlockMap
 from ...linalg.lobpcg import NEARLY_CONVERGED, dominant_eigenpairs, steps_for
-from ...oracles.protocol import Oracle
+from ...oracles.protocol import STRIP_ENTRIES, Oracle
 from ...sparsifiers.form import sparse_form
 from ..effort import should_sample
 from ..registry import algorithm
 from .power import noisy_power_method
 
-# A sample starts at one tile, and grows a quarter beyond what its error predicts to be enough.
-_FIRST_SAMPLE, _OVERSHOOT = 256, 1.25
+# A sample starts at one tile of the kernel matrix.
+_FIRST_SAMPLE = 256
+# Its error is noisy, so it grows this much beyond the size that is predicted to be enough.
+_OVERSHOOT = 1.25
 # Up to here, reading a whole submatrix takes no more kernel values than sparsifying it.
 _DENSE_SAMPLE = 4096
 # The limit on LOBPCG's steps. On a stored graph they are cheap, so a tenth of it is always allowed.
 _MOST_STEPS = 3000
 # A sampled edge costs about as much as this many entries of exact products.
 _EDGE_COST = 32
+# However large the graph is, a sparsifier may have this many edges a node.
+_ALLOWED_EDGES_A_NODE = 8
+# A sparsifier grows by this factor, which halves its noise.
+_GROWTH = 4
 
 
-class _Top(NamedTuple):
-    """The top eigenpair of A, and the relative error of the eigenvalue of K that it gives."""
+class _TopEigenpair(NamedTuple):
+    """The top eigenpair of A, and the relative error of 1 + `value` as an eigenvalue of K."""
 
     value: float
     vector: Floats
@@ -95,7 +101,8 @@ def top_eigenvalue(
     30.0
     """
     oracle, _ = oracle_of(G, epsilon)
-    _, top = _from_sample(oracle, epsilon_of(G, epsilon), generator(seed), oracle.n // 2, method)
+    epsilon = epsilon_of(G, epsilon)
+    _, top = _from_sample(oracle, epsilon, generator(seed), method, most_rows=oracle.n // 2)
     return 1 + top.value
 
 
@@ -151,112 +158,141 @@ def top_eigenpair(
     (4.0, [0.5, 0.5, 0.5, 0.5, 0.0])
     """
     oracle, _ = oracle_of(G, epsilon)
-    epsilon, rng = epsilon_of(G, epsilon), generator(seed)
+    epsilon = epsilon_of(G, epsilon)
+    rng = generator(seed)
     # The vector touches every node anyway, so a large sample would save nothing.
-    rows, top = _from_sample(oracle, epsilon, rng, min(_DENSE_SAMPLE, oracle.n // 2), method)
-    vector = top.vector if len(rows) == oracle.n else _extended(oracle, rows, top, epsilon, rng)
-    return 1 + top.value, vector
+    most_rows = min(_DENSE_SAMPLE, oracle.n // 2)
+    rows, top = _from_sample(oracle, epsilon, rng, method, most_rows)
+    if len(rows) == oracle.n:
+        return 1 + top.value, top.vector
+    return 1 + top.value, _extend_to_all_nodes(oracle, rows, top, epsilon, rng)
 
 
 def _from_sample(
-    oracle: Oracle, epsilon: float, rng: np.random.Generator, most: int, method: str
-) -> tuple[Ints, _Top]:
-    """Sampled rows, their top eigenvector, and its value scaled to the whole graph.
+    oracle: Oracle, epsilon: float, rng: np.random.Generator, method: str, most_rows: int
+) -> tuple[Ints, _TopEigenpair]:
+    """Returns a uniform sample of the rows, and its top eigenpair with the whole graph's value.
 
-    If `most` rows are too few, it takes them all.
+    A node has s - 1 of its n - 1 neighbours in a sample of s, so the value is scaled by their
+    ratio. If `most_rows` are too few for `epsilon`, the sample is all the rows.
     """
-    n, size = oracle.n, _FIRST_SAMPLE
-    by_power = check_choice("method", method, ("auto", "power")) == "power"
+    check_choice("method", method, ("auto", "power"))
+    n = oracle.n
     if not should_sample(oracle, epsilon):
         steps = max(steps_for(n, epsilon, _MOST_STEPS), _MOST_STEPS // 10)
-        return np.arange(n), _checked(_iterate(oracle.product, n, steps), epsilon)
-    while size <= most:
+        top = _by_lobpcg(oracle.product, n, steps)
+        _warn_if_inaccurate(top, epsilon)
+        return np.arange(n), top
+
+    def solve(graph: Oracle) -> _TopEigenpair:
+        if method == "auto":
+            return _by_sparsifiers(graph, epsilon, rng)
+        value, vector, error = noisy_power_method(graph, epsilon)
+        return _TopEigenpair(value - 1, vector, error)
+
+    size = _FIRST_SAMPLE
+    while size <= most_rows:
         rows = np.sort(rng.choice(n, size, replace=False))
-        if by_power:
-            top = _by_power(oracle.subset(rows), epsilon)
-        elif size <= _DENSE_SAMPLE:
+        if method == "auto" and size <= _DENSE_SAMPLE:
             steps = steps_for(size, epsilon, _MOST_STEPS)
-            top = _iterate(oracle.block(rows, rows).__matmul__, size, steps)
+            top = _by_lobpcg(oracle.block(rows, rows).__matmul__, size, steps)
         else:
-            top = _of_whole(oracle.subset(rows), epsilon, rng)
+            top = solve(oracle.subset(rows))
         error = math.hypot(_sampling_error(top, n), top.error)
         if error <= epsilon:
-            return rows, _Top(top.value * (n - 1) / (size - 1), top.vector, error)
-        size = math.ceil(size * min(_OVERSHOOT * (error / epsilon) ** 2, n))
-    top = _by_power(oracle, epsilon) if by_power else _of_whole(oracle, epsilon, rng)
-    return np.arange(n), _checked(top, epsilon)
+            return rows, _TopEigenpair(top.value * (n - 1) / (size - 1), top.vector, error)
+        # The error falls as 1/√size.
+        growth = _OVERSHOOT * (error / epsilon) ** 2
+        size = math.ceil(size * min(growth, n))
+    top = solve(oracle)
+    _warn_if_inaccurate(top, epsilon)
+    return np.arange(n), top
 
 
-def _checked(top: _Top, epsilon: float) -> _Top:
+def _warn_if_inaccurate(top: _TopEigenpair, epsilon: float) -> None:
     if top.error > NEARLY_CONVERGED:
         check_error("the relative error of the top eigenvalue", top.error, epsilon)
-    return top
 
 
-def _sampling_error(top: _Top, n: int) -> float:
-    """How far the eigenvalue of a uniform sample may be from its share of the whole graph's."""
-    size, value = len(top.vector), 1 + top.value
-    # A node moves the value by the square of its entry. No weight exceeds 1, so a rival cluster
-    # has at least `value` nodes in a fair sample. That bounds the variance of one that was missed.
-    variance = max(float(np.sum(top.vector**4)), 1 / value) - 1 / size
-    # The failure rate is shared among the size/value rivals that there can be, and two tails.
-    standard_errors = -ndtri(FAILURE_RATE / 2 * value / size)
-    return standard_errors * math.sqrt((max(variance, 0) + 1 / size) * (1 - size / n))
+def _sampling_error(top: _TopEigenpair, n: int) -> float:
+    """Returns a 99% bound on the relative error that comes from sampling s of the n nodes.
 
-
-def _by_power(oracle: Oracle, epsilon: float) -> _Top:
-    value, vector, error = noisy_power_method(oracle, epsilon)
-    return _Top(value - 1, vector, error)
-
-
-def _of_whole(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> _Top:
-    """From sparsifiers that grow until their error is small, or else from exact products."""
-    n, steps = oracle.n, steps_for(oracle.n, epsilon, _MOST_STEPS)
-    most = max(MOST_EDGES, 8 * n)  # however large the graph, each node needs a few edges
-    budget = min(math.ceil(n / epsilon), most)
-    while _EDGE_COST * budget < n * n:
-        top = _bracketed(oracle.with_epsilon(epsilon / 2), budget, steps, rng)
-        if top.error <= epsilon / 2 or budget == most:
-            return top
-        budget = min(4 * budget, most)
-    return _iterate(oracle.product, n, steps)
-
-
-def _bracketed(oracle: Oracle, budget: int, steps: int, rng: np.random.Generator) -> _Top:
-    """The eigenvector of a sparse form, after one step of the power method on the graph itself.
-
-    The top eigenvalue is convex, so sampling edges raises it, while no unit vector is stretched by
-    more than it. The true value therefore lies between the two.
+    A node moves the eigenvalue λ in proportion to the square of its entry in the vector v. So the
+    relative variance is about Σv⁴·(1 - s/n).
     """
-    above = _iterate(sparse_form(oracle, budget, rng).__matmul__, oracle.n, steps)
-    typical = (1 + above.value) / math.sqrt(oracle.n)
-    image = oracle.sums(above.vector, floor=typical) + above.vector
-    below = float(np.linalg.norm(image))
-    error = math.hypot((1 + above.value) / below - 1, oracle.epsilon / 2)
-    return _Top(below - 1, image / below, error)
+    size = len(top.vector)
+    value = 1 + top.value
+    # A rival cluster may have been undersampled. No weight exceeds 1, so it has at least λ nodes in
+    # a fair sample, and its Σv⁴ is at most 1/λ. No unit vector has less than 1/size.
+    fourth_powers = max(float(np.sum(top.vector**4)), 1 / value, 1 / size)
+    # The failure rate is shared among the size/λ rivals that there can be, and two tails.
+    standard_errors = -ndtri(FAILURE_RATE / 2 * value / size)
+    return standard_errors * math.sqrt(fourth_powers * (1 - size / n))
 
 
-def _iterate(product: BlockMap, n: int, steps: int) -> _Top:
+def _by_sparsifiers(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> _TopEigenpair:
+    """Returns the pair from ever larger sparsifiers, or from exact products once those are cheaper.
+
+    It aims at half of `epsilon`, and leaves the rest to the choice of the submatrix.
+    """
+    n = oracle.n
+    steps = steps_for(n, epsilon, _MOST_STEPS)
+    most_edges = max(MOST_EDGES, _ALLOWED_EDGES_A_NODE * n)
+    budget = min(math.ceil(n / epsilon), most_edges)
+    while _EDGE_COST * budget < n * n:
+        top = _by_one_sparsifier(oracle.with_epsilon(epsilon / 2), budget, steps, rng)
+        if top.error <= epsilon / 2 or budget == most_edges:
+            return top
+        budget = min(_GROWTH * budget, most_edges)
+    return _by_lobpcg(oracle.product, n, steps)
+
+
+def _by_one_sparsifier(
+    oracle: Oracle, budget: int, steps: int, rng: np.random.Generator
+) -> _TopEigenpair:
+    """Returns a sparsifier's top eigenpair, after one step of the power method on the graph itself.
+
+    The top eigenvalue is convex, so sampling edges raises it. And ‖Kv‖ is at most the true value
+    for any unit vector v. The gap between these two bounds is the error.
+    """
+    sampled = _by_lobpcg(sparse_form(oracle, budget, rng).__matmul__, oracle.n, steps)
+    upper_bound = 1 + sampled.value
+    typical_entry = upper_bound / math.sqrt(oracle.n)
+    image = oracle.sums(sampled.vector, floor=typical_entry) + sampled.vector
+    lower_bound = float(np.linalg.norm(image))
+    error = math.hypot(upper_bound / lower_bound - 1, oracle.epsilon / 2)
+    return _TopEigenpair(lower_bound - 1, image / lower_bound, error)
+
+
+def _by_lobpcg(product: BlockMap, n: int, steps: int) -> _TopEigenpair:
+    """Returns the top eigenpair of the matrix A by which `product` multiplies."""
     # The top eigenvector is non-negative, so a start of ones cannot be orthogonal to it.
-    top, residual = dominant_eigenpairs(product, np.ones((n, 1)), 1, steps, signed=True)
-    return _Top(float(top.values[0]), np.abs(top.vectors[:, 0]), residual / (1 + top.values[0]))
+    pairs, residual = dominant_eigenpairs(product, np.ones((n, 1)), 1, steps, signed=True)
+    value = pairs.values[0]
+    return _TopEigenpair(float(value), np.abs(pairs.vectors[:, 0]), residual / (1 + value))
 
 
-def _extended(
-    oracle: Oracle, rows: Ints, top: _Top, epsilon: float, rng: np.random.Generator
+def _extend_to_all_nodes(
+    oracle: Oracle, rows: Ints, top: _TopEigenpair, epsilon: float, rng: np.random.Generator
 ) -> Floats:
-    """K times the vector on `rows`, to within epsilon/2, from columns drawn by their entries."""
-    total = top.vector.sum()
-    # The vector spreads over about this many clusters, and each needs its own (2/epsilon)² columns.
-    clusters = total**2 / ((1 + top.value) * len(rows) / oracle.n)
-    chances = np.minimum(top.vector / total * clusters * (2 / epsilon) ** 2, 1)
-    kept = systematic(chances, rng)
-    columns, weights = rows[kept], top.vector[kept] / chances[kept]
+    """Returns K[:, rows]·v as a unit vector, within epsilon/2, for the sample's eigenvector v.
 
-    def work(span: slice) -> Floats:
+    It reads only some of those columns, each with a chance in proportion to its entry in v.
+    """
+    total = top.vector.sum()
+    # v covers about total² nodes, and a cluster has about as many as the sample's eigenvalue.
+    sample_value = (1 + top.value) * len(rows) / oracle.n
+    clusters = total**2 / sample_value
+    columns_a_cluster = (2 / epsilon) ** 2
+    chances = np.minimum(top.vector / total * clusters * columns_a_cluster, 1)
+    kept = systematic(chances, rng)
+    columns = rows[kept]
+    weights = top.vector[kept] / chances[kept]
+
+    def multiply(span: slice) -> Floats:
         return weights @ oracle.block(columns, np.arange(span.start, span.stop), rough=True)
 
-    strips = spans(oracle.n, 2**20 // len(columns))  # 8 MiB of the matrix at a time
-    vector = np.concatenate(run(work, strips, "eigenvector", blas=True))
-    vector[columns] += weights
+    strips = spans(oracle.n, STRIP_ENTRIES // len(columns))
+    vector = np.concatenate(run(multiply, strips, "eigenvector", blas=True))
+    vector[columns] += weights  # the diagonal of K
     return vector / np.linalg.norm(vector)

@@ -1,7 +1,10 @@
 """Averaging independent trials until their error is within `epsilon`, or the effort is spent.
 
-A standard error knows nothing of a heavy term that no trial has met. But no weight exceeds 1, so
-that is bounded as well: `unseen` is the most that such terms are likely to add to the trials' sum.
+A *trial* is one unbiased estimate. A standard error knows nothing of a heavy term that no trial has
+met. But no weight exceeds 1, so that is bounded as well: `unseen` is the most that such terms are
+likely to add to the sum of the trials. The relative error is taken to be
+
+    √((z·standard deviation of the sum)² + unseen²) / sum.
 """
 
 from collections.abc import Callable
@@ -12,49 +15,84 @@ from ...core.arrays import Floats, Ints, spans
 from ...core.threads import counted
 from ...core.tolerances import STANDARD_ERRORS_WHEN_SKEWED
 
-# These bound the memory: rows that are sampled together, and trials a round.
-_BATCH_ROWS, _TRIALS_A_ROUND = 1024, 2**22
+#: The degrees' share of epsilon. A squared degree has twice that error.
+DEGREE_SHARE = 1 / 3
+#: What that leaves for the trials, as independent errors add up in squares.
+TRIAL_SHARE = (1 - (2 * DEGREE_SHARE) ** 2) ** 0.5
+# So many rows are sampled together: enough to share a block of the kernel matrix.
+_BATCH_ROWS = 1024
+# The trials of one round take 32 MiB.
+_TRIALS_A_ROUND = 2**22
+# The fewest trials that give a variance to stop on.
+_FIRST_TRIALS = 32
 # A forecast is noisy, so a row is given up only if it is this many times epsilon.
 _HOPELESS = 1.5
-# A squared degree has twice the error of a degree. Independent errors add up as squares.
-DEGREE_SHARE = 1 / 3
-CLOSING_SHARE = (1 - (2 * DEGREE_SHARE) ** 2) ** 0.5
+# A sum of 0 counts as this, and so gets a huge but finite error.
+_LEAST_SUM = 1e-100
 
 #: Takes some rows and a count. Returns that many trials for each row, in shape (rows, count).
-Trials = Callable[[Ints, int], Floats]
-# In place of rows, for an estimate of a single number.
-SINGLE = np.zeros(1, np.int64)
+RowTrials = Callable[[Ints, int], Floats]
+#: Takes a count. Returns that many trials of one number.
+Trials = Callable[[int], Floats]
 
 
 def scaled_limit(trials: int, epsilon: float) -> int:
-    """The limit on trials for `epsilon`, given the one for 0.1. It grows 100-fold at most."""
+    """Returns the limit on trials for `epsilon`, given the one for 0.1.
+
+    It grows as 1/ε² from 0.1 down to 0.01, and no further, so that the effort stays bounded.
+    """
     return int(trials * np.clip(0.1 / epsilon, 1, 10) ** 2)
 
 
 def average(
-    trials: Trials, rows: Ints, epsilon: float, most: int, unseen: float, first: int = 32
-) -> tuple[Floats, Floats]:
-    """The mean of each row's trials, and its relative error.
+    trials: Trials, epsilon: float, most: int, unseen: float, first: int = _FIRST_TRIALS
+) -> tuple[float, float]:
+    """Returns the mean of the trials and its relative error, as `average_by_row` does for a row."""
 
-    Trials start at `first`: enough for a variance, and more where a trial is cheap beside a round.
-    They grow by half in each round. A row is given up once it is clear that `most` will not do.
+    def as_one_row(rows: Ints, count: int) -> Floats:
+        return trials(count)[None]
+
+    means, errors = average_by_row(as_one_row, np.zeros(1, np.int64), epsilon, most, unseen, first)
+    return float(means[0]), float(errors[0])
+
+
+def average_by_row(
+    trials: RowTrials,
+    rows: Ints,
+    epsilon: float,
+    most: int,
+    unseen: float,
+    first: int = _FIRST_TRIALS,
+) -> tuple[Floats, Floats]:
+    """Returns the mean of each row's trials, and its relative error.
+
+    The first round has `first` trials, and each later one adds half of those done. A row is given
+    up once it is clear that `most` trials will not reach `epsilon`.
     """
-    # In units of `unseen`, a square can underflow only where the error is huge anyway.
-    sums, squares, counts, errors = np.zeros((4, len(rows)))
-    for span in counted(spans(len(rows), _BATCH_ROWS), "triangles"):
-        active, done, count = np.r_[span], 0, first
+    # All are in units of `unseen`, where a square can underflow only if the error is huge anyway.
+    sums = np.zeros(len(rows))
+    squares = np.zeros(len(rows))
+    counts = np.zeros(len(rows))
+    errors = np.zeros(len(rows))
+    for batch in counted(spans(len(rows), _BATCH_ROWS), "triangles"):
+        active = np.arange(batch.start, batch.stop)
+        done = 0
+        count = first
         while active.size:
             values = trials(rows[active], count) / unseen
+            done += count
             sums[active] += values.sum(axis=1)
             squares[active] += (values**2).sum(axis=1)
-            counts[active] = done = done + count
-            total = np.maximum(sums[active], 1e-100)  # a sum of 0 gets a huge, finite error
-            variance = np.maximum(squares[active] - total**2 / done, 0)
-            spread = STANDARD_ERRORS_WHEN_SKEWED * np.sqrt(variance)
-            errors[active] = np.hypot(spread, 1) / total
+            counts[active] = done
+
+            totals = np.maximum(sums[active], _LEAST_SUM)
+            variances = np.maximum(squares[active] - totals**2 / done, 0)
+            deviations = STANDARD_ERRORS_WHEN_SKEWED * np.sqrt(variances)
+            errors[active] = np.hypot(deviations, 1) / totals
             # The error after `most` trials, if all that may have been missed then shows up.
-            forecast = np.hypot(spread * (done / most) ** 0.5, done / most) / (total + 1)
-            has_hope = (forecast <= _HOPELESS * epsilon) & (done < most)
+            progress = done / most
+            forecasts = np.hypot(deviations * progress**0.5, progress) / (totals + 1)
+            has_hope = (forecasts <= _HOPELESS * epsilon) & (done < most)
             active = active[(errors[active] > epsilon) & has_hope]
             count = min(done // 2, most - done, _TRIALS_A_ROUND // max(1, len(active)))
     return sums / counts * unseen, errors

@@ -11,67 +11,84 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.tolerances import NEGLIGIBLE, SURE_MEETINGS
 from ...oracles.protocol import NO_NEIGHBOR, Oracle
 from ...oracles.sampling import draw_edges
-from .averaging import CLOSING_SHARE, DEGREE_SHARE, SINGLE, Trials, average, scaled_limit
+from .averaging import DEGREE_SHARE, TRIAL_SHARE, Trials, average, scaled_limit
 
-# The limits on edges at epsilon = 0.1, and the first round, which must show the variance.
-_MOST_UNIFORM, _MOST_BY_WEIGHT, _FIRST = 2**19, 2**21, 2048
+# The limit on uniform edges at epsilon = 0.1. It is the lower one, as edges by weight come next.
+_MOST_UNIFORM_EDGES = 2**19
+# The limit on those, after which only a warning is left.
+_MOST_EDGES_BY_WEIGHT = 2**21
+# Most trials are 0, so the first round needs this many to show their variance.
+_FIRST_EDGES = 2048
 
 
 def total_from_uniform_edges(
     oracle: Oracle, epsilon: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The total and its relative error, as in the paper. The cost does not depend on n."""
-    oracle, n = oracle.with_epsilon(DEGREE_SHARE * epsilon), oracle.n
+    """Returns the total and its relative error, as in the paper. The cost does not depend on n."""
+    oracle = oracle.with_epsilon(DEGREE_SHARE * epsilon)
+    n = oracle.n
 
-    def trials(_: Ints, count: int) -> Floats:
+    def trials(count: int) -> Floats:
         us, vs = rng.integers(n, size=(2, count))
         # An edge goes on with its weight as the chance, so that a light one costs no query.
-        kept, found = rng.random(count) < oracle.weights(us, vs), np.zeros(count)
-        found[kept] = _closed(oracle, us[kept], vs[kept], rng)
-        return found[None]
+        kept = rng.random(count) < oracle.weights(us, vs)
+        values = np.zeros(count)
+        values[kept] = _triangles_of_edges(oracle, us[kept], vs[kept], rng)
+        return values
 
-    return _total(trials, n * n / 2, n, _MOST_UNIFORM, epsilon)
+    return _scaled_mean(trials, epsilon, scale=n * n / 2, largest=n, most=_MOST_UNIFORM_EDGES)
 
 
 def total_from_heavy_edges(
     oracle: Oracle, epsilon: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The same from edges drawn by weight, for a kernel so narrow that uniform ones are light."""
+    """Returns the total and its relative error, from edges drawn by weight.
+
+    This serves a kernel so narrow that uniform edges are nearly all light.
+    """
     oracle = oracle.with_epsilon(DEGREE_SHARE * epsilon)
     degrees = oracle.degrees()
-    highest = float(degrees.max())
-    weight, largest = float(degrees.sum() / 2), highest * min(1, highest)
-    if weight * largest <= NEGLIGIBLE:
+    total_weight = float(degrees.sum() / 2)
+    highest_degree = float(degrees.max())
+    # A trial is a degree times a weight, and no weight exceeds 1 or a degree.
+    largest = highest_degree * min(1, highest_degree)
+    if total_weight * largest <= NEGLIGIBLE:
         return 0.0, 0.0
 
-    def trials(_: Ints, count: int) -> Floats:
+    def trials(count: int) -> Floats:
         us, vs = draw_edges(oracle, count, rng)
-        return _closed(oracle, us, np.where(vs == NO_NEIGHBOR, us, vs), rng)[None]
+        vs = np.where(vs == NO_NEIGHBOR, us, vs)
+        return _triangles_of_edges(oracle, us, vs, rng)
 
-    return _total(trials, weight, largest, _MOST_BY_WEIGHT, epsilon)
+    return _scaled_mean(trials, epsilon, total_weight, largest, _MOST_EDGES_BY_WEIGHT)
 
 
-def _closed(oracle: Oracle, us: Ints, vs: Ints, rng: np.random.Generator) -> Floats:
-    """For each edge, an estimate of the weight of its own triangles over its own weight."""
+def _triangles_of_edges(oracle: Oracle, us: Ints, vs: Ints, rng: np.random.Generator) -> Floats:
+    """Returns for each edge x ≺ y the trial deg x·w(yz), or 0 unless y ≺ z."""
     if not len(us):
         return np.zeros(0)
-    in_order = _precedes(oracle, us, vs)
-    xs, ys = np.where(in_order, us, vs), np.where(in_order, vs, us)
+    is_in_order = _precedes(oracle, us, vs)
+    xs = np.where(is_in_order, us, vs)
+    ys = np.where(is_in_order, vs, us)
     zs = oracle.neighbors(xs, rng)
-    zs = np.where(zs == NO_NEIGHBOR, ys, zs)
+    zs = np.where(zs == NO_NEIGHBOR, ys, zs)  # w(yy) is 0
     return oracle.degrees(xs) * oracle.weights(ys, zs) * _precedes(oracle, ys, zs)
 
 
 def _precedes(oracle: Oracle, us: Ints, vs: Ints) -> Bools:
-    """Any order counts each triangle once, and an estimated degree never changes."""
-    first, second = oracle.degrees(np.concatenate([us, vs])).reshape(2, -1)
-    return (first < second) | ((first == second) & (us < vs))
+    """Returns whether u ≺ v for each pair: by estimated degree, and in a tie by number.
+
+    Any fixed order counts each triangle once, and an estimated degree never changes.
+    """
+    u_degrees, v_degrees = oracle.degrees(np.concatenate([us, vs])).reshape(2, -1)
+    return (u_degrees < v_degrees) | ((u_degrees == v_degrees) & (us < vs))
 
 
-def _total(
-    trials: Trials, scale: float, largest: float, most: int, epsilon: float
+def _scaled_mean(
+    trials: Trials, epsilon: float, scale: float, largest: float, most: int
 ) -> tuple[float, float]:
-    """`scale` times the mean of trials that are at most `largest`, and its relative error."""
-    most, unseen = scaled_limit(most, epsilon), SURE_MEETINGS * largest
-    mean, error = average(trials, SINGLE, CLOSING_SHARE * epsilon, most, unseen, _FIRST)
-    return float(mean[0] * scale), float(error[0] / CLOSING_SHARE)
+    """Returns `scale` times the mean of trials of at most `largest`, and its relative error."""
+    most = scaled_limit(most, epsilon)
+    unseen = SURE_MEETINGS * largest
+    mean, error = average(trials, TRIAL_SHARE * epsilon, most, unseen, _FIRST_EDGES)
+    return mean * scale, error / TRIAL_SHARE

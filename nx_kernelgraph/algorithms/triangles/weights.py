@@ -3,12 +3,10 @@
 from collections.abc import Hashable, Iterable
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from ...core.arrays import Floats, Ints, runs_of, spans
+from ...core.arrays import Floats, Ints
 from ...core.errors import check_choice, check_error
 from ...core.random import Seed, generator
-from ...core.threads import counted, run
 from ...core.tolerances import FAILURE_RATE
 from ...graph.access import GraphLike, epsilon_of, oracle_of
 from ...oracles.protocol import Oracle
@@ -16,15 +14,16 @@ from ..effort import should_sample
 from ..registry import algorithm
 from . import sampling
 from .edges import total_from_heavy_edges, total_from_uniform_edges
+from .exact import exact_triangles
 
-# Up to this many nodes, an exact total takes seconds, and beats sampling more than a few rows.
-_EXACT_NODES, _FEW_ROWS = 6000, 64
-# The kernel evaluations that may go to whole rows: in any call, and for each node asked for.
-_ROW_EFFORT, _ROW_EFFORT_A_NODE = 2**28, 2**15
-# The entries of a product that are held at a time (64 MiB).
-_STRIP_ENTRIES = 2**23
-# With this share of its entries filled, a matrix is multiplied more quickly as a dense one.
-_DENSE_SHARE = 1 / 16
+# Up to this many nodes, the exact weights at all of them take seconds.
+_EXACT_NODES = 6000
+# That beats reading and sampling whole rows, unless there are at most this many.
+_FEW_ROWS = 64
+# Whole rows may take this many kernel evaluations in any call, which is a few seconds.
+_ROW_EFFORT = 2**28
+# Or this many for each node that was asked for, which is what its landmarks may take.
+_ROW_EFFORT_A_NODE = 2**15
 _ADVICE = "Use a larger bandwidth or epsilon, or epsilon=0 for the exact sum"
 # Each method has an estimator of the total for a wide kernel, and a costlier one for a narrow one.
 _ESTIMATORS = {
@@ -167,7 +166,7 @@ def node_triangle_weights(
 def total_triangles(
     oracle: Oracle, epsilon: float, rng: np.random.Generator, method: str = "auto"
 ) -> float:
-    """trace(A³) / 6 within `epsilon`, or with a warning."""
+    """Returns trace(A³) / 6 within `epsilon`, or with a warning."""
     if should_sample(oracle, epsilon):
         for estimator in _ESTIMATORS[method]:
             total, error = estimator(oracle, epsilon, rng)
@@ -176,79 +175,34 @@ def total_triangles(
         if oracle.n > _EXACT_NODES or method == "edges":
             check_error("the relative error of the triangle weight", error, epsilon, _ADVICE)
             return total
-    return float(_exact(oracle, oracle.every(None)).sum() / 3)
+    return float(exact_triangles(oracle, oracle.every(None)).sum() / 3)
 
 
 def node_triangles(
     oracle: Oracle, rows: Ints | None, epsilon: float, rng: np.random.Generator
 ) -> Floats:
-    """The diagonal of A³ / 2 at `rows`, within `epsilon`, or with a warning."""
-    rows, places = np.unique(oracle.every(rows), return_inverse=True)
+    """Returns the diagonal of A³ / 2 at `rows`, within `epsilon`, or with a warning.
+
+    Each estimator gets only the rows that the cheaper ones before it left short of `epsilon`.
+    """
+    rows, asked = np.unique(oracle.every(rows), return_inverse=True)
     if not should_sample(oracle, epsilon):
-        return _exact(oracle, rows)[places]
+        return exact_triangles(oracle, rows)[asked]
 
     values, errors = sampling.from_landmarks(oracle, rows, epsilon, rng)
-    affordable = max(_ROW_EFFORT, _ROW_EFFORT_A_NODE * len(rows)) // oracle.n
     unsure = np.flatnonzero(errors > epsilon)
     if oracle.n <= _EXACT_NODES and len(unsure) > _FEW_ROWS:
-        values[unsure] = _exact(oracle, rows[unsure])
-        return values[places]
-    if len(unsure) > affordable:
+        values[unsure] = exact_triangles(oracle, rows[unsure])
+        return values[asked]
+    affordable_rows = max(_ROW_EFFORT, _ROW_EFFORT_A_NODE * len(rows)) // oracle.n
+    if len(unsure) > affordable_rows:
         values[unsure], errors[unsure] = sampling.from_wedges(oracle, rows[unsure], epsilon, rng)
-        unsure = np.argsort(-errors)[: min(affordable, np.count_nonzero(errors > epsilon))]
+        worst_first = np.argsort(-errors)
+        unsure = worst_first[: min(affordable_rows, np.count_nonzero(errors > epsilon))]
     values[unsure], errors[unsure] = sampling.from_whole_rows(oracle, rows[unsure], epsilon, rng)
 
     missed = errors[errors > epsilon]
     if len(missed) > FAILURE_RATE * len(rows):
         subject = f"the median relative error at {len(missed):,} of {len(rows):,} nodes"
         check_error(subject, float(np.median(missed)), epsilon, _ADVICE)
-    return values[places]
-
-
-def _exact(oracle: Oracle, rows: Ints) -> Floats:
-    """The diagonal of A³ / 2 at `rows`, by whichever product has the fewest terms."""
-    if not rows.size:
-        return np.zeros(0)
-    if not oracle.is_stored:
-        return _by_strips(oracle, rows)
-    adjacency = oracle.adjacency()
-    if adjacency.nnz > _DENSE_SHARE * oracle.n**2:
-        dense = adjacency.toarray()
-        return np.einsum("uv,uv->u", dense[rows] @ dense, dense[rows]) / 2
-    upward, strip = _towards_hubs(adjacency), adjacency[rows]
-    if _paths(strip, adjacency).sum() <= _paths(adjacency, upward).sum():
-        return _closed_paths(strip, adjacency, strip)[0] / 2
-    # Each triangle has a lowest, a middle and a highest corner, and is found once by each product.
-    lowest, highest = _closed_paths(upward, upward, upward)
-    middle, _ = _closed_paths(upward.T.tocsr(), upward, upward)
-    return (lowest + middle + highest)[rows]
-
-
-def _by_strips(oracle: Oracle, rows: Ints) -> Floats:
-    values = np.empty(len(rows))
-    for span in counted(spans(len(rows), min(1024, _STRIP_ENTRIES // oracle.n)), "triangles"):
-        columns = np.ascontiguousarray(oracle.block(rows[span]).T)
-        values[span] = np.einsum("vu,vu->u", oracle.product(columns), columns) / 2
-    return values
-
-
-def _towards_hubs(adjacency: csr_array) -> csr_array:
-    """Each edge once, from the end with fewer edges. No node then starts over √(2m) of them."""
-    rank = np.argsort(np.argsort(np.diff(adjacency.indptr), kind="stable"))
-    edges = adjacency.tocoo()
-    up = rank[edges.row] < rank[edges.col]
-    return csr_array((edges.data[up], (edges.row[up], edges.col[up])), shape=adjacency.shape)
-
-
-def _paths(first: csr_array, second: csr_array) -> Ints:
-    """For each row, the number of terms in that row of `first @ second`."""
-    passed = np.concatenate([[0], np.cumsum(np.diff(second.indptr)[first.indices])])
-    return np.diff(passed[first.indptr])
-
-
-def _closed_paths(first: csr_array, second: csr_array, closing: csr_array) -> tuple[Floats, Floats]:
-    """The row sums and the column sums of `(first @ second) * closing`, in bounded memory."""
-    strips = runs_of(np.cumsum(_paths(first, second)) // _STRIP_ENTRIES)
-    pieces = run(lambda rows: (first[rows] @ second) * closing[rows], strips, "triangles")
-    by_row = np.concatenate([piece.sum(axis=1) for piece in pieces])
-    return by_row, sum((piece.sum(axis=0) for piece in pieces), np.zeros(second.shape[1]))
+    return values[asked]

@@ -4,7 +4,7 @@ import pytest
 from reference import blobs, circles
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.algorithms.local import visits
+from nx_kernelgraph.algorithms.local import distributions
 
 # Sampled distances have a standard error near 0.03, and lie 0.3 or more from the threshold.
 
@@ -98,7 +98,7 @@ def test_one_and_two_nodes():
 def test_collisions_estimate_the_norm_without_bias():
     # Walks that never move: their own repeated visits must not count.
     steps = np.repeat(np.random.default_rng(0).integers(1000, size=(3000, 1)), 8, axis=1)
-    assert visits._counted(steps, 10**6).collisions == pytest.approx(1 / 1000, rel=0.06)
+    assert distributions._of_paths(steps, 10**6).squared_norm == pytest.approx(1 / 1000, rel=0.06)
 
 
 def test_walks_that_do_not_settle_give_a_warning():

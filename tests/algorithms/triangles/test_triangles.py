@@ -4,6 +4,7 @@ import pytest
 from reference import adjacency, blobs, share_within
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.triangles import exact
 from nx_kernelgraph.algorithms.triangles import sampling as triangle_sampling
 from nx_kernelgraph.algorithms.triangles import weights as triangles
 from nx_kernelgraph.graph.access import oracle_of
@@ -32,7 +33,7 @@ def values(found):
     "G", [nx.powerlaw_cluster_graph(400, 4, 0.6, seed=1), nx.gnp_random_graph(40, 0.5, seed=1)]
 )
 def test_plain_graphs_are_exact(G, monkeypatch):
-    monkeypatch.setattr(triangles, "_STRIP_ENTRIES", 500)
+    monkeypatch.setattr(exact, "_STRIP_ENTRIES", 500)
     assert kg.node_triangle_weights(G) == nx.triangles(G)
     G, rng = nx.relabel_nodes(G, str), np.random.default_rng(0)
     nx.set_edge_attributes(G, {edge: rng.random() for edge in G.edges}, "weight")
