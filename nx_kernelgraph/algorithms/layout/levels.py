@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...linalg.sparse import cuts_between
 from ...multilevel.tree import MergeTree
 
@@ -32,7 +32,7 @@ class Level:
         """The number of other clusters to which each has an edge."""
         return np.diff(self.graph.indptr)
 
-    def sums(self, values: Floats) -> Floats:
+    def sums(self, values: Floats | Bools) -> Floats:
         """Returns for each cluster the sum of its nodes' values, which may have columns."""
         n = len(self.clusters)
         members = csr_array((np.ones(n), self.clusters, np.arange(n + 1)), (n, self.count))

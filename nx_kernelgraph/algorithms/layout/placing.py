@@ -59,7 +59,7 @@ class Placer:
 
     def from_scratch(self) -> Floats:
         """Returns the nodes' positions. Each level's clusters start where their parents lie."""
-        positions = np.zeros((1, self.dim))
+        positions: Floats = np.zeros((1, self.dim))
         for coarser, level in pairwise(reversed(self.levels)):
             start = positions[level.within(coarser.clusters)]
             start = start - start.mean(axis=0)

@@ -12,9 +12,11 @@ from ...core.memory import require_memory
 from ...core.random import Seed, generator
 from ...graph.access import GraphLike, oracle_of
 from ...multilevel.graph import neighbor_graph_of
+from ...oracles.protocol import PointOracle
 from ..registry import algorithm
 from .given import keep_fixed, placed_around, read_given
 from .placing import Placer
+from .rows import row_offsets
 
 #: UMAP's default.
 MIN_DIST = 0.1
@@ -131,13 +133,17 @@ def map_of(
     given = read_given(pos, fixed, labels, dim)
 
     graph = neighbor_graph_of(G)
-    placer = Placer(graph, dim, width, generator(seed))
+    rng = generator(seed)
+    placer = Placer(graph, dim, width, rng)
     if given is None:
         of_nodes = placer.from_scratch().astype(float)
         unit = 1.0
     else:
         of_nodes, unit = placed_around(given, graph, placer)
     positions = of_nodes[graph.nodes]
+    has_groups = len(graph) <= graph.copies.max()  # fewer nodes than distinct points
+    if has_groups and isinstance(oracle, PointOracle):
+        positions += unit * row_offsets(graph, oracle.matrix.points, of_nodes / unit, width, rng)
 
     if given is not None and given.is_fixed.any():
         keep_fixed(positions, given, graph)
