@@ -26,9 +26,12 @@ def test_the_bound_holds_across_a_weak_cut(epsilon):
 
 def test_the_papers_sampler_serves_a_wide_kernel():
     points = blobs(400, gap=1)
-    H = kg.sparsify(kg.KernelGraph(points, bandwidth=3), edges=64 * 400, method="weight", seed=1)
-    assert H.number_of_edges() <= 64 * 400
-    assert spectral_error(H, adjacency(points, bandwidth=3)) <= 0.5
+    for seed in range(3):
+        H = kg.sparsify(
+            kg.KernelGraph(points, bandwidth=3), edges=64 * 400, method="weight", seed=seed
+        )
+        assert H.number_of_edges() <= 64 * 400
+        assert spectral_error(H, adjacency(points, bandwidth=3)) <= 0.5
 
 
 @pytest.mark.parametrize(

@@ -82,9 +82,11 @@ def test_the_bound_holds_on_clustered_points(name, epsilon):
 @pytest.mark.parametrize("gap", [15, 25, 40])
 def test_a_cut_that_rounding_hides_from_the_laplacian_is_kept(gap):
     points = blobs(N, gap=gap)
-    kept = kg.sparsify(kg.KernelGraph(points, bandwidth=1), seed=1).to_scipy()
+    G = kg.KernelGraph(points, bandwidth=1)
     true = adjacency(points)[::2, 1::2].sum()
-    assert true > 0 and kept[::2, 1::2].sum() == pytest.approx(true, 0.5, abs=0)
+    for seed in range(3):
+        kept = kg.sparsify(G, seed=seed).to_scipy()
+        assert true > 0 and kept[::2, 1::2].sum() == pytest.approx(true, 0.5, abs=0)
 
 
 def weighted(G, spread):

@@ -87,12 +87,12 @@ def test_estimates(bandwidth, clump):
             taken[lowest] = 0
 
     owners = np.repeat(np.arange(100), copies)
-    value, nodes = kg.densest_subgraph(
-        kg.KernelGraph(distinct[owners], bandwidth=bandwidth), seed=0
-    )
-    taken = np.bincount(owners[list(nodes)], minlength=100)
-    assert value == pytest.approx(best, rel=0.1)
-    assert taken @ (kernel @ taken - 1) / 2 / taken.sum() >= 0.95 * best
+    G = kg.KernelGraph(distinct[owners], bandwidth=bandwidth)
+    for seed in range(3):
+        value, nodes = kg.densest_subgraph(G, seed=seed)
+        taken = np.bincount(owners[list(nodes)], minlength=100)
+        assert value == pytest.approx(best, rel=0.1)
+        assert taken @ (kernel @ taken - 1) / 2 / taken.sum() >= 0.95 * best
 
 
 def test_a_wide_kernel_takes_few_evaluations():

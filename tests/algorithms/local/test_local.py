@@ -26,10 +26,11 @@ def test_several_clusters_of_unequal_sizes(sizes):
     G, owners = unequal(sizes, gaps=(9, 8, 14))
     firsts = np.searchsorted(owners, range(4)).tolist()
     for cluster, u in enumerate(firsts):
-        assert kg.same_cluster(G, u, u + 1, seed=0) is True
-        assert kg.same_cluster(G, u, firsts[cluster - 1], seed=0) is False
-        truth = set(np.flatnonzero(owners == cluster).tolist())
-        assert jaccard(kg.local_cluster(G, u, seed=0), truth) >= 0.97
+        for seed in range(3):
+            assert kg.same_cluster(G, u, u + 1, seed=seed) is True
+            assert kg.same_cluster(G, u, firsts[cluster - 1], seed=seed) is False
+            truth = set(np.flatnonzero(owners == cluster).tolist())
+            assert jaccard(kg.local_cluster(G, u, seed=seed), truth) >= 0.97
 
 
 @pytest.mark.parametrize("n", [500, 2500])

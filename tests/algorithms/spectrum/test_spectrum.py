@@ -31,7 +31,8 @@ def test_narrow_and_wide_kernels(bandwidth, epsilon):
     truth = repeated_spectrum(distinct, 2, bandwidth)
     assert bandwidth > 1 or np.abs(truth - 1).mean() > epsilon
     G = kg.KernelGraph(np.repeat(distinct, 2, axis=0), bandwidth=bandwidth)
-    assert_close(kg.approximate_spectrum(G, epsilon=epsilon, seed=0), truth, epsilon)
+    for seed in range(2):
+        assert_close(kg.approximate_spectrum(G, epsilon=epsilon, seed=seed), truth, epsilon)
 
 
 @pytest.mark.parametrize("strays", [400, 3000])

@@ -36,7 +36,8 @@ def test_a_clump_that_the_start_hardly_touches_is_found():
     """The first steps change the Rayleigh quotient very little, as if they had converged."""
     points = np.repeat(100.0 * np.arange(300), [14] + [10] * 299)
     G = kg.KernelGraph(points, bandwidth=1.0)
-    assert kg.top_eigenvalue(G, method="power", seed=0) == pytest.approx(14, rel=0.1)
+    for seed in range(3):
+        assert kg.top_eigenvalue(G, method="power", seed=seed) == pytest.approx(14, rel=0.1)
 
 
 @pytest.mark.parametrize("method", ["auto", "power"])

@@ -10,17 +10,18 @@ import nx_kernelgraph as kg
 from nx_kernelgraph.algorithms.top_eigenpair import submatrix as module
 
 
-def assert_close(G, distinct, counts, bandwidth, epsilon=0.1):
+def assert_close(G, distinct, counts, bandwidth, epsilon=0.1, seeds=range(3)):
     """For points that repeat `distinct`, whose small matrix has the same top eigenvalue."""
     K, root = kernel_between(distinct, distinct, bandwidth=bandwidth), np.sqrt(counts)
     top = eigsh(K * root * root[:, None], 1, v0=root)[0][0]
-    assert kg.top_eigenvalue(G, epsilon=epsilon, seed=1) == pytest.approx(top, rel=epsilon)
-    value, vector = kg.top_eigenpair(G, epsilon=epsilon, seed=1)
-    sums = np.bincount(np.repeat(np.arange(len(counts)), counts), vector)
-    assert value == pytest.approx(top, rel=epsilon)
-    assert np.linalg.norm(vector) == pytest.approx(1)
-    assert vector.min() >= 0
-    assert sums @ K @ sums >= (1 - epsilon) * top
+    for seed in seeds:
+        assert kg.top_eigenvalue(G, epsilon=epsilon, seed=seed) == pytest.approx(top, rel=epsilon)
+        value, vector = kg.top_eigenpair(G, epsilon=epsilon, seed=seed)
+        sums = np.bincount(np.repeat(np.arange(len(counts)), counts), vector)
+        assert value == pytest.approx(top, rel=epsilon)
+        assert np.linalg.norm(vector) == pytest.approx(1)
+        assert vector.min() >= 0
+        assert sums @ K @ sums >= (1 - epsilon) * top
 
 
 @pytest.mark.parametrize("bandwidth", [3.0, 0.4, 0.03])
@@ -40,7 +41,9 @@ def test_a_small_clump_that_a_sample_misses():
 def test_a_small_epsilon():
     distinct, counts = circles(500), np.full(500, 5)
     G = kg.KernelGraph(np.repeat(distinct, counts, axis=0), bandwidth=1.0)
-    assert_close(G, distinct, counts, 1.0, epsilon=1e-3)
+    assert_close(
+        G, distinct, counts, 1.0, epsilon=1e-3, seeds=[1]
+    )  # so small an error takes exact products
 
 
 def test_the_cost_on_a_wide_kernel_does_not_grow():

@@ -19,14 +19,16 @@ def at_nodes(weights):
 def test_each_way_to_draw_edges_meets_the_error_that_it_reports(estimator):
     points = blobs(700, gap=3)
     oracle, _ = oracle_of(kg.KernelGraph(points, bandwidth=1.0, estimator="uniform"))
-    total, error = estimator(oracle, 0.1, np.random.default_rng(0))
-    assert error <= 0.1
-    assert total == pytest.approx(at_nodes(adjacency(points)).sum() / 3, rel=error)
+    for seed in range(3):
+        total, error = estimator(oracle, 0.1, np.random.default_rng(seed))
+        assert error <= 0.1
+        assert total == pytest.approx(at_nodes(adjacency(points)).sum() / 3, rel=error)
 
 
 def test_tied_degrees_count_each_triangle_once():
     G = kg.KernelGraph(np.repeat(100.0 * np.arange(600), 4), bandwidth=1.0)
-    assert kg.triangle_weight(G, method="edges", seed=0) == pytest.approx(600 * 4, rel=0.1)
+    for seed in range(3):
+        assert kg.triangle_weight(G, method="edges", seed=seed) == pytest.approx(600 * 4, rel=0.1)
 
 
 def test_a_bandwidth_for_each_point():

@@ -68,7 +68,8 @@ def test_epsilon_zero_is_exact(n):
 def test_estimates(bandwidth):
     copies = np.full(1000, 8)
     G, truth = repeated(blobs(1000), copies, bandwidth)
-    assert kg.triangle_weight(G, seed=0) == pytest.approx(truth @ copies / 3, rel=0.1)
+    for seed in range(3):
+        assert kg.triangle_weight(G, seed=seed) == pytest.approx(truth @ copies / 3, rel=0.1)
     found = kg.node_triangle_weights(G, range(0, 8000, 40), seed=0)
     assert share_within(values(found), truth[::5]) >= 0.97
 

@@ -75,14 +75,17 @@ def test_spectral_clustering(G):
 
 def test_laplacian_eigenpairs(G):
     exact = np.linalg.eigvalsh(laplacian(A, normalized=True))[:4]
-    assert kg.laplacian_eigenpairs(G, 4, seed=0).values == pytest.approx(exact, rel=0.15, abs=1e-9)
+    for seed in range(3):
+        values = kg.laplacian_eigenpairs(G, 4, seed=seed).values
+        assert values == pytest.approx(exact, rel=0.15, abs=1e-9)
 
 
 def test_solve_laplacian(G, queries, monkeypatch):
     monkeypatch.setattr(systems, "_BREAK_EVEN", 0)  # so few points would get exact products
     x, L = POINTS[:, 1], laplacian(A)
-    error = kg.solve_laplacian(G, L @ x, seed=0) - x
-    assert error @ L @ error <= 0.1**2 * (x @ L @ x)
+    for seed in range(3):
+        error = kg.solve_laplacian(G, L @ x, seed=seed) - x
+        assert error @ L @ error <= 0.1**2 * (x @ L @ x)
     assert sum(queries) >= N
 
 
@@ -98,15 +101,17 @@ def test_approximate_spectrum(estimator, bandwidth, queries, monkeypatch):
     monkeypatch.setattr(hashing, "_FEWEST_TABLES", 64)
     G = kg.KernelGraph(POINTS, bandwidth=bandwidth, estimator=estimator)
     exact = np.linalg.eigvalsh(laplacian(adjacency(POINTS, bandwidth=bandwidth), normalized=True))
-    assert np.abs(kg.approximate_spectrum(G, seed=0) - exact).mean() <= 0.1
+    for seed in range(3):
+        assert np.abs(kg.approximate_spectrum(G, seed=seed) - exact).mean() <= 0.1
     assert sum(queries) >= N / 4
 
 
 def test_top_eigenpair(G):
     exact = np.linalg.eigvalsh(A)[-1] + 1
-    assert kg.top_eigenvalue(G, seed=0) == pytest.approx(exact, rel=0.1)
-    _, vector = kg.top_eigenpair(G, seed=0)
-    assert vector @ A @ vector + 1 >= 0.9 * exact
+    for seed in range(3):
+        assert kg.top_eigenvalue(G, seed=seed) == pytest.approx(exact, rel=0.1)
+        _, vector = kg.top_eigenpair(G, seed=seed)
+        assert vector @ A @ vector + 1 >= 0.9 * exact
 
 
 @pytest.mark.parametrize("method", ["pivoted", "row_norm"])
@@ -142,9 +147,10 @@ def test_densest_subgraph(G):
         degrees = A @ alive
         best = max(best, degrees @ alive / 2 / size)
         alive[np.argmin(np.where(alive, degrees, np.inf))] = 0
-    assert kg.arboricity(G, seed=0) == pytest.approx(best, rel=0.1)
-    nodes = list(kg.densest_subgraph(G, seed=0)[1])
-    assert A[np.ix_(nodes, nodes)].sum() / 2 / len(nodes) >= 0.9 * best
+    for seed in range(3):
+        assert kg.arboricity(G, seed=seed) == pytest.approx(best, rel=0.1)
+        nodes = list(kg.densest_subgraph(G, seed=seed)[1])
+        assert A[np.ix_(nodes, nodes)].sum() / 2 / len(nodes) >= 0.9 * best
 
 
 def test_local_clustering(G):
