@@ -13,14 +13,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...compiled import lanes
-from ...compiled.jit import jit
+from ...compiled.jit import inner, jit
 from ...compiled.lanes import LANES
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.threads import counted, run
 from ...multilevel.walks import draw_steps
 
-#: A step pushes each node from this many runs of LANES random nodes. One would be too noisy.
-_RUNS = 2
 #: The push falls as 1/d between these two squared distances. A small core keeps a little cluster
 #: from shrinking to a dot, and a long range opens gaps between clusters.
 _CORE = 0.1
@@ -33,6 +31,8 @@ _MOMENTUM = 0.8
 _PUSHERS = 2**14
 #: A unit of work takes about a millisecond, so that a step of a small graph is still shared.
 _NODES_A_UNIT = 2**13
+#: The neighbours of so many nodes are fetched together, so that the waits for memory overlap.
+_BATCH = 32
 
 
 class Forces(NamedTuple):
@@ -83,7 +83,7 @@ def settled(
     units = spans(len(moving), _NODES_A_UNIT)
 
     def move(arguments: tuple, span: slice) -> None:
-        _move(span, axes, np.empty((dim, LANES), np.float32), *arguments)
+        _move(span, axes, np.empty((dim, _BATCH * LANES), np.float32), *arguments)
 
     for step in counted(range(len(repulsions)), "placing nodes"):
         chosen = crowd[(window + rng.integers(len(crowd))) % len(crowd)]
@@ -109,47 +109,72 @@ def _move(
 ) -> None:
     """Writes the next positions of a span of the nodes into `new`.
 
-    `near` is room for the positions of one node's neighbours. Like `pushers`, it has a row for each
+    `near` is room for the positions of a batch's neighbours. Like `pushers`, it has a row for each
     axis, so that one vector holds a coordinate of LANES nodes.
     """
     neighbors, squared_widths, fading = pulls
     pushers, repulsion = pushes
-    dim = len(axes)
-    pusher_count = pushers.shape[1]
-    for node in range(span.start, span.stop):
-        for axis in range(dim):
-            velocities[node, axis] = _MOMENTUM * velocities[node, axis] - _GRAVITY * old[node, axis]
-        for lane in range(LANES):
-            for axis in range(dim):
-                near[axis, lane] = old[neighbors[node, lane], axis]
+    # Each node takes the next two runs of the pushers. One run would be too noisy. Runs start one
+    # further apart than they are long, so that they differ each time round.
+    run_starts = pushers.shape[1] - LANES
+    second_run = 2 * span.start * (LANES + 1) % run_starts
+    advance = (LANES + 1) % run_starts
 
-        # The first turn is the pull, and each further one a push.
-        for turn in range(1 + _RUNS):
-            if turn == 0:
-                others = near
-                stride = LANES
-                first = 0
-            else:
-                others = pushers
-                stride = pusher_count
-                # An odd multiplier gives each node and turn another run.
-                first = (node * _RUNS + turn) * (LANES + 1) % (pusher_count - LANES)
+    for batch in range(span.start, span.stop, _BATCH):
+        size = min(_BATCH, span.stop - batch)
+        for member in range(size):
+            node = np.uint64(batch + member)
+            for lane in range(LANES):
+                neighbor = neighbors[node, lane]
+                for axis in range(len(axes)):
+                    near[axis, np.uint64(member * LANES + lane)] = old[neighbor, axis]
 
-            squares = lanes.full(0.0)
-            for axis in range(dim):
-                gaps = lanes.subtract(lanes.load(others, axis * stride + first), old[node, axis])
-                squares = lanes.add_square(squares, gaps)
+        for member in range(size):
+            node = np.uint64(batch + member)
+            own_run = member * LANES
+            first_run = _wrapped(second_run + advance, run_starts)
+            second_run = _wrapped(first_run + advance, run_starts)
 
             # A force is its strength times the gap.
-            if turn == 0:
-                faded = lanes.multiply(squares, fading[node])
-                strengths = lanes.divide(1, lanes.add(faded, squared_widths[node]))
-            else:
-                falloff = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
-                strengths = lanes.divide(-repulsion / _RUNS, falloff)
-            for axis in range(dim):
-                gaps = lanes.subtract(lanes.load(others, axis * stride + first), old[node, axis])
-                velocities[node, axis] += lanes.total(lanes.multiply(strengths, gaps)) / LANES
+            faded = lanes.multiply(_squares(near, own_run, old, node, axes), fading[node])
+            pull = lanes.divide(1, lanes.add(faded, squared_widths[node]))
+            first_push = _push(_squares(pushers, first_run, old, node, axes), repulsion / 2)
+            second_push = _push(_squares(pushers, second_run, old, node, axes), repulsion / 2)
 
-        for axis in range(dim):
-            new[node, axis] = old[node, axis] + pace * velocities[node, axis]
+            for axis in range(len(axes)):
+                own = old[node, axis]
+                pulled = lanes.multiply(pull, _gaps(near, own_run, axis, own))
+                first = lanes.multiply(first_push, _gaps(pushers, first_run, axis, own))
+                second = lanes.multiply(second_push, _gaps(pushers, second_run, axis, own))
+                force = lanes.total(lanes.subtract(pulled, lanes.add(first, second))) / LANES
+                velocity = _MOMENTUM * velocities[node, axis] + force - _GRAVITY * own
+                velocities[node, axis] = velocity
+                new[node, axis] = own + pace * velocity
+
+
+@inner
+def _gaps(others: Floats, first: int, axis: int, own: float) -> Any:
+    """Returns the vector of differences along one axis, from `own` to a run of the others."""
+    return lanes.subtract(lanes.load(others, axis * others.shape[1] + first), own)
+
+
+@inner
+def _squares(others: Floats, first: int, positions: Floats, node: Any, axes: Any) -> Any:
+    """Returns the vector of squared distances from a node to a run of the others."""
+    squares = lanes.full(0.0)
+    for axis in range(len(axes)):
+        squares = lanes.add_square(squares, _gaps(others, first, axis, positions[node, axis]))
+    return squares
+
+
+@inner
+def _push(squares: Any, repulsion: float) -> Any:
+    """Returns the strengths of the pushes at these squared distances."""
+    falloff = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
+    return lanes.divide(repulsion, falloff)
+
+
+@inner
+def _wrapped(index: int, count: int) -> int:
+    """Returns `index % count` for an index below twice the count, without a division."""
+    return index - count if index >= count else index
