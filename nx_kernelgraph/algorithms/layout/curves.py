@@ -10,9 +10,10 @@ touches. A piece of a curve has 2, one of a sheet 6 (Euler), and one among texts
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints
-from ...linalg.sparse import components
+from ...linalg.sparse import components, edges_where
 from .levels import Level
 
 #: From close by, a thick curve or a crossing looks like a sheet, on which a square touches eight.
@@ -24,6 +25,8 @@ _LEAST_SIZE = 2 * _MOST_CONTACTS
 #: The parts of a small, isolated group touch few others in any dimension. A curve goes on for more
 #: than this many times the contacts of one cluster.
 _LEAST_LENGTH = 3
+#: A lighter cut, where the heaviest pull is 1, is a token edge between groups that lie far apart.
+_LIGHTEST_CONTACT = 1e-5
 
 
 def on_curves(levels: list[Level]) -> Bools:
@@ -37,20 +40,27 @@ def on_curves(levels: list[Level]) -> Bools:
         return np.zeros(n, bool)
     close, far = large_enough[:2]
 
-    candidates = np.flatnonzero(close.contacts <= _MOST_CONTACTS)
+    touching = _touching(close)
+    contacts = np.diff(touching.indptr)
+    candidates = np.flatnonzero(contacts <= _MOST_CONTACTS)
     if not len(candidates):
         return np.zeros(n, bool)
-    stretches = components(close.graph[candidates][:, candidates])
-    close_contacts = _means(close.contacts[candidates], stretches)
-    far_contacts = _means(far.contacts[close.within(far.clusters)[candidates]], stretches)
-    is_long = np.bincount(stretches) > _LEAST_LENGTH * close_contacts
-    is_curve = is_long & (far_contacts <= _MOST_MEAN_CONTACTS)
+    stretches = components(touching[candidates][:, candidates])
+    is_long = np.bincount(stretches) > _LEAST_LENGTH * _means(contacts[candidates], stretches)
+    parents = close.within(far.clusters)[candidates]
+    far_contacts = np.diff(_touching(far).indptr)[parents]
+    is_curve = is_long & (_means(far_contacts, stretches) <= _MOST_MEAN_CONTACTS)
 
     is_on_curve = np.zeros(close.count, bool)
     is_on_curve[candidates] = is_curve[stretches]
     # A cluster where many curves meet is no candidate, but must hold them too.
-    touches_curve = close.graph @ is_on_curve > 0
+    touches_curve = touching @ is_on_curve > 0
     return touches_curve[close.clusters]
+
+
+def _touching(level: Level) -> csr_array:
+    """Returns the matrix of the cuts that count as contacts."""
+    return edges_where(level.graph, level.graph.data > _LIGHTEST_CONTACT)
 
 
 def _means(values: Ints, groups: Ints) -> Floats:

@@ -27,11 +27,6 @@ class Level:
         """The number of clusters."""
         return self.graph.shape[0]
 
-    @property
-    def contacts(self) -> Ints:
-        """The number of other clusters to which each has an edge."""
-        return np.diff(self.graph.indptr)
-
     def sums(self, values: Floats | Bools) -> Floats:
         """Returns for each cluster the sum of its nodes' values, which may have columns."""
         n = len(self.clusters)

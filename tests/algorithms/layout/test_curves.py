@@ -23,7 +23,7 @@ def crossing_lines(rng, n=1500):
 
 def curves_in(G):
     graph = neighbor_graph_of(G)
-    return on_curves(levels_of(graph.adjacency, graph.tree))[graph.nodes]
+    return on_curves(levels_of(graph.adjacency.sqrt(), graph.tree))[graph.nodes]
 
 
 @pytest.mark.parametrize("seed", range(3))
