@@ -26,11 +26,13 @@ from .tiles import SIDE, Points, Tile, narrowed, on_a_cache_line, open_tile, pad
 CANCELLED = 0.1
 #: The length of a scaled vector. No coordinate then overflows 16 bits, and no product 32.
 _LENGTH = 32_000
-#: Packing this many cells takes some milliseconds.
+#: Quantizing this many cells takes some milliseconds.
 _CELLS_A_UNIT = 32
+#: A row is asked for this many rows before it is read, which hides the wait for memory.
+_ROWS_AHEAD = 2
 
 
-class Packed(NamedTuple):
+class Quantized(NamedTuple):
     """Vectors of 16-bit integers. Each 32-bit item holds two coordinates."""
 
     items: Floats
@@ -39,58 +41,77 @@ class Packed(NamedTuple):
     steps: Floats
 
     @classmethod
-    def empty(cls, count: int, *shape: int) -> "Packed":
+    def empty(cls, count: int, *shape: int) -> "Quantized":
+        """Returns room for `count` vectors, whose items have this shape."""
         items = on_a_cache_line(math.prod(shape), np.dtype(np.float32)).reshape(shape)
-        return cls(items, *np.zeros((2, count), np.float32))
+        return cls(items, np.zeros(count, np.float32), np.zeros(count, np.float32))
 
     @classmethod
-    def for_queries(cls, dimensions: int) -> "Packed":
-        """[query, item], with room for the floats that they are made from."""
+    def for_queries(cls, dimensions: int) -> "Quantized":
+        """Returns room for a tile's queries as [query, item], first as floats."""
         return cls.empty(SIDE, SIDE + PRODUCT_ROWS, padded(dimensions))
 
 
-def packed_cells(matrix: KernelMatrix, points: Points, starts: Ints, centres: Floats) -> Packed:
-    """Each cell's points about its centre, as [block, item, column]. A cell starts a new block."""
-    dimensions, blocks = centres.shape[1], first_blocks(starts)
-    shape = int(blocks[-1]), -(-dimensions // (2 * SQUARE)) * SQUARE, LANES
+def quantized_cells(
+    matrix: KernelMatrix, points: Points, starts: Ints, centres: Floats
+) -> Quantized:
+    """Returns each cell's points about its centre, as [block, item, column].
+
+    A block has LANES points, and each cell starts a new one.
+    """
+    dimensions = centres.shape[1]
+    blocks = first_blocks(starts)
+    items_a_vector = math.ceil(dimensions / (2 * SQUARE)) * SQUARE
+    shape = int(blocks[-1]), items_a_vector, LANES
     require_memory(4 * math.prod(shape), "An index of the points", "Use fewer rows or columns.")
-    packed = Packed.empty(shape[0] * LANES, *shape)
+    quantized = Quantized.empty(shape[0] * LANES, *shape)
 
     def work(span: slice) -> None:
         with open_tile(matrix) as tile:
-            staging = Packed.for_queries(dimensions)
+            staging = Quantized.for_queries(dimensions)
             for cell in range(span.start, span.stop):
-                tile.origin[:], rows = centres[cell], points.rows[starts[cell] : starts[cell + 1]]
-                _pack_cell(tile, staging, points, rows, packed, blocks[cell])
+                tile.origin[:] = centres[cell]
+                rows = points.rows[starts[cell] : starts[cell + 1]]
+                _quantize_cell(tile, staging, points, rows, quantized, blocks[cell])
 
     run(work, spans(len(centres), _CELLS_A_UNIT), "indexing")
-    return packed
+    return quantized
 
 
 def first_blocks(starts: Ints) -> Ints:
-    return np.append(0, np.cumsum(-(-np.diff(starts) // LANES)))
+    """Returns the first block of each cell, and then the number of blocks."""
+    blocks_a_cell = (np.diff(starts) + LANES - 1) // LANES
+    return np.append(0, np.cumsum(blocks_a_cell))
 
 
 @jit
-def _pack_cell(
-    memory: Tile, spare: Packed, source: Points, rows: Ints, cells: Packed, block: int
+def _quantize_cell(
+    memory: Tile, spare: Quantized, source: Points, rows: Ints, cells: Quantized, block: int
 ) -> None:
-    tile, staging, points = by_reference(memory), by_reference(spare), by_reference(source)
-    depth, step = cells.items.shape[1], staging.items.shape[1]
+    """Writes `rows` into `cells` from `block` on. They are transposed SQUARE at a time."""
+    tile = by_reference(memory)
+    staging = by_reference(spare)
+    points = by_reference(source)
+    depth = cells.items.shape[1]
+    staged_depth = staging.items.shape[1]
     for j in range(rows.size):
-        i, at = j % SQUARE, block * LANES + j
-        fetch(points, rows[min(j + 2, rows.size - 1)])
-        pack(staging, i, shift(points, rows[j], tile, staging.items[i]))
-        cells.squares[at], cells.steps[at] = staging.squares[i], staging.steps[i]
-        if i == SQUARE - 1 or j == rows.size - 1:
-            corner = at // LANES * LANES * depth + j % LANES - i
+        staged = j % SQUARE
+        at = block * LANES + j
+        fetch(points, rows[min(j + _ROWS_AHEAD, rows.size - 1)])
+        square = shift(points, rows[j], tile, staging.items[staged])
+        quantize(staging, staged, square)
+        cells.squares[at] = staging.squares[staged]
+        cells.steps[at] = staging.steps[staged]
+        if staged == SQUARE - 1 or j == rows.size - 1:
+            block_start = at // LANES * LANES * depth
+            corner = block_start + j % LANES - staged
             for c in range(0, depth, SQUARE):
-                lanes.transpose(staging.items, c, step, cells.items, corner + c * LANES)
+                lanes.transpose(staging.items, c, staged_depth, cells.items, corner + c * LANES)
 
 
 @inner
 def shift(points: Points, row: int, tile: Tile, out: Floats) -> Any:
-    """Writes a row, less the origin and scaled, as float32, and gives its squared length.
+    """Writes a row, less the origin and scaled, as float32. Returns its squared length.
 
     `out` is filled up to a multiple of LANES with zeros.
     """
@@ -101,14 +122,18 @@ def shift(points: Points, row: int, tile: Tile, out: Floats) -> Any:
 
 @inner
 def _shift(points: Floats, row: int, tile: Tile, out: Floats) -> Any:
-    origin, size, scale, squares = tile.origin, tile.origin.size, tile.state.scale, lanes.full(0)
-    for c in range(0, size, LANES):
-        if row * size + c + LANES <= points.size:  # the excess is read, but never used
-            vector = lanes.offsets(points, row * size + c, origin, c, scale)
-            vector = lanes.first_of(vector, size - c)
-        else:
+    origin = tile.origin
+    dimensions = origin.size
+    scale = tile.state.scale
+    squares = lanes.full(0)
+    for c in range(0, dimensions, LANES):
+        start = row * dimensions + c
+        if start + LANES <= points.size:  # the excess is read, but never used
+            vector = lanes.offsets(points, start, origin, c, scale)
+            vector = lanes.first_of(vector, dimensions - c)
+        else:  # a whole vector would reach past the end of the array
             for i in range(c, c + LANES):
-                out[i] = narrowed((points[row, i] - origin[i]) * scale) if i < size else 0
+                out[i] = narrowed((points[row, i] - origin[i]) * scale) if i < dimensions else 0
             vector = lanes.load(out, c)
         lanes.store(out, c, vector)
         squares = lanes.add_square(squares, vector)
@@ -116,29 +141,38 @@ def _shift(points: Floats, row: int, tile: Tile, out: Floats) -> Any:
 
 
 @inner
-def pack(vectors: Packed, i: int, square: float) -> None:
+def quantize(vectors: Quantized, i: int, square: float) -> None:
     """Rounds vector i, which `shift` has written, to integers in the first half of its memory."""
-    length, vector = np.float32(math.sqrt(square)), vectors.items[i]
-    vectors.squares[i], vectors.steps[i] = square, length / _LENGTH
+    length = np.float32(math.sqrt(square))
+    vectors.squares[i] = square
+    vectors.steps[i] = length / _LENGTH
     stretch = _LENGTH / length if length > 0 else 0.0
+    vector = vectors.items[i]
     for c in range(0, vector.size, LANES):
         lanes.store_shorts(vector, c // 2, lanes.multiply(lanes.load(vector, c), stretch))
 
 
 @inner
-def fill_by_product(tile: Tile, queries: Packed, cells: Packed, block: int) -> None:
-    """Like `fill_from_panel`, for the packed columns from `block` on."""
-    state, pairs, depth = tile.state, (tile.origin.size + 1) // 2, queries.items.shape[1]
-    values, stride, first = state.values, padded(state.width), block * LANES
+def fill_by_product(tile: Tile, queries: Quantized, cells: Quantized, block: int) -> None:
+    """Fills the tile with squared distances to the quantized columns from `block` on."""
+    state = tile.state
+    values = state.values
+    stride = padded(state.width)
+    items = (tile.origin.size + 1) // 2
+    depth = queries.items.shape[1]
     for j in range(0, stride, LANES):
         columns = cells.items[block + j // LANES]
         for r in range(0, state.height, PRODUCT_ROWS):
             out = values[r * stride + j :]
-            lanes.multiply_shorts(columns, queries.items[r], depth, out, stride, pairs)
+            lanes.multiply_shorts(columns, queries.items[r], depth, out, stride, items)
+
+    # The tile now has x·y in integer steps.
+    first = block * LANES
     for r in range(state.height):
-        square, step = queries.squares[r], -2 * queries.steps[r]
+        square = queries.squares[r]
+        factor = -2 * queries.steps[r]
         for j in range(0, stride, LANES):
-            steps = lanes.multiply(lanes.load(cells.steps, first + j), step)
-            cross = lanes.multiply(lanes.load(values, r * stride + j), steps)
-            both = lanes.add(lanes.load(cells.squares, first + j), square)
-            lanes.store(values, r * stride + j, lanes.maximum(lanes.add(both, cross), 0))
+            factors = lanes.multiply(lanes.load(cells.steps, first + j), factor)
+            cross_terms = lanes.multiply(lanes.load(values, r * stride + j), factors)
+            squares = lanes.add(lanes.load(cells.squares, first + j), square)
+            lanes.store(values, r * stride + j, lanes.maximum(lanes.add(squares, cross_terms), 0))

@@ -45,6 +45,7 @@ class Scan:
         is_one_stage = len(rows) <= _TILE_POINTS
         self._rows = rows if is_one_stage else np.random.default_rng(0).permutation(rows)
 
+    @np.errstate(under="ignore")
     def nearest(self, queries: Floats, count: int) -> tuple[Floats, Ints]:
         """Returns the distances and the rows of each query's `count` nearest, nearest first."""
         distances = np.empty((len(queries), count))
@@ -150,7 +151,7 @@ def _appended(distances: Floats, rows: Ints, pairs: _Pairs) -> tuple[Floats, Int
     queries = pairs.queries[order]
     counts = np.bincount(queries, minlength=len(rows))
     slots = rows.shape[1] + ranges(np.zeros_like(counts), counts)
-    padding = (0, 0), (0, counts.max())
+    padding = (0, 0), (0, int(counts.max()))
     distances = np.pad(distances, padding, constant_values=np.inf)
     rows = np.pad(rows, padding)
     distances[queries, slots] = pairs.distances[order]

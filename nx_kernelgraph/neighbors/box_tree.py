@@ -88,7 +88,7 @@ class BoxTree:
         """Sorts `order`. Returns each box's start and stop, and the boxes split at each level."""
         starts = [np.array([0])]
         stops = [np.array([len(self.order)])]
-        splits_by_level = []
+        splits_by_level: list[Ints] = []
         earlier_boxes = 0
         coordinates = np.ascontiguousarray(self._points.T)
         while starts[-1].size:

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.arrays import Bools, Floats, Ints, ranges, spans
 from ..core.threads import built_once, run
 from ..core.tolerances import FEW_DIMENSIONS
 from ..kernels.distances import STRIP_COORDINATES, between_rows, crossed, lengths
 from ..kernels.neighbors import distinct_rows
+from .found import Table
 
 #: A row that some steps in float32 have made errs by less than this share of its length.
 _ROUNDING = 2.0**-19
@@ -52,6 +53,20 @@ class Copies(NamedTuple):
         is_first = leaders == np.arange(len(leaders))
         places = (np.cumsum(is_first) - 1)[leaders]
         return cls(np.flatnonzero(is_first), places, np.bincount(places))
+
+    def expanded(self, table: Table, width: int) -> Table:
+        """Turns a table of distinct points into one of rows, with `width` entries in each line.
+
+        Each entry gives as many of its copies as still fit, and they all get its distance.
+        """
+        filled = np.minimum(np.cumsum(self.counts[table.columns], axis=1), width)
+        taken = np.diff(filled, prepend=0).ravel()
+        rows_by_point = np.argsort(self.places, kind="stable")
+        starts = (np.cumsum(self.counts) - self.counts)[table.columns.ravel()]
+        rows = rows_by_point[ranges(starts, starts + taken)]
+        distances = np.repeat(table.distances.ravel(), taken)
+        shape = len(table.columns), width
+        return Table(rows.reshape(shape), distances.reshape(shape))
 
 
 class Rounding:

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ..core.arrays import Floats, Ints, spans
+from ..core.arrays import Bools, Ints, spans
 from ..core.threads import Tally, run
-from ..kernels.bandwidth import safe_unit
 from ..kernels.distances import crossed
+from ..kernels.kd_tree import KdTree
 from .table import WIDTH, Neighborhoods
 
 #: A search may round differently from the distance of a single pair, so it looks this much farther.
@@ -18,54 +17,76 @@ _PILOT_ROWS = 256
 #: A tile of a scan takes some milliseconds.
 _TILE_SIDE = 512
 
+#: Takes a number of pairs, and raises if they would not fit in memory.
+RequireRoom = Callable[[float], None]
+
 
 def pairs_within(
-    neighborhoods: Neighborhoods, radius: float, require_room: Callable[[float], None]
+    neighborhoods: Neighborhoods, radius: float, require_room: RequireRoom
 ) -> tuple[Ints, Ints]:
-    """The rows of those pairs, in any order. Some may repeat, or lie just outside the radius.
+    """Returns the rows of those pairs, in any order. Some may repeat, or lie just outside.
 
     `require_room` is told their number before they are held.
     """
-    points, reach = neighborhoods.points, radius * _SLACK
-    unit = safe_unit(max(-float(points.min()), float(points.max())))
+    reach = radius * _SLACK
     if neighborhoods.is_thin:
-        scaled = np.divide(points, unit, dtype=np.float64)
-        ball = reach / unit, 1 if neighborhoods.metric == "manhattan" else 2
-        tree, pilot = KDTree(scaled), KDTree(scaled[_pilot(len(points))])
-        for some in (pilot, tree):
-            require_room((some.count_neighbors(tree, *ball) / some.n - 1) * tree.n / 2)
-        return tuple(tree.query_pairs(*ball, output_type="ndarray").T)
-    rows = np.arange(len(points))
+        return _by_tree(neighborhoods, reach, require_room)
+    rows = np.arange(len(neighborhoods.points))
     columns, distances = neighborhoods.of_rows(rows, min(WIDTH, len(rows) - 1))
     is_near = distances <= reach
     # The table has every pair but those in which both points have more neighbours than it holds.
     crowded = rows[is_near.all(axis=1)]
-    us, vs = _by_scan(neighborhoods, crowded, unit, reach / unit, require_room)
+    us, vs = _by_scan(neighborhoods, crowded, reach, require_room)
     return np.r_[np.nonzero(is_near)[0], us], np.r_[columns[is_near], vs]
 
 
-def _by_scan(
-    space: Neighborhoods, rows: Ints, unit: float, reach: float, require: Callable[[float], None]
+def _by_tree(
+    neighborhoods: Neighborhoods, reach: float, require_room: RequireRoom
 ) -> tuple[Ints, Ints]:
+    points = neighborhoods.points
+    tree = KdTree(points, neighborhoods.metric, neighborhoods.unit)
+    radius = reach / neighborhoods.unit
+    pilot = points[_pilot(len(points))]
+    require_room(_all_pairs(tree.count_within(pilot, radius), len(pilot), len(points)))
+    require_room(_all_pairs(tree.count_within(None, radius), len(points), len(points)))
+    return tree.pairs_within(radius)
+
+
+def _by_scan(
+    neighborhoods: Neighborhoods, rows: Ints, reach: float, require_room: RequireRoom
+) -> tuple[Ints, Ints]:
+    """Returns the pairs among `rows`, by measuring all of them."""
+    points = neighborhoods.points
+    unit = neighborhoods.unit
     found = Tally()
 
-    def between(us: Ints, vs: Ints) -> Floats:
-        space.evaluations.add(len(us) * len(vs))
-        return crossed(space.points[us], space.points[vs], space.metric, unit)
+    def is_near(us: Ints, vs: Ints) -> Bools:
+        neighborhoods.evaluations.add(len(us) * len(vs))
+        return crossed(points[us], points[vs], neighborhoods.metric, unit) <= reach / unit
 
-    def work(tile: tuple[Ints, Ints]) -> Ints:
+    def pairs_in(tile: tuple[Ints, Ints]) -> Ints:
         us, vs = tile
-        down, across = np.nonzero((between(us, vs) <= reach) & (us[:, None] < vs))
+        down, across = np.nonzero(is_near(us, vs) & (us[:, None] < vs))
         found.add(len(down))
-        require(found.total)  # the pilot may have missed a small, dense group
+        require_room(found.total)  # the pilot may have missed a small, dense group
         return np.array([us[down], vs[across]])
 
-    strips, pilot = [rows[span] for span in spans(len(rows), _TILE_SIDE)], rows[_pilot(len(rows))]
-    counts = run(lambda vs: np.sum(between(pilot, vs) <= reach), strips, "radius", blas=True)
-    require((sum(counts) / max(len(pilot), 1) - 1) * len(rows) / 2)
+    if not rows.size:
+        return rows, rows
+    strips = [rows[span] for span in spans(len(rows), _TILE_SIDE)]
+    pilot = rows[_pilot(len(rows))]
+    counts = run(lambda vs: int(is_near(pilot, vs).sum()), strips, "radius", blas=True)
+    require_room(_all_pairs(sum(counts), len(pilot), len(rows)))
     tiles = [(us, vs) for i, us in enumerate(strips) for vs in strips[i:]]
-    return tuple(np.hstack([np.empty((2, 0), int), *run(work, tiles, "radius", blas=True)]))
+    pairs = np.hstack(run(pairs_in, tiles, "radius", blas=True))
+    return pairs[0], pairs[1]
 
 
 def _pilot(count: int) -> Ints:
     return np.random.default_rng(0).choice(count, min(count, _PILOT_ROWS), replace=False)
+
+
+def _all_pairs(found: int, asking: int, points: int) -> float:
+    """Returns the expected pairs of all the points, if some found so many, themselves included."""
+    neighbors_a_point = found / asking - 1
+    return neighbors_a_point * points / 2

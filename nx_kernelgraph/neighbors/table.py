@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints, ranges, spans
+from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import Memo, Tally
 from ..core.tolerances import DENSE_NODES, FEW_DIMENSIONS
@@ -210,17 +210,9 @@ class Neighborhoods:
 
         If `own` is given, the table is that of those rows of `queries`, which are left out.
         """
-        _, places, counts = self.copies
         width = count if own is None else count + 1
-        shape = len(table.columns), width
-        _require_room(*shape)
-        # Each entry gives as many of its copies as still fit in its line.
-        filled = np.minimum(np.cumsum(counts[table.columns], axis=1), width)
-        taken = np.diff(filled, prepend=0).ravel()
-        rows_by_point = np.argsort(places, kind="stable")
-        starts = (np.cumsum(counts) - counts)[table.columns.ravel()]
-        columns = rows_by_point[ranges(starts, starts + taken)].reshape(shape)
-        distances = np.repeat(table.distances.ravel(), taken).reshape(shape)
+        _require_room(len(table.columns), width)
+        columns, distances = self.copies.expanded(table, width)
         if self.rounding.blur:  # then each copy has a distance of its own
             asking = np.arange(len(columns)) if own is None else own
             unit = safe_unit(max(self._magnitude, _magnitude(queries)))

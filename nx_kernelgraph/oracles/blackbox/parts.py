@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.threads import built_once
+from ...kernels.kd_tree import median_split_order
 from ...kernels.matrix import KernelMatrix
 from .estimator import Builder, Query
 from .reading import exact_sums
@@ -139,4 +139,4 @@ def spatial_order(points: Floats) -> Ints:
 
     Any order gives right answers. With this one, a node's weight lies in few parts.
     """
-    return KDTree(points, leafsize=SMALL).indices
+    return median_split_order(points, SMALL)

@@ -13,8 +13,9 @@ from ...core.threads import run
 from ...core.tolerances import SMALLEST, STANDARD_ERRORS, SURE_MEETINGS
 from ...kernels.matrix import KernelMatrix
 from ...kernels.tiles import has_extreme_scale
+from ...neighbors.batch import ENTRIES_A_FLOOR
 from ...neighbors.sample import NO_ENTRY, Sample
-from ...neighbors.search import ENTRIES_A_FLOOR, MOST_PROBES, Search, is_rare
+from ...neighbors.search import MOST_PROBES, Search, is_rare
 from ..protocol import RowSample, keep_chance
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
