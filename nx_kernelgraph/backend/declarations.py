@@ -9,7 +9,8 @@ It makes a `Family` for each method, and decorates the functions that use that m
 
 Such a native function has the name under which networkx dispatches the original. It gets every
 argument by name, with networkx's defaults filled in, and it returns `NotImplemented` to leave a
-call to networkx's own code. So does any graph that the annotation of its graph does not cover.
+call to networkx's own code; its helpers may raise `Unserved` to the same end. That code also gets
+any graph that the annotation of the function's graph does not cover.
 
 `python docs/write_tables.py` copies the declarations into `_info.py` and into the manual.
 """
@@ -29,6 +30,10 @@ class Case(Enum):
     WEIGHTS = "a KernelGraph"
     LENGTHS = "a KernelGraph, by distance"
     SPARSE = "a sparse graph"
+
+
+class Unserved(Exception):
+    """Leaves a call to networkx's own code, which gives its answer or its error."""
 
 
 @dataclass

@@ -1,9 +1,10 @@
 """Choosing how a call of one of networkx's functions is served: natively, or by its own code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from functools import cache, wraps
 from importlib import import_module
+from types import GeneratorType
 from typing import Any
 
 import networkx as nx
@@ -18,7 +19,7 @@ from ..graph.views import plain_view
 from .advice import warn_of_attributes, way_out
 from .calls import Call, signature
 from .converted import ConvertedGraph
-from .declarations import Case, families_in
+from .declarations import Case, Unserved, families_in
 
 #: The module that declares each function, for each case that it serves.
 MODULES = {
@@ -89,9 +90,12 @@ def _run_declared(call: Call) -> Any:
     key = call.function.name, call.case
     if key not in MODULES or not isinstance(call.graph, FrozenGraph | ConvertedGraph):
         return NotImplemented
+    if isinstance(call.graph, ConvertedGraph) and not call.graph.is_readable:
+        return NotImplemented
     ours = native(*key)
     if ours is None:
-        return call.function.orig_func(*call.bound.args, **call.bound.kwargs)
+        result = call.function.orig_func(*call.bound.args, **call.bound.kwargs)
+        return _as_inner_calls(result) if isinstance(result, GeneratorType) else result
 
     accepted = signature(ours).parameters
     if not isinstance(call.graph, accepted[call.graph_parameter].annotation):
@@ -102,8 +106,24 @@ def _run_declared(call: Call) -> Any:
             arguments[name] = argument
         elif argument is not call.bound.signature.parameters[name].default:
             return NotImplemented  # a later release of networkx added this parameter
-    with np.errstate(under="ignore"):
-        return ours(**arguments)
+    try:
+        with np.errstate(under="ignore"):
+            return ours(**arguments)
+    except Unserved:
+        return NotImplemented
+
+
+def _as_inner_calls(items: Iterator[Any]) -> Iterator[Any]:
+    """The items of a composed generator, which makes its calls after the user's has returned."""
+    while True:
+        token = _is_inner_call.set(True)
+        try:
+            item = next(items)
+        except StopIteration:
+            return
+        finally:
+            _is_inner_call.reset(token)
+        yield item
 
 
 def _viewed(argument: Any, call: Call) -> Any:

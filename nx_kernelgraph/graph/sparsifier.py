@@ -16,6 +16,7 @@ from ..oracles.stored import StoredOracle
 from .frozen import FrozenGraph
 from .labels import Labels
 from .mappings import Adjacency, EdgeData
+from .plain import write_graph
 from .state import FORMATS, check_format
 
 if TYPE_CHECKING:
@@ -42,7 +43,9 @@ class StoredAdjacency(Adjacency):
         #: Each attribute of the edges, in the order of the matrix's entries.
         self.data = {"weight": matrix.data} | ({} if distances is None else {"distance": distances})
         self.attributes = tuple(self.data)
-        self._matrix, self._oracles = matrix, Memo()
+        self._matrix = matrix
+        #: What has been derived from the edges. It is never stored.
+        self.memo = Memo()
         super().__init__(self._oracle_on(matrix.data), labels, graph)
         self.counts, self.edge_count = np.diff(matrix.indptr), matrix.nnz // 2
         # A memoryview gives Python's own numbers, several times as fast as an array does.
@@ -66,7 +69,7 @@ class StoredAdjacency(Adjacency):
 
     def oracle_by(self, attribute: object) -> Oracle | None:
         if attribute == "distance" and "distance" in self.data:
-            return self._oracles.get("distance", lambda: self._oracle_on(self.data["distance"]))
+            return self.memo.get("distance", lambda: self._oracle_on(self.data["distance"]))
         return super().oracle_by(attribute)
 
     def matrix(self, attribute: Any) -> csr_array:
@@ -75,6 +78,10 @@ class StoredAdjacency(Adjacency):
         values = self.data.get(attribute if self.edge_count else "weight")
         values = np.ones(self._matrix.nnz, np.int64) if values is None else values
         return self._filled(values).copy()
+
+    def pattern(self) -> tuple[Ints, Ints]:
+        """The start of each row and the column of each entry, which are not copies."""
+        return self._matrix.indptr, self._matrix.indices
 
     def upper(self) -> tuple[Ints, Ints, dict[str, Floats]]:
         """Each edge once, in order: its lesser row, its greater row, and its attributes."""
@@ -113,15 +120,7 @@ def edge_dicts(kind: type, weights: Floats, distances: Floats | None = None) -> 
 
 def plain_graph(G: FrozenGraph, us: Ints, vs: Ints, *data: Floats) -> nx.Graph:
     """An `nx.Graph` with the nodes and attributes of G, and edges as in `edge_dicts`."""
-    plain, nodes, own = nx.Graph(), list(G), G._node.filled()
-    # `add_edges_from` would look up each end several times, and copy each edge's dict.
-    neighbors: list[dict[Any, Any]] = [{} for _ in nodes]
-    for u, v, edge in zip(us.data, vs.data, edge_dicts(dict, *data), strict=True):
-        neighbors[u][nodes[v]] = neighbors[v][nodes[u]] = edge
-    plain.graph.update(G.graph)
-    plain._node.update((node, own.get(node, {})) for node in nodes)
-    plain._adj.update(zip(nodes, neighbors, strict=True))
-    return plain
+    return write_graph(G, list(G), us, vs, edge_dicts(dict, *data))
 
 
 class Sparsifier(FrozenGraph):

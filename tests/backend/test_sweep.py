@@ -161,6 +161,10 @@ def test_every_answer_is_that_of_the_plain_graph(graphs):
         ours, theirs = outcome(function, G, given), outcome(function, nx.freeze(copy), given)
         if function.name in AMBIGUOUS:
             agrees = isinstance(ours, list)
+        elif function.name == "stoer_wagner":
+            agrees = same(ours[0], theirs[0])  # several cuts may have the least value
+        elif function.name == "floyd_warshall":
+            agrees = ours == theirs or same(ours, theirs)  # until 3.7, hops are floats in networkx
         elif function.name in WRITE_TO_EDGES:
             agrees = ours is nx.NetworkXError
         else:
