@@ -1,4 +1,4 @@
-"""Effective resistances."""
+"""Effective resistances: between two nodes, and their sums over all nodes."""
 
 from collections.abc import Callable
 
@@ -8,18 +8,34 @@ from scipy.sparse.csgraph import laplacian
 
 from ..core.arrays import Floats
 from ..core.errors import warn
+from ..core.memory import require_memory
+from ..core.tolerances import NEGLIGIBLE
+from ..graph.limits import require_few_nodes
+from ..oracles.protocol import Oracle
+from .pseudoinverse import Summary, estimated_spreads, exact_spreads
+
+# Sampling costs about n/epsilon², and elimination n³. Below this n·epsilon², elimination wins.
+_BREAK_EVEN = 1
+# The dense matrices that elimination holds at once.
+_DENSE_COPIES = 3
 
 
-def dense_resistances(adjacency: Floats, invert_weight: bool) -> Callable[[int], Floats]:
-    """A function that gives the resistances from one row to all. `adjacency` is overwritten."""
-    if invert_weight:
-        np.fill_diagonal(adjacency, np.inf)
-        if adjacency.min() < len(adjacency) * np.finfo(float).tiny:
-            raise ZeroDivisionError(
-                "at this bandwidth some weights underflow, and cannot be inverted; "
-                "pass invert_weight=False to read them as conductances"
-            )
-        adjacency = 1 / adjacency
+def conductances(resistances: Floats) -> Floats:
+    """Returns the inverse of each entry off the diagonal. `resistances` is overwritten."""
+    np.fill_diagonal(resistances, np.inf)
+    if resistances.min() < len(resistances) * np.finfo(float).tiny:
+        raise ZeroDivisionError(
+            "at this bandwidth some weights underflow, and cannot be inverted; "
+            "pass invert_weight=False to read them as conductances"
+        )
+    return np.reciprocal(resistances, out=resistances)
+
+
+def dense_resistances(adjacency: Floats) -> Callable[[int], Floats]:
+    """Returns a function from a row to its resistances to all. `adjacency` is overwritten.
+
+    R_ij = L⁺_ii + L⁺_jj - 2·L⁺_ij, where the weights are conductances.
+    """
     inverse, rank = pinvh(laplacian(adjacency, use_out_degree=True, copy=False), return_rank=True)
     if rank < len(adjacency) - 1:
         warn(
@@ -27,3 +43,52 @@ def dense_resistances(adjacency: Floats, invert_weight: bool) -> Callable[[int],
             "resistances across the weakest cuts are far too low; use a larger one"
         )
     return lambda row: inverse[row, row] + inverse.diagonal() - 2 * inverse[row]
+
+
+def resistance_sums(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> Floats:
+    """Returns the sum of each node's resistances to all, n·L⁺_ii + trace(L⁺), within `epsilon`."""
+
+    @np.errstate(over="ignore")
+    def sums(diagonal: Floats) -> Floats:
+        return oracle.n * diagonal + diagonal.sum()
+
+    return sums(_spreads(oracle, False, sums, epsilon, rng))
+
+
+def kirchhoff_index(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> float:
+    """Returns the sum of the resistances of all pairs, n·trace(L⁺), within `epsilon`."""
+    return oracle.n * _spreads(oracle, False, _total, epsilon, rng).sum().item()
+
+
+def dense_kirchhoff_index(adjacency: Floats) -> float:
+    """Returns the same for a dense matrix of conductances, exactly."""
+    return len(adjacency) * exact_spreads(adjacency, by_degree=False).sum().item()
+
+
+def kemeny_of(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> float:
+    """Returns Σ 1/λ over the normalized Laplacian's eigenvalues but the first, within `epsilon`.
+
+    As in networkx, a node of degree 0 adds 1. So does one of a tiny degree, in the limit.
+    """
+    rows = np.flatnonzero(oracle.degrees() > (NEGLIGIBLE if oracle.is_sampled else 0))
+    if len(rows) < 2:
+        return oracle.n - 1.0
+    rest = oracle if len(rows) == oracle.n else oracle.subset(rows)
+    return oracle.n - rest.n + _spreads(rest, True, _total, epsilon, rng).sum().item()
+
+
+def _total(spreads: Floats) -> Floats:
+    return spreads.sum(keepdims=True)
+
+
+def _spreads(
+    oracle: Oracle, by_degree: bool, summary: Summary, epsilon: float, rng: np.random.Generator
+) -> Floats:
+    """Returns the spreads of `pseudoinverse.py`, by elimination or by sampling."""
+    n = oracle.n
+    if not oracle.is_stored and n * epsilon**2 >= _BREAK_EVEN:
+        return estimated_spreads(oracle, by_degree, summary, epsilon, rng)
+    what = f"With epsilon={epsilon:g}, a sum of resistances"
+    require_few_nodes(n, what)
+    require_memory(8 * _DENSE_COPIES * n**2, what, "Use a larger epsilon.")
+    return exact_spreads(oracle.block(np.arange(n)), by_degree)

@@ -1,6 +1,7 @@
 import inspect
 import random
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import igraph
 import networkx as nx
@@ -36,19 +37,44 @@ def test_blobs_are_the_communities(method, n):
 @each_method
 def test_the_modularity_is_as_high_as_networkx_reaches(method):
     points = np.random.default_rng(0).random((120, 2))
+    G = kg.KernelGraph(points, bandwidth=0.08, epsilon=0)
     dense = nx.from_numpy_array(adjacency(points, bandwidth=0.08))
-    found = method(kg.KernelGraph(points, bandwidth=0.08, epsilon=0), resolution=1.5, seed=1)
-    theirs = nx.community.louvain_communities(dense, resolution=1.5, seed=1)
-    ours, theirs = (nx.community.modularity(dense, c, resolution=1.5) for c in (found, theirs))
-    assert ours > theirs - 0.01
+
+    def mean_modularity(find, graph):
+        found = [find(graph, resolution=1.5, seed=seed) for seed in range(5)]
+        return np.mean([nx.community.modularity(dense, each, resolution=1.5) for each in found])
+
+    theirs = mean_modularity(nx.community.louvain_communities, dense)
+    assert mean_modularity(method, G) > theirs - 0.005
 
 
-def test_levels_get_coarser_and_stop_at_the_threshold():
+@pytest.mark.parametrize("seed", range(5))
+def test_each_community_of_leiden_is_connected(seed):
+    plain = nx.gnm_random_graph(1500, 2200, seed=seed)
+    for community in leiden(kg.sparsify(plain, 0), seed=seed):
+        assert nx.is_connected(plain.subgraph(community))
+
+
+@each_method
+def test_the_generator_that_a_user_gave_igraph_stays(method):
+    own = random.Random(5)
+    igraph.set_random_number_generator(own)
+    try:
+        method(kg.KernelGraph(blobs(30)), seed=1)
+        assert own.getstate() == random.Random(5).getstate()
+        igraph.Graph.Erdos_Renyi(20, 0.5)
+        assert own.getstate() != random.Random(5).getstate()
+    finally:
+        igraph.set_random_number_generator(random)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_levels_get_coarser_and_stop_at_the_threshold(seed):
     G = kg.KernelGraph(np.random.default_rng(0).random((300, 2)), bandwidth=0.02)
-    levels = list(nx.community.louvain_partitions(G, seed=1))
+    levels = list(nx.community.louvain_partitions(G, seed=seed))
     assert len(levels) > 2 and len(levels[0]) > len(levels[1]) > len(levels[2])
-    assert nx.community.louvain_communities(G, max_level=1, seed=1) == levels[0]
-    assert nx.community.louvain_communities(G, threshold=10, seed=1) == levels[0]
+    assert nx.community.louvain_communities(G, max_level=1, seed=seed) == levels[0]
+    assert nx.community.louvain_communities(G, threshold=10, seed=seed) == levels[0]
 
 
 @each_method
@@ -111,3 +137,43 @@ def test_the_constant_potts_model():
         assert len(nx.community.leiden_communities(G, seed=1)) == 60
     with pytest.raises(nx.NetworkXError, match="other"):
         nx.community.leiden_communities(G, metric="other")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"resolution": 3}, {"cutoff": 9}, {"best_n": 2}, {"cutoff": 3, "best_n": 3}]
+)
+def test_greedy_merging_is_that_of_networkx(options):
+    for seed in range(3):
+        G = kg.KernelGraph(np.random.default_rng(seed).random((40, 2)), bandwidth=0.1)
+        expected = nx.community.greedy_modularity_communities(G.copy(), "weight", **options)
+        assert nx.community.greedy_modularity_communities(G, "weight", **options) == expected
+
+
+@pytest.mark.parametrize("options", [{"cutoff": 0}, {"best_n": 9}, {"cutoff": 3, "best_n": 2}])
+def test_greedy_merging_refuses_counts_that_cannot_be(options):
+    with pytest.raises(ValueError, match=r"cutoff|best_n"):
+        nx.community.greedy_modularity_communities(kg.KernelGraph(blobs(8)), "weight", **options)
+
+
+def test_greedy_merging_of_a_large_graph():
+    G = kg.KernelGraph(blobs(3000, centres=3, gap=14.0), bandwidth=2.5)
+    greedy = partial(nx.community.greedy_modularity_communities, G, "weight")
+    assert sorted(greedy(), key=min) == planted(3000, 3)
+    assert len(greedy(best_n=2)) == 2
+    with pytest.warns(kg.AccuracyWarning, match="finer than the sparsifier"):
+        assert len(greedy(cutoff=1500)) == 1500
+
+
+@pytest.mark.parametrize("name", ["fast_label_propagation_communities", "asyn_lpa_communities"])
+def test_label_propagation_leaves_the_nodes_in_their_heaviest_communities(name):
+    propagate = getattr(nx.community, name)
+    points = blobs(2200, centres=3, gap=9.0)
+    G = kg.KernelGraph(points, bandwidth=0.5)
+    weights = adjacency(points, bandwidth=0.5)
+    for seed in range(3):
+        found = kg.community_labels(G, propagate(G, weight="weight", seed=seed))
+        heaviest = (weights @ np.eye(found.max() + 1)[found]).argmax(axis=1)
+        assert found.max() >= 2
+        assert np.mean(heaviest == found) >= 0.9
+    with pytest.warns(UserWarning, match='weight="weight"'):
+        assert list(propagate(G)) == [set(G)]

@@ -158,7 +158,7 @@ def test_the_limits_are_settings(G):
         nx.betweenness_centrality,
         nx.minimum_spanning_tree,
         nx.all_pairs_dijkstra_path_length,
-        nx.community.greedy_modularity_communities,
+        lambda G: nx.effective_graph_resistance(G, "weight"),
         nx.resistance_distance,
         lambda G: nx.resistance_distance(G, 0, 1, "weight"),
         lambda G: nx.pagerank(G, alpha=1),
@@ -182,6 +182,8 @@ def test_a_million_nodes_need_no_edge_for_a_closed_form(huge):
     before = huge.kernel_evaluations
     assert nx.is_connected(huge) and nx.is_weighted(huge) and nx.density(huge) == 1
     assert not nx.is_tree(huge) and nx.number_connected_components(huge) == 1
+    assert nx.has_path(huge, 3, 7) and nx.is_biconnected(huge) and not nx.has_bridges(huge)
+    assert nx.node_connectivity(huge) == 999_999 and not nx.is_bipartite(huge)
     nx.set_node_attributes(huge, {7: "red"}, "colour")
     assert huge.nodes[7] == {"colour": "red"}
     with pytest.warns(UserWarning, match="node_triangle_weights"):

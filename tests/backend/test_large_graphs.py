@@ -3,7 +3,6 @@
 Each bound is meant to hold for 99% of seeds, and the seeds are fixed.
 """
 
-from contextlib import nullcontext
 from functools import cache
 
 import networkx as nx
@@ -12,6 +11,7 @@ import pytest
 from reference import adjacency, blobs, laplacian, share_within
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.centrality import perron
 from nx_kernelgraph.core.tolerances import DENSE_NODES
 
 DISTINCT, COPIES = 500, 12
@@ -128,13 +128,21 @@ def test_tied_groups_share_eigenvector_centrality_as_in_networkx(groups, size):
     G = kg.KernelGraph(np.vstack([*(group + 100 * i for i in range(groups)), lesser]), bandwidth=1)
     own = np.abs(np.linalg.eigh(adjacency(group, bandwidth=1))[1][:, -1])
     expected = np.r_[np.tile(own, groups) / groups**0.5, np.zeros(len(lesser))]
-    is_exact = len(G) <= DENSE_NODES
-    with nullcontext() if is_exact else pytest.warns(kg.AccuracyWarning, match="Other eigenvalues"):
-        found = values(nx.eigenvector_centrality(G, weight="weight"))
-    assert np.linalg.norm(found - expected) <= (1e-8 if is_exact else 0.1)
+    found = values(nx.eigenvector_centrality(G, weight="weight"))
+    assert np.linalg.norm(found - expected) <= (1e-8 if len(G) <= DENSE_NODES else 0.1)
 
 
-def test_a_top_eigenvalue_with_no_gap_warns():
+@pytest.mark.parametrize("seed", range(3))
+def test_hits_tells_two_nearly_tied_groups_apart(seed):
+    group = np.random.default_rng(seed).normal(size=(1100, 2))
+    G = kg.KernelGraph(np.vstack([group, 1.001 * group + 100]), bandwidth=1, seed=seed)
+    hubs, authorities = nx.hits(G)
+    assert hubs == authorities
+    assert values(hubs)[:1100].sum() == pytest.approx(1, abs=0.01)
+
+
+def test_a_top_eigenvalue_with_no_gap_warns_if_precise_products_are_dear(monkeypatch):
+    monkeypatch.setattr(perron, "_AFFORDABLE_ROW_LENGTH", 0)
     angles = np.linspace(0, 2 * np.pi, 6000, endpoint=False)
     G = kg.KernelGraph(np.column_stack([np.cos(angles), np.sin(angles)]), bandwidth=0.02)
     with pytest.warns(kg.AccuracyWarning, match="Other eigenvalues"):
@@ -148,7 +156,8 @@ def test_subnormal_weights_leave_eigenvector_centrality_even(n):
     assert values(nx.eigenvector_centrality(G, weight="weight")) == pytest.approx(n**-0.5)
 
 
-def test_weights_too_small_to_sample_warn_of_the_bandwidth():
+def test_weights_too_small_to_sample_warn_of_the_bandwidth(monkeypatch):
+    monkeypatch.setattr(perron, "_AFFORDABLE_ROW_LENGTH", 0)
     G = kg.KernelGraph(37.5 * np.arange(2600), bandwidth=1)
     with pytest.warns(kg.AccuracyWarning, match="bandwidth"):
         assert values(nx.eigenvector_centrality(G, weight="weight")) == pytest.approx(2600**-0.5)

@@ -87,6 +87,28 @@ CALLS = {
     "connectivity": lambda G, w: nx.algebraic_connectivity(G, w, method="lanczos", seed=1),
     "normalized connectivity": lambda G, w: nx.algebraic_connectivity(G, w, True, seed=1),
     "component": lambda G, w: nx.node_connected_component(G, "absent"),
+    "paths": lambda G, w: [nx.has_path(G, "n0", list(G)[-1]), len(nx.descendants(G, "n0"))],
+    "path to nowhere": lambda G, w: nx.has_path(G, "n0", "absent"),
+    "bridges": lambda G, w: [len(list(nx.bridges(G))), nx.has_bridges(G), nx.is_biconnected(G)],
+    "blocks": lambda G, w: [len(block) for block in nx.biconnected_components(G)],
+    "connectivities": lambda G, w: [nx.node_connectivity(G), nx.edge_connectivity(G)],
+    "kinds": lambda G, w: [nx.is_planar(G), nx.is_bipartite(G), nx.is_forest(G)],
+    "boundary": lambda G, w: [len(nx.node_boundary(G, some, half(G))) for some in ([], ["n0"])],
+    "energy": lambda G, w: nx.laplacian_centrality(G, weight=w),
+    "energy of some": lambda G, w: nx.laplacian_centrality(G, False, half(G)[::-1], w),
+    "energy of a stranger": lambda G, w: (
+        nx.laplacian_centrality(G, nodelist=list(G) * 2, weight=None) if len(G) > 1 else 0
+    ),
+    "stoer_wagner": lambda G, w: nx.stoer_wagner(G, w)[0],
+    "flow": lambda G, w: nx.maximum_flow_value(G, "n0", list(G)[-1], w),
+    "flow to nowhere": lambda G, w: nx.minimum_cut_value(G, "n0", "absent", w),
+    "quotient": lambda G, w: nx.to_numpy_array(
+        nx.quotient_graph(G, {0: half(G), 1: half(G, 1)[:3], 2: half(G, 1)[3:]}, weight=w)
+    ),
+    "quotient by a relation": lambda G, w: nx.quotient_graph(
+        G, lambda u, v: u[-1] == v[-1], weight=w, create_using=nx.DiGraph
+    ).size("weight"),
+    "quotient of overlaps": lambda G, w: nx.quotient_graph(G, [G, G], weight=w),
     "is_weighted": lambda G, w: [nx.is_weighted(G, weight=w), nx.is_weighted(G, ("n0", "n1"), w)],
 }
 
@@ -129,6 +151,76 @@ def test_resistance_distance(points, ends, invert, weight):
         G, dense = G.subgraph(half(G)), dense.subgraph(half(G))
         ends = tuple("n2" if end == "n1" else end for end in ends)
     assert_same(lambda G: nx.resistance_distance(G, *ends, weight, invert), G, dense)
+
+
+@pytest.mark.parametrize("weight", ["weight", None])
+@pytest.mark.parametrize("points", ["two nodes", "equal points", "blobs"])
+def test_sums_of_resistances(points, weight):
+    pair = graphs(points)
+    assert_same(lambda G: nx.current_flow_closeness_centrality(G, weight), *pair)
+    assert_same(lambda G: nx.effective_graph_resistance(G, weight, invert_weight=False), *pair)
+    assert_same(lambda G: nx.effective_graph_resistance(G.subgraph(half(G)), weight), *pair)
+    assert_same(lambda G: nx.kemeny_constant(G, weight=weight), *pair)
+
+
+def test_sums_of_resistances_keep_a_cut_that_rounding_loses():
+    G = kg.KernelGraph([0, 1, 21, 22], bandwidth=1)
+    cut = adjacency(G.points)[:2, 2:].sum()
+    assert nx.effective_graph_resistance(G, "weight", False) == pytest.approx(4 / cut)
+    assert nx.kemeny_constant(G, weight="weight") == pytest.approx(np.exp(-0.5) / cut)
+
+
+def test_sums_of_resistances_where_weights_underflow():
+    for points in ("an isolated point", "a degree of 1e-200", "no weight"):
+        assert_same(lambda G: nx.kemeny_constant(G, weight="weight"), *graphs(points))
+    G = graphs("twin components")[0]
+    with pytest.warns(UserWarning, match="bandwidth"):
+        assert nx.effective_graph_resistance(G, "weight", invert_weight=False) == np.inf
+    for call in (nx.kemeny_constant, nx.current_flow_closeness_centrality):
+        with pytest.raises(nx.NetworkXError, match=r"not connected.*bandwidth"):
+            call(G, weight="weight")
+
+
+@pytest.mark.parametrize("normalized", [False, True])
+def test_hits(normalized):
+    ours, theirs = (nx.hits(G, 1000, 1e-12, normalized=normalized) for G in graphs("blobs"))
+    for found, expected in zip(ours, theirs, strict=True):
+        # networkx's singular vector may have either sign.
+        assert found == pytest.approx({node: abs(expected[node]) for node in expected}, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_minimum_cuts_are_the_lightest_and_weigh_their_values(seed):
+    points = blobs(24, centres=3, gap=2.0 + seed, seed=seed)
+    G = kg.KernelGraph(points, bandwidth=1.5)
+    weights = adjacency(points, bandwidth=1.5)
+    value, (side, rest) = nx.stoer_wagner(G)
+    assert sorted(side + rest) == list(G)
+    assert weights[np.ix_(side, rest)].sum() == pytest.approx(value, rel=1e-9, abs=0)
+    assert nx.stoer_wagner(G.copy())[0] == pytest.approx(value, rel=1e-9, abs=0)
+    value, (side, rest) = nx.minimum_cut(G, 0, 2, "weight")
+    assert 0 in side and 2 in rest and len(side) + len(rest) == len(G)
+    assert weights[np.ix_(list(side), list(rest))].sum() == pytest.approx(value, rel=1e-9, abs=0)
+    assert nx.minimum_cut_value(G.copy(), 0, 2, "weight") == pytest.approx(value, rel=1e-9, abs=0)
+
+
+def test_the_lighter_of_two_cuts_far_below_rounding_is_found():
+    G = kg.KernelGraph([0, 1, 21, 22, 37, 38], bandwidth=1)
+    assert nx.minimum_cut(G, 0, 5, "weight")[1] == ({0, 1}, {2, 3, 4, 5})
+    assert nx.stoer_wagner(G)[1] == ([0, 1], [2, 3, 4, 5])
+    with pytest.raises(nx.NetworkXUnbounded, match='capacity="weight"'):
+        nx.minimum_cut(G, 0, 5)
+
+
+@pytest.mark.parametrize("steps", [0, 1, 2, 3, 30])
+@pytest.mark.parametrize("name", ["harmonic_function", "local_and_global_consistency"])
+def test_node_classification(name, steps):
+    classify = getattr(nx.node_classification, name)
+    G = kg.KernelGraph(np.vstack([blobs(40, gap=2.0), [[500, 0]]]), bandwidth=0.5)
+    with pytest.raises(nx.NetworkXError, match="labeled by 'label'"):
+        classify(G)
+    nx.set_node_attributes(G, {9: "b", 2: "c", 4: "a", 7: "c"}, "label")
+    assert classify(G, max_iter=steps) == classify(G.copy(), max_iter=steps)
 
 
 def test_resistance_across_a_cut_that_rounding_loses_warns():
@@ -221,9 +313,13 @@ def test_a_random_walk_steps_in_proportion_to_weight(weight):
 
 @pytest.mark.parametrize("weight", ["weight", None])
 @pytest.mark.filterwarnings("ignore:.*ignores the weights")
-def test_katz_takes_a_column_as_beta(weight):
+def test_katz_takes_an_array_as_beta(weight):
     G, beta = kg.KernelGraph(blobs(9), epsilon=0), np.arange(9)[:, None]
     ours, theirs = (nx.katz_centrality_numpy(H, 0.05, beta, weight=weight) for H in (G, G.copy()))
     assert ours == pytest.approx(theirs)
-    with pytest.raises(nx.NetworkXError, match=r"shape \(n, 1\)"):
+    expected = nx.katz_centrality(G.copy(), 0.05, dict(enumerate(range(9))), weight=weight, **TIGHT)
+    assert nx.katz_centrality(G, 0.05, np.arange(9), weight=weight, **TIGHT) == pytest.approx(
+        expected
+    )
+    with pytest.raises(nx.NetworkXError, match=r"or \(n, 1\)"):
         nx.katz_centrality_numpy(G, 0.05, beta[:4], weight=weight)

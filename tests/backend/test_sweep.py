@@ -37,7 +37,7 @@ ARGUMENTS = {
 }
 PAIRS = {"u": 1, "v": 4}
 # The seed, and few random graphs for the small-world coefficients.
-OPTIONAL = {"seed": 3, "niter": 1, "nrand": 2}
+OPTIONAL = {"seed": 3, "niter": 1, "nrand": 2, "label_name": "side"}
 
 # These have many right answers, or answers that depend on how a random stream is used. Their own
 # tests check what all the right answers share.
@@ -50,6 +50,7 @@ AMBIGUOUS = {
     "leiden_communities",
     "leiden_partitions",
     "random_walk",
+    "stoer_wagner",
 }
 WRITE_TO_EDGES = {
     "maximum_spanning_arborescence",
@@ -83,6 +84,9 @@ def arguments_of(function):
 def calls():
     for _, function in sorted(_registered_algorithms.items()):
         if takes_one_graph(function) and (given := arguments_of(function)) is not None:
+            # Not for all: networkx's network simplex may never end on real capacities.
+            if function.name in ("minimum_cut", "minimum_cut_value", "maximum_flow_value"):
+                given["capacity"] = "weight"
             yield function, given
             weight = inspect.signature(function.orig_func).parameters.get("weight")
             if weight is not None:
@@ -97,7 +101,9 @@ def plain(value):
     """`value` as nested lists, dicts and numbers."""
     if isinstance(value, nx.Graph):
         nodes = dict(value.nodes(data=True))
-        return [type(value).__name__, plain(nodes), plain(nx.to_dict_of_dicts(value))]
+        # A subgraph of a KernelGraph is one too, as in a node of a quotient graph.
+        kind = "Graph" if isinstance(value, kg.KernelGraph) else type(value).__name__
+        return [kind, plain(nodes), plain(value.adj)]
     if issparse(value):
         return [type(value).__name__, value.nnz, plain(value.toarray())]
     if hasattr(value, "to_numpy"):
@@ -140,6 +146,7 @@ def same(ours, theirs):
 
 def kernel_graph():
     G = kg.KernelGraph(POINTS, bandwidth=1.5, epsilon=0)
+    nx.set_node_attributes(G, {0: "left", 3: "right"}, "side")
     # Some functions test weights for equality, so the copy has the same ones to the last bit.
     return G, G.copy()
 
@@ -149,6 +156,7 @@ def sparsifier():
     graph.add_edges_from([(0, 2), (1, 4), (2, 4)])
     for u, v, data in graph.edges(data=True):
         data["weight"] = 1 / (2 + u + v**1.5)
+    nx.set_node_attributes(graph, {0: "left", 3: "right"}, "side")
     H = kg.sparsify(graph, 0)
     return H, H.to_networkx()
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx as nx
 
-from ...algorithms.communities import Method, community_levels, leiden, louvain
+from ...algorithms.communities.louvain import Method, community_levels, leiden, louvain
 from ...core.errors import warn
 from ...core.random import Seed, generator
 from ...graph.access import oracle_by
@@ -15,32 +15,28 @@ from ...graph.frozen import FrozenGraph
 from ...graph.kernel_graph import KernelGraph
 from ..declarations import Case, Family
 
-by_igraph = Family(
-    Case.WEIGHTS,
-    cost="igraph on a sparsifier.",
-    error="A heuristic, as in networkx, with igraph's random choices.",
-)
-by_igraph.add_composed("louvain_communities", "leiden_communities")
+_HEURISTIC = "A heuristic, as in networkx, with other random choices."
 
-sparse_by_igraph = Family(
-    Case.SPARSE, cost="igraph.", error="A heuristic, as in networkx, with igraph's random choices."
-)
-sparse_by_igraph.add_composed("louvain_communities", "leiden_communities")
+local_moves = Family(Case.WEIGHTS, cost="A few passes over a sparsifier.", error=_HEURISTIC)
+local_moves.add_composed("louvain_communities", "leiden_communities")
+
+sparse_local_moves = Family(Case.SPARSE, cost="A few passes over the edges.", error=_HEURISTIC)
+sparse_local_moves.add_composed("louvain_communities", "leiden_communities")
 
 Partitions = Iterator[list[set[Any]]]
 
 
-@by_igraph
-@sparse_by_igraph
+@local_moves
+@sparse_local_moves
 def louvain_partitions(
     G: FrozenGraph, weight: Any, resolution: float, threshold: float, seed: Seed
 ) -> Partitions:
-    method = partial(louvain, resolution=resolution, threshold=threshold)
-    return _partitions(G, weight, method, resolution, True, seed)
+    method = partial(louvain, threshold=threshold)
+    return _partitions(G, weight, method, resolution, "modularity", seed)
 
 
-@by_igraph
-@sparse_by_igraph
+@local_moves
+@sparse_local_moves
 def leiden_partitions(
     G: FrozenGraph,
     weight: Any,
@@ -59,20 +55,22 @@ def leiden_partitions(
             UserWarning,
         )
         return iter([[{node} for node in G]])
-    method = partial(leiden, resolution=resolution, metric=metric, theta=theta)
-    return _partitions(G, weight, method, resolution, metric == "modularity", seed)
+    return _partitions(G, weight, partial(leiden, theta=theta), resolution, metric, seed)
 
 
 def _partitions(
-    G: FrozenGraph, weight: Any, method: Method, resolution: float, is_modularity: bool, seed: Seed
+    G: FrozenGraph, weight: Any, method: Method, resolution: float, metric: str, seed: Seed
 ) -> Partitions:
+    """Returns the partition of the nodes at each level of `method`."""
     if math.isnan(resolution):
         raise ValueError("resolution is nan; give a number, such as 1")
-    if resolution < 0:
-        # igraph refuses this. Every merger along an edge gains, so all that is connected merges.
+    if resolution < 0:  # every merge along an edge gains, even along one of weight 0
         return iter([list(nx.connected_components(G))])
-    if (oracle := oracle_by(G, weight)) is None:
-        merges = resolution * (len(G) - 1) < len(G) if is_modularity else resolution < 1
-        return iter([[set(G)] if merges else [{node} for node in G]])
-    levels = community_levels(oracle, method, is_modularity, G._epsilon, generator(seed))
-    return (G._labels.sets(parts, parts.max() + 1) for parts in levels)
+    is_modularity = metric == "modularity"
+    oracle = oracle_by(G, weight)
+    if oracle is None:  # all pairs are alike, so either every merge gains or none does
+        merges_gain = resolution * (len(G) - 1) < len(G) if is_modularity else resolution < 1
+        return iter([[set(G)] if merges_gain else [{node} for node in G]])
+    rng = generator(seed)
+    levels = community_levels(oracle, method, resolution, is_modularity, G._epsilon, rng)
+    return (G._labels.sets(communities, communities.max() + 1) for communities in levels)

@@ -39,6 +39,13 @@ node_passes.add_composed(
     "isolates",
     "number_of_isolates",
     "number_of_selfloops",
+    "is_k_regular",
+    "is_forest",
+    "is_eulerian",
+    "has_eulerian_path",
+    "is_semieulerian",
+    "is_directed_acyclic_graph",
+    "is_simple_path",
 )
 
 
@@ -80,6 +87,86 @@ def node_connected_component(G: KernelGraph, n: Any) -> set[Any]:
     if n not in G:
         raise KeyError(n)
     return set(G)
+
+
+@connectivity
+def has_path(G: KernelGraph, source: Any, target: Any) -> bool:
+    for role, node in (("Source", source), ("Target", target)):
+        if node not in G:
+            raise nx.NodeNotFound(f"{role} {node} is not in G")
+    return True
+
+
+@connectivity
+def descendants(G: KernelGraph, source: Any) -> set[Any]:
+    if source not in G:
+        raise nx.NetworkXError(f"The node {source} is not in the graph.")
+    return set(G) - {source}
+
+
+@connectivity
+def ancestors(G: KernelGraph, source: Any) -> set[Any]:
+    return descendants(G, source)
+
+
+@connectivity
+def is_biconnected(G: KernelGraph) -> bool:
+    return len(G) > 1
+
+
+@connectivity
+def biconnected_components(G: KernelGraph) -> Iterator[set[Any]]:
+    if len(G) > 1:
+        yield set(G)
+
+
+@connectivity
+def articulation_points(G: KernelGraph) -> Iterator[Any]:
+    yield from ()
+
+
+@connectivity
+def bridges(G: KernelGraph, root: Any) -> Iterator[tuple[Any, Any]]:
+    if root is not None and root not in G:
+        raise nx.NodeNotFound(f"Root node {root} is not in graph")
+    if len(G) == 2:
+        yield from G.edges
+
+
+connectivity.add_composed("has_bridges")
+
+
+@connectivity
+def node_connectivity(G: KernelGraph, s: Any, t: Any, flow_func: Any) -> int:
+    if s is not None or t is not None:
+        return NotImplemented
+    return len(G) - 1
+
+
+@connectivity
+def edge_connectivity(G: KernelGraph, s: Any, t: Any, flow_func: Any, cutoff: Any) -> int:
+    if s is not None or t is not None or cutoff is not None:
+        return NotImplemented
+    return len(G) - 1
+
+
+@connectivity
+def is_bipartite(G: KernelGraph) -> bool:
+    return len(G) <= 2
+
+
+@connectivity
+def is_planar(G: KernelGraph) -> bool:
+    return len(G) <= 4
+
+
+@connectivity
+def node_boundary(G: KernelGraph, nbunch1: Any, nbunch2: Any) -> set[Any]:
+    inside = {node for node in nbunch1 if node in G}
+    if not inside:
+        return set()
+    candidates = G if nbunch2 is None else nbunch2
+    return {node for node in candidates if node in G} - inside
 
 
 @connectivity

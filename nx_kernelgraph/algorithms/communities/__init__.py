@@ -1,0 +1,1 @@
+"""The community methods of networkx: Louvain, Leiden, label propagation and greedy merging."""

@@ -1,0 +1,186 @@
+"""The diagonal of the Laplacian's pseudo-inverse, from which all sums of resistances follow.
+
+Take random *potentials* x whose covariance is L⁺. The effective resistance between two nodes is
+the variance of x_i - x_j. Give each node a mass m_i, and subtract from x its mean by mass. The
+*spread* of node i is then m_i·Var(x_i). With equal masses of 1 it is L⁺_ii, and with the degrees
+as masses it is the diagonal of the normalized Laplacian's pseudo-inverse.
+
+Given all other potentials, x_i is the mean of its neighbours' plus noise of variance 1/d_i. So a
+spread has a *local* part, which needs only the degree, and a *smooth* part, which is sampled
+(Sidén, Lindgren, Bolin and Villani, "Efficient covariance approximations for large sparse
+precision matrices", 2018). The wider the kernel, the smaller is the smooth part.
+"""
+
+from collections.abc import Callable
+
+import networkx as nx
+import numpy as np
+from scipy.optimize import brentq
+from scipy.sparse import csr_array, triu
+from scipy.special import stdtr
+
+from ..core.arrays import Floats, put_back
+from ..core.errors import check_error, warn
+from ..core.threads import counted
+from ..core.tolerances import FAILURE_RATE, MOST_EDGES, ROUNDING
+from ..linalg.elimination import inverse_factor
+from ..linalg.laplacian import divide_or_zero, multiplier
+from ..linalg.solve import LaplacianSolver
+from ..oracles.protocol import Oracle
+from ..sparsifiers.form import edges_for_smooth, sparse_form
+
+#: Takes the spreads, and returns the non-negative linear combinations of them that are wanted.
+Summary = Callable[[Floats], Floats]
+
+# The local part passes on the error of a degree, which gets this share of epsilon.
+_DEGREE_SHARE = 0.5
+# The sampling of the smooth part gets this share. The rest is for the bias of a sparsifier.
+_SAMPLING_SHARE = 0.8
+# The solves for the low modes, and as many for the rest: in the first look, and in each sample.
+_FIRST_SOLVES = 3
+_SOLVES = 16
+# A sample has this many times the usual edges. The inverse of a random graph is too large by about
+# 1/(edges a node), and no mean of samples removes that.
+_EDGE_FACTOR = 2
+# A sample gives a variance within 35%, so this many reach 10% at a node that is all smooth part.
+_MOST_SAMPLES = 64
+# The solver aims far below this, and what it leaves is small beside the noise of the sampling.
+_SOLVER_TOLERANCE = 0.5
+# The share of the values that miss an error is judged on this many of them.
+_JUDGED_VALUES = 2048
+
+
+class Disconnected(nx.NetworkXError):
+    """Some resistances are infinite."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "Graph not connected: at this bandwidth, all the weights between some parts underflow "
+            "to 0. Use a larger one, or take G.subgraph(nodes)"
+        )
+
+
+def exact_spreads(adjacency: Floats, by_degree: bool) -> Floats:
+    """Returns each node's spread, from a dense matrix. The masses are the degrees, or else 1."""
+    degrees = adjacency.sum(axis=1)
+    # With a light node as the ground, all others would share a huge potential, and lose digits.
+    order = np.argsort(degrees, kind="stable")
+    factor = inverse_factor(adjacency[np.ix_(order, order)])
+    if factor is None:
+        raise Disconnected
+    masses = degrees[order] if by_degree else np.ones(len(order))
+    factor -= (masses / masses.sum()) @ factor
+    factor *= np.sqrt(masses)[:, None]
+    return put_back(np.einsum("ij,ij->i", factor, factor), order)
+
+
+def estimated_spreads(
+    oracle: Oracle, by_degree: bool, summary: Summary, epsilon: float, rng: np.random.Generator
+) -> Floats:
+    """Returns spreads whose `summary` is within `epsilon`, relative, or warns.
+
+    Each sample of the smooth part has its own sparsifier and its own random potentials, so the
+    scatter of the samples measures both kinds of noise.
+    """
+    if not oracle.samples_edges:
+        warn(
+            "this graph's estimator can miss a weak cut, on which resistances depend; "
+            'use estimator="auto"'
+        )
+    if not by_degree:  # or else the degrees cancel in the local part
+        oracle = oracle.with_epsilon(epsilon * _DEGREE_SHARE)
+    oracle, rows = oracle.renumbered()
+    degrees = oracle.degrees()
+    if not degrees.all():
+        raise Disconnected
+    masses = degrees if by_degree else np.ones(oracle.n)
+    with np.errstate(over="ignore"):
+        local = put_back((1 - masses / masses.sum()) ** 2 * masses / degrees, rows)
+    budget = edges_for_smooth(oracle.n, epsilon)
+
+    def smooth_part(edges: int, solves: int) -> Floats:
+        part = _smooth_part(sparse_form(oracle, edges, rng), masses, solves, rng)
+        return put_back(part, rows)
+
+    # A rough smooth part will do if it could be left out altogether.
+    first = smooth_part(budget, _FIRST_SOLVES)
+    if not np.isfinite(summary(local + first)).all():
+        return local + first
+    smooth_shares = summary(first) / summary(local + first)
+    if np.quantile(smooth_shares, 1 - FAILURE_RATE) <= _SAMPLING_SHARE * epsilon:
+        return local + first
+
+    budget = max(budget, min(_EDGE_FACTOR * budget, MOST_EDGES))
+    judged = rng.permutation(len(smooth_shares))[:_JUDGED_VALUES]
+    total = np.zeros(oracle.n)
+    samples = []
+    for count in counted(range(1, _MOST_SAMPLES + 1), "sampling resistances"):
+        spreads = local + smooth_part(budget, _SOLVES)
+        total += spreads
+        samples.append(summary(spreads)[judged])
+        error = _error_of_mean(np.array(samples)) / _SAMPLING_SHARE if count > 1 else np.inf
+        if error <= epsilon:
+            break
+    check_error("the relative error of the resistances", error, epsilon)
+    return total / len(samples)
+
+
+def _error_of_mean(samples: Floats) -> float:
+    """Returns the relative error that 99% of the columns' means are within, by Student's t."""
+    count = len(samples)
+    relative = samples / samples.mean(axis=0)
+    standard_errors = np.maximum(relative.std(axis=0, ddof=1) / count**0.5, ROUNDING)
+
+    def excess_failures(error: float) -> float:
+        return 2 * stdtr(count - 1, -error / standard_errors).mean() - FAILURE_RATE
+
+    return 1.0 if excess_failures(1) > 0 else brentq(excess_failures, 0, 1, rtol=1e-3)
+
+
+def _smooth_part(graph: csr_array, masses: Floats, solves: int, rng: np.random.Generator) -> Floats:
+    """Returns an unbiased estimate of the smooth part of each spread, for a stored graph.
+
+    With the weighted incidence matrix E, for which EᵀE = L, and random signs g on the edges,
+    L⁺·Eᵀ·g has the covariance L⁺ (Spielman and Srivastava, 2011). A few low modes may hold most of
+    that variance, and would make it noisy. So they are found first, and taken exactly.
+    """
+    solver = LaplacianSolver(graph)
+    if solver.components.any():
+        raise Disconnected
+    incidence = _incidence(graph, solver)
+    shares = (masses / masses.sum())[:, None]
+
+    # One step of inverse iteration gives modes V. With VᵀLV = I, their covariance is V·Vᵀ.
+    noise = np.sqrt(shares) * rng.standard_normal((len(masses), solves))
+    balanced = noise - shares * noise.sum(axis=0)
+    modes = solver.invert(solver.right_side(balanced), _SOLVER_TOLERANCE)
+    modes /= np.abs(modes).max()
+    images = np.column_stack([incidence.T @ (incidence @ mode) for mode in modes.T])
+    energies, rotation = np.linalg.eigh(modes.T @ images)
+    is_resolved = energies > ROUNDING**0.5 * energies[-1]
+    normalizer = rotation[:, is_resolved] / np.sqrt(energies[is_resolved])
+    modes = modes @ normalizer
+    images = images @ normalizer
+
+    signs = (2.0 * rng.integers(2, size=incidence.shape[0], dtype=np.int8) - 1 for _ in noise.T)
+    currents = np.column_stack([incidence.T @ sign for sign in signs])
+    currents -= images @ (modes.T @ currents)
+    others = solver.invert(currents, _SOLVER_TOLERANCE) / solves**0.5
+
+    potentials = solver.basis.to_values @ np.hstack([modes, others])
+    potentials -= shares.T @ potentials
+    neighbor_means = divide_or_zero(multiplier(graph)(potentials), graph.sum(axis=1)[:, None])
+    # A node's own noise moves the mean that was subtracted, by that node's share of the mass.
+    smooth = shares * potentials + (1 - shares) * neighbor_means
+    smooth *= np.sqrt(masses)[:, None] * 2.0 ** (solver.exponent / 2)
+    return np.einsum("ij,ij->i", smooth, smooth)
+
+
+def _incidence(graph: csr_array, solver: LaplacianSolver) -> csr_array:
+    """Returns the matrix with √weight·(e_u - e_v) for each edge uv, in the solver's coordinates."""
+    edges = triu(graph, format="coo")
+    to_values = solver.basis.to_values
+    differences = to_values[edges.row] - to_values[edges.col]
+    roots = np.sqrt(np.ldexp(edges.data, solver.exponent))
+    differences.data *= np.repeat(roots, np.diff(differences.indptr))
+    return differences
