@@ -3,16 +3,18 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, spans
 from ..core.threads import Memo, built_once
 from ..core.tolerances import DENSE_NODES
 from ..kernels.matrix import KernelMatrix
+from ..kernels.passes import kernel_product
 from .costs import plan_products
 from .exact import stored_matrix
+from .mixture import COLUMNS_A_PASS, Mixture
 from .plan import Plan, error_of_sums, is_sampled, plan_for
 from .precise.products import products_for
 from .protocol import EdgeSampler, Oracle, PointOracle, Products, RowSample
-from .sampler import Sampler
+from .sampler import FEW_TERMS, Sampler
 
 #: A sparsifier with the usual number of edges is noisier than estimates with this error.
 _COARSE_EPSILON = 0.1
@@ -46,6 +48,47 @@ class Engine(PointOracle, EdgeSampler):
         if (top := float(weights.max())) == 0:
             return np.zeros(len(queries))
         return top * self.plan.summer.density(queries, weights / top)
+
+    def signed_density(self, queries: KernelMatrix, weights: Floats) -> Floats:
+        if self.epsilon == 0:
+            return super().signed_density(queries, weights)
+        blocks = [weights[:, span] for span in spans(weights.shape[1], COLUMNS_A_PASS)]
+        sums = np.hstack([self._shared_pass(queries, block, FEW_TERMS) for block in blocks])
+        for column in np.flatnonzero(np.isnan(sums).any(axis=0)):
+            rows = np.flatnonzero(np.isnan(sums[:, column]))
+            alone = super().signed_density(queries.take(rows), weights[:, [column]])
+            sums[rows, column] = alone[:, 0]
+        return sums
+
+    def _shared_pass(self, queries: KernelMatrix, weights: Floats, most_exact: int) -> Floats:
+        """Returns `signed_density` from shared kernel values, with NaN where those do not serve.
+
+        Up to `most_exact` points whose weights stand out are added exactly. Any of them could
+        matter from afar, and so would widen the search for every column.
+        """
+        sums = np.zeros((len(queries), weights.shape[1]))
+        is_used = weights.any(axis=0)
+        if not is_used.any():
+            return sums
+        mixture = Mixture.of(weights if is_used.all() else weights[:, is_used])
+        heavy = mixture.outstanding(most_exact)
+        if heavy.size:
+            others = weights.copy()
+            others[heavy] = 0
+            exact = kernel_product(self.matrix.take(heavy), queries, weights[heavy])
+            return exact + self._shared_pass(queries, others, 0)
+        sums[:, is_used] = self.plan.summer.signed_density(queries, mixture) * mixture.scales
+        return sums
+
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        if self.epsilon == 0:
+            return super().weighted_means(queries, targets, weights)
+        blocks = [targets[:, span] for span in spans(targets.shape[1], COLUMNS_A_PASS)]
+        return np.hstack(
+            [self.plan.sampler.weighted_means(queries, block, weights) for block in blocks]
+        )
 
     def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
         return self.plan.sampler.cut_sums(parts, self.every(rows), floor)

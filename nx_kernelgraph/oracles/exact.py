@@ -15,6 +15,7 @@ from ..core.tolerances import DENSE_NODES
 from ..kernels.distances import uses_products
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import adjacency_product, exact_seconds, kernel_product
+from .mixture import Mixture
 from .protocol import STRIP_ENTRIES, RowSample, keep_chance
 from .rows import draw_from_rows
 from .sampler import Sampler
@@ -63,6 +64,9 @@ class ExactSampler(Sampler):
 
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         return kernel_product(self.matrix, queries, np.ones(self.n) if weights is None else weights)
+
+    def signed_density(self, queries: KernelMatrix, mixture: Mixture) -> Floats:
+        return kernel_product(self.matrix, queries, mixture.columns)
 
     def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats:
         read = self._reader

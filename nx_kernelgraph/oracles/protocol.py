@@ -17,6 +17,7 @@ from ..kernels.kernel import raised
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import adjacency_product, kernel_product
 from ..neighbors.table import Neighborhoods
+from .means import exact_means
 from .shares import exact_shares
 
 NO_NEIGHBOR = -1
@@ -219,6 +220,17 @@ class PointOracle(Oracle):
                 if part.any():
                     sums[:, column] += sign * self.density(queries, part)
         return sums
+
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        """Returns Σ_j m_j·targets[j] / Σ_j m_j for each query q, where m_j = weights[j]·k(q, x_j).
+
+        `targets` is (n, c) and lies in [-1, 1], and the largest weight is 1. The error is within
+        `epsilon` times the targets' standard deviation under the same m_j. Where all those
+        underflow, the means are NaN.
+        """
+        return exact_means(self.matrix, queries, targets, weights)
 
     @abstractmethod
     def similar(self, matrix: KernelMatrix, epsilon: float) -> "PointOracle":

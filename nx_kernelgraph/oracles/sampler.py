@@ -11,6 +11,8 @@ from ..core.threads import Memo
 from ..core.tolerances import NEGLIGIBLE
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import kernel_product
+from .means import exact_means
+from .mixture import Mixture
 from .protocol import RowSample
 from .shares import exact_shares
 
@@ -26,6 +28,13 @@ class Summer(Protocol):
     def sums(self, weights: Floats, rows: Ints, floor: float) -> Floats: ...
 
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats: ...
+
+    def signed_density(self, queries: KernelMatrix, mixture: Mixture) -> Floats:
+        """Returns Σ_j k(q, x_j)·weights[j]·ratios[j, c] as [query, column], in one pass.
+
+        A sum is NaN where that pass cannot vouch for it. The caller then takes its column alone.
+        """
+        return np.full((len(queries), len(mixture.scales)), np.nan)
 
     def beside(self, sampler: "Sampler", rows: Ints | slice) -> "Summer":
         """What sums in its place, for a twin of its sampler whose points are these `rows`."""
@@ -53,6 +62,11 @@ class Sampler(Summer):
     def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
         return exact_shares(self.matrix, queries, weights)
 
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        return exact_means(self.matrix, queries, targets, weights)
+
     def thorough(self) -> "Sampler":
         return self
 
@@ -70,6 +84,15 @@ class Sampler(Summer):
         ends = np.r_[lines[kept], left[exact.row]], np.r_[columns[kept], exact.col]
         shares = np.r_[masses[kept] / totals[lines[kept]], exact.data]
         return csr_array((shares, ends), shape=(len(queries), len(self.matrix)))
+
+    def _with_exact_means(
+        self, means: Floats, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        """Returns `means`, with exact ones for the queries that have a NaN."""
+        rows = np.flatnonzero(np.isnan(means).any(axis=1))
+        if rows.size:
+            means[rows] = exact_means(self.matrix, queries.take(rows), targets, weights)
+        return means
 
     def _few_terms(self, queries: KernelMatrix, weights: Floats, own: Ints | None = None) -> Floats:
         """Exact sums over the few points that have a weight."""

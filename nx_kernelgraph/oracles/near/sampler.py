@@ -1,6 +1,7 @@
 """The sampler on the near field: it answers from the kept search, or else searches again."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,17 +17,24 @@ from ...kernels.tiles import has_extreme_scale
 from ...neighbors.batch import ENTRIES_A_FLOOR
 from ...neighbors.sample import NO_ENTRY, Sample
 from ...neighbors.search import MOST_PROBES, Search, is_rare
+from ..mixture import Mixture
 from ..protocol import RowSample, keep_chance
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
+from .columns import (
+    SLOTS_A_BATCH,
+    Estimator,
+    estimate_columns,
+    mean_over_copies,
+    signed_sums,
+    weighted_means,
+)
 from .draws import draw
 from .field import STRIP_ROWS, Field
 
 #: A search for edges offers this many for each one that is kept. Thinning them systematically
 #: then removes most of the noise in their number.
 _OFFERS_AN_EDGE = 4
-#: A search for edges fills about 200 MiB of slots at a time.
-_SLOTS_A_BATCH = 2**24
 
 
 class NearSampler(Sampler):
@@ -72,6 +80,28 @@ class NearSampler(Sampler):
         search = self._search(np.arange(len(queries)), outside=queries, weights=weights)
         return self._redone(self._searched(search), has_extreme_scale(queries), queries, weights)
 
+    def signed_density(self, queries: KernelMatrix, mixture: Mixture) -> Floats:
+        estimator = partial(
+            signed_sums, epsilon=self._field.epsilon, least_share=mixture.least_share
+        )
+        return self._columns(queries, mixture.weights, mixture.ratios, estimator)
+
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        estimator = partial(weighted_means, epsilon=self._field.epsilon)
+        means = self._columns(queries, weights, targets, estimator)
+        return self._with_exact_means(means, queries, targets, weights)
+
+    def _columns(
+        self, queries: KernelMatrix, weights: Floats | None, values: Floats, estimator: Estimator
+    ) -> Floats:
+        search = self._search(np.arange(len(queries)), outside=queries, weights=weights)
+        values = mean_over_copies(values, weights, search.cells.position)
+        answers = estimate_columns(self._field, search, values, estimator)
+        answers[has_extreme_scale(queries)] = np.nan
+        return answers
+
     def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
         search = self._search(np.arange(len(queries)), draws, outside=queries, weights=weights)
         sample = self._sampled(search)
@@ -110,7 +140,7 @@ class NearSampler(Sampler):
         # Where each node is a part of its own, copies can still share a column.
         divided = parts if np.bincount(parts).max() > 1 else None
         slots = min(round((_OFFERS_AN_EDGE + 1) * quota) + LANES, self.n + 1)
-        for batch in (order[span] for span in spans(len(rows), _SLOTS_A_BATCH // slots)):
+        for batch in (order[span] for span in spans(len(rows), SLOTS_A_BATCH // slots)):
             floors = ENTRIES_A_FLOOR / _OFFERS_AN_EDGE / rates[batch]
             search = self._search(rows[batch], parts=divided, floors=floors, key=key, slots=slots)
             sample = search.run(self._probes_for_edges)

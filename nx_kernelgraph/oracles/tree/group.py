@@ -56,6 +56,8 @@ GROUP = np.dtype(
         ("floors", "f8", SIDE),
         ("read", "f8", SIDE),  # the mass in leaves that were read for it
         ("levels", "i8", SIDE),  # how far below 1 its tolerance lies
+        ("guard_shares", "f8", SIDE),  # the share of its sum that the guard protects
+        ("protected", "f8", SIDE),  # that share of a low estimate of the sum
         ("gaps", "f4", SIDE),  # its distance from a box
         ("totals", "f8", SIDE),
         ("variances", "f8", SIDE),
@@ -114,6 +116,8 @@ class Work(NamedTuple):
     slot_of: Ints
     leaf_of: Ints
     masses: Floats
+    #: `Moments` for several columns, or None for a single sum. numba compiles each case apart.
+    moments: Any
 
 
 class Tolerance(NamedTuple):
@@ -124,7 +128,13 @@ class Tolerance(NamedTuple):
 
 
 def new_work(
-    tree: Tree, points: Points, terms: Terms, reach: Reach, tile: Tile, tolerance: Tolerance
+    tree: Tree,
+    points: Points,
+    terms: Terms,
+    reach: Reach,
+    tile: Tile,
+    tolerance: Tolerance,
+    moments: Any,
 ) -> Work:
     nodes, dimensions = len(tree.links), tree.boxes.shape[2]
     group = np.empty(1, GROUP)[0]
@@ -132,7 +142,7 @@ def new_work(
     own = np.zeros((dimensions, SIDE), np.float32), np.empty((3, dimensions))
     slots = np.full(nodes, UNREAD, np.int32), np.empty(nodes, np.int64)
     masses = np.empty((nodes // 2 + 1, SIDE))
-    return Work(tree, points, terms, reach, tile, group, *own, *slots, masses)
+    return Work(tree, points, terms, reach, tile, group, *own, *slots, masses, moments)
 
 
 @inner
@@ -176,6 +186,7 @@ def start_group(work: Work, queries: Queries, first: int, stop: int) -> None:
         group.parts[q] = work.terms.parts[own] if work.terms.parts.size else NO_PART
         group.part = group.parts[q] if q == 0 or group.parts[q] == group.part else NO_PART
         group.floors[q], group.read[q] = queries.floors[first + q], 0
+        group.guard_shares[q] = 1
 
 
 @inner

@@ -6,11 +6,12 @@ So a leaf whose box allows it to add more than the tolerance is read in full, fo
 import numpy as np
 
 from ...compiled import lanes
-from ...compiled.jit import inner
+from ...compiled.jit import inner, variable
 from ...compiled.lanes import LANES
 from ...kernels.tiles import OFFSET, SIDE, STRETCH, narrowed
 from .group import UNREAD, Queries, Work, adds_nothing, evaluate_leaf
 from .index import NO_PART
+from .moments import READ_LEAVES, add_tile
 from .partition import CENTRE, CHILD, HIGH, LOW, START, STOP
 from .reach import is_within_reach, level_of, reach_at
 from .shells import centre_distance
@@ -28,6 +29,7 @@ def read_leaf(work: Work, queries: Queries, leaf: int) -> None:
         work.masses[slot, q] = UNREAD
     if state.height:
         evaluate_leaf(work, queries, leaf)
+        add_tile(work, work.moments, variable(READ_LEAVES), variable(0))
     for r in range(state.height):
         work.masses[slot, state.rows[r]] = state.sums[r]
         group.read[state.rows[r]] += state.sums[r]
@@ -86,7 +88,8 @@ def choose_guarded(work: Work, shell: int) -> int:
 def _set_level(work: Work, q: int) -> None:
     group = work.group
     group.totals[q] = max(max(group.totals[q], group.read[q]), group.floors[q])
-    group.levels[q] = level_of(group.epsilon * group.totals[q])
+    group.protected[q] = group.guard_shares[q] * group.totals[q]
+    group.levels[q] = level_of(group.epsilon * group.protected[q])
 
 
 @inner

@@ -114,22 +114,34 @@ class Index:
             node_parts[least == most] = least[least == most]
         if weights is None:
             weights, totals = np.empty(0), (links[:, STOP] - links[:, START]).astype(np.float64)
-            peaks = np.ones(len(links))
+            levels = self._levels(np.minimum(totals, hidden)[self.leaves])
         else:
             weights = weights[self.order]
-            totals, peaks = self.by_node(np.add, weights), self.by_node(np.maximum, weights)
-        unseen = self._upwards(np.maximum, np.minimum(totals, hidden * peaks)[self.leaves])
-        levels = np.ceil(LEVELS_AN_OCTAVE * np.log2(np.maximum(unseen, SMALLEST))).astype(np.int32)
+            totals = self.by_node(np.add, weights)
+            levels = self.hidden_levels(hidden, weights)
         with np.errstate(divide="ignore"):
             log_weights = np.log2(weights).astype(np.float32)
         return Terms(weights, log_weights, parts, totals, node_parts, levels)
+
+    def hidden_levels(self, hidden: int, weights: Floats) -> Ints:
+        """Returns `Terms.hidden_levels` for weights by position, or for their worst column."""
+        starts = self.tree.links[self.leaves, START]
+        totals = np.add.reduceat(weights, starts)
+        peaks = np.maximum.reduceat(weights, starts)
+        unseen = np.minimum(totals, hidden * peaks)
+        return self._levels(unseen.reshape(len(starts), -1).max(axis=1))
+
+    def _levels(self, at_leaves: Floats) -> Ints:
+        """Returns for each node the largest weight at a leaf under it, in levels above 1."""
+        largest = np.maximum(self._upwards(np.maximum, at_leaves), SMALLEST)
+        return np.ceil(LEVELS_AN_OCTAVE * np.log2(largest)).astype(np.int32)
 
     def by_node(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
         """Values by position, combined over each node."""
         return self._upwards(combine, combine.reduceat(values, self.tree.links[self.leaves, START]))
 
     def _upwards(self, combine: np.ufunc, at_leaves: np.ndarray) -> np.ndarray:
-        values = np.empty(len(self.tree.links), at_leaves.dtype)
+        values = np.empty((len(self.tree.links), *at_leaves.shape[1:]), at_leaves.dtype)
         values[self.leaves] = at_leaves
         for parents in reversed(self.partition.parents):
             left = self.tree.links[parents, CHILD]

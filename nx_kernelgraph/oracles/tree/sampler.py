@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,6 +18,7 @@ from ...core.tolerances import NEGLIGIBLE, STANDARD_ERRORS_WHEN_STOPPING
 from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import adjacency_product
 from ...kernels.tiles import BOOST, SIDE, has_extreme_scale, open_tile, tile_scales
+from ..mixture import Mixture
 from ..protocol import NO_NEIGHBOR, RowSample
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
@@ -25,10 +26,11 @@ from .draws import DRAWS_AN_ESTIMATE, new_draws
 from .edges import new_kept
 from .group import MOST_SHELLS, Queries, Tolerance, new_work
 from .index import Index, Reach, Terms, reach_of, shared_index
+from .moments import Moments, Values, new_moments
 from .partition import HIGH, LOW, START, STOP
 from .pilot import SAFE_HIDDEN, WHOLE_LEAF, hidden_points
 from .rejection import draw_by_rejection
-from .serving import Answers, serve
+from .serving import Answers, serve, serve_columns
 
 # A unit of work has the rows of about this many coordinates, which take about this long.
 _UNIT_COORDINATES, _SECONDS_A_UNIT = 2**17, 0.1
@@ -45,6 +47,8 @@ _FIRST_ROOM = 64
 #: of their error cancels.
 _STANDARD_ERRORS_OF_A_DRAW = 1.2
 
+Room = TypeVar("Room", Answers, Moments)
+
 
 @dataclass(frozen=True, eq=False)
 class _Task:
@@ -60,8 +64,9 @@ class _Task:
     #: Queries that are not among the points.
     outside: KernelMatrix | None = None
 
-    def answer(self, span: slice, key: int, out: Answers, tolerance: Tolerance) -> Answers:
+    def answer(self, span: slice, key: int, out: Room, tolerance: Tolerance) -> Room:
         """Fills in `out` for the queries in `span`."""
+        moments = out if isinstance(out, Moments) else None
         index, positions = self.index, self.positions[span]
         if self.outside is not None:
             outside = self.outside.take(span)
@@ -75,10 +80,15 @@ class _Task:
                 points = self.matrix.points[index.order[positions]].astype(np.float64)
         queries = Queries(points, sketched, self.homes[span], positions, self.floors[span], scales)
         with open_tile(self.matrix) as tile:
-            work = new_work(index.tree, index.points, self.terms, self.reach, tile, tolerance)
+            work = new_work(
+                index.tree, index.points, self.terms, self.reach, tile, tolerance, moments
+            )
             done = 0
             while done < len(positions):
-                done = serve(work, queries, done, key, out)
+                if isinstance(out, Moments):
+                    done = serve_columns(work, queries, done, key)
+                else:
+                    done = serve(work, queries, done, key, out)
                 checkpoint()
         return out
 
@@ -138,6 +148,9 @@ class TreeSampler(Sampler):
     def _terms(self, weights: Floats | None = None, parts: Ints | None = None) -> Terms:
         return self._index.terms(self._hidden, weights, parts)
 
+    def _weighted(self, weights: Floats | None) -> Terms:
+        return self._unweighted if weights is None else self._terms(weights)
+
     def renumbered(self) -> tuple[Sampler, Ints] | None:
         index, indexes = self._index, Memo()
         if index.ordered is None or index.order is index.position:
@@ -181,13 +194,51 @@ class TreeSampler(Sampler):
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         if weights is not None and np.count_nonzero(weights) <= FEW_TERMS:
             return self._few_terms(queries, weights)
-        task, order = self._outside_task(queries, weights)
+        task, order = self._outside_task(queries, self._weighted(weights))
         sums = put_back(self._estimate(task, "density"), order)
         is_off = self._is_too_small(sums) | has_extreme_scale(queries)
         return self._redone(sums, is_off, queries, weights)
 
+    def signed_density(self, queries: KernelMatrix, mixture: Mixture) -> Floats:
+        index = self._index
+        columns = mixture.columns.take(index.order, axis=0)
+        terms = self._unweighted if mixture.weights.min() == 1 else self._terms(mixture.weights)
+        terms = terms._replace(hidden_levels=index.hidden_levels(self._hidden, np.abs(columns)))
+        ratios = mixture.ratios.take(index.order, axis=0)
+        values = Values(
+            ratios, index.by_node(np.add, columns), (ratios < 0).any(axis=0), mixture.least_share
+        )
+        return self._columns(queries, terms, values, self.epsilon)
+
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        by_position = targets.take(self._index.order, axis=0)
+        values = Values(by_position, np.empty((0, 0)), np.ones(targets.shape[1], bool), 1.0)
+        means = self._columns(queries, self._weighted(weights), values, self.epsilon**2)
+        return self._with_exact_means(means, queries, targets, weights)
+
+    def _columns(
+        self, queries: KernelMatrix, terms: Terms, values: Values, missed: float
+    ) -> Floats:
+        """Returns the answers of `Moments`. The guard lets a sample miss the share `missed`."""
+        task, order = self._outside_task(queries, terms)
+        tolerance = Tolerance(missed, self.epsilon / STANDARD_ERRORS_WHEN_STOPPING)
+        key = self._key
+
+        def work(span: slice) -> tuple[Floats, Floats]:
+            moments = task.answer(span, key, new_moments(values, span.stop - span.start), tolerance)
+            return moments.answers, moments.masses
+
+        pieces = self._spread(work, self._units(task.homes), "sums")
+        answers, masses = (
+            put_back(np.concatenate(part), order) for part in zip(*pieces, strict=True)
+        )
+        answers[self._is_too_small(masses) | has_extreme_scale(queries)] = np.nan
+        return answers
+
     def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
-        (task, order), key = self._outside_task(queries, weights), self._key
+        (task, order), key = self._outside_task(queries, self._weighted(weights)), self._key
         sums = self._estimate(task, "density")
         rates = draws / np.maximum(sums, NEGLIGIBLE)
 
@@ -285,10 +336,9 @@ class TreeSampler(Sampler):
         homes = self._index.tree.leaf_at[positions]
         return _Task(self.matrix, self._index, self._reach, terms, homes, positions, boosted)
 
-    def _outside_task(self, queries: KernelMatrix, weights: Floats | None) -> tuple[_Task, Ints]:
+    def _outside_task(self, queries: KernelMatrix, terms: Terms) -> tuple[_Task, Ints]:
         """A task for new points, and the row of each of its queries."""
         index, count = self._index, len(queries)
-        terms = self._unweighted if weights is None else self._terms(weights)
         homes = index.partition.locate(index.sketched(queries.points))
         order = np.argsort(homes, kind="stable")
         asked = homes[order], np.full(count, -1, np.int32), np.zeros(count), queries.take(order)

@@ -50,3 +50,16 @@ def serve(memory: Work, asked: Queries, first: int, key: int, room: Answers) -> 
             out.sums[first + q] = work.group.totals[q] / BOOST
         first += work.group.size
     return first
+
+
+@jit
+def serve_columns(memory: Work, asked: Queries, first: int, key: int) -> int:
+    """Like `serve`, for `work.moments`. Only those who ask for them compile this."""
+    work = by_reference(memory)
+    queries = by_reference(asked)
+    state = work.tile.state
+    limit = state.evaluations + _EFFORT / (8 + work.tile.origin.size + work.moments.centres.size)
+    while first < queries.homes.size and state.evaluations <= limit:
+        estimate_group(work, queries, first, queries.homes.size, key)
+        first += work.group.size
+    return first

@@ -4,10 +4,17 @@ import math
 
 import numpy as np
 
-from ...compiled.jit import inner, variable
-from ...compiled.lanes import LANES
+from ...compiled.jit import inner
 from .group import WHOLE, Queries, Work, adds_nothing, evaluate_unread, start_group
 from .guard import choose_guarded, guard, read_leaf
+from .moments import (
+    add_tile,
+    first_sample,
+    least_share,
+    needs_more,
+    set_guard_shares,
+    start_moments,
+)
 from .reach import level_of
 from .shells import find_shells, next_columns, sample_columns
 
@@ -26,6 +33,7 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
     """Leaves the masses of a group of queries in `work`, and their sums in `group.totals`."""
     group, state = work.group, work.tile.state
     start_group(work, queries, first, stop)
+    start_moments(work, work.moments)
     group.stream[0] = key + (group.home << 32) + queries.positions[first]
     _choose_all(work)
     if adds_nothing(work, group.home):
@@ -34,6 +42,7 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
     least = np.inf
     for q in range(group.size):
         least = min(least, max(group.read[q], group.floors[q]))
+    least *= least_share(work.moments)
     negligible = _NEGLIGIBLE * group.epsilon * least / work.terms.node_weights[0]
     find_shells(work, level_of(negligible))
 
@@ -47,6 +56,7 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
         for q in range(group.size):
             error = math.sqrt(group.shell_variances[shell, q])
             group.totals[q] += max(group.shell_masses[shell, q] - error, 0.0)
+    set_guard_shares(work, work.moments)
     guard(work, queries)
     for shell in range(group.shells if group.slots > 1 else 0):
         if choose_guarded(work, shell):
@@ -68,7 +78,7 @@ def _choose_all(work: Work) -> None:
 @inner
 def _sample_afresh(work: Work, shell: int) -> None:
     work.group.drawn[shell] = 0
-    _extend(work, shell, variable(LANES))
+    _extend(work, shell, first_sample(work.moments))
 
 
 @inner
@@ -89,8 +99,9 @@ def _extend(work: Work, shell: int, target: int) -> None:
             next_columns(work, shell, done)
         else:
             sample_columns(work, shell, target - done)
-        done += state.width
         evaluate_unread(work, shell)
+        add_tile(work, work.moments, shell, done)
+        done += state.width
         for r in range(state.height):
             q = np.uint64(state.rows[r])
             group.sums[shell, q] += state.sums[r]
@@ -116,7 +127,7 @@ def _keep_imprecise(work: Work) -> int:
             total += group.shell_masses[shell, q]
             variance += group.shell_variances[shell, q]
         group.totals[q], group.variances[q], state.rows[kept] = total, variance, q
-        kept += math.sqrt(variance) > group.noise * max(total, group.floors[q])
+        kept += needs_more(work, work.moments, q)
     state.height = kept
     return kept
 
