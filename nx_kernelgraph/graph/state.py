@@ -4,7 +4,7 @@ import pickle
 from typing import Any
 
 #: The newest format of each class, which is the one that it writes.
-FORMATS = {"KernelGraph": 3, "Sparsifier": 3, "Hierarchy": 1}
+FORMATS = {"KernelGraph": 3, "Sparsifier": 3, "Hierarchy": 1, "KernelRegression": 1}
 
 
 def check_format(state: dict[str, Any], name: str) -> None:

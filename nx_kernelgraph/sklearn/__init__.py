@@ -15,11 +15,13 @@ from ._diffusion import DiffusionMap
 from ._embedding import NeighborEmbedding
 from ._hierarchy import HierarchicalClustering
 from ._propagation import LabelPropagation
+from ._regression import KernelRegression
 
 __all__ = [
     "DiffusionMap",
     "HierarchicalClustering",
     "KernelDensity",
+    "KernelRegression",
     "LabelPropagation",
     "NeighborEmbedding",
     "SpectralClustering",

@@ -61,8 +61,12 @@ class KernelDensity(PointEstimator):
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
-        self.bandwidth, self.kernel, self.metric = bandwidth, kernel, metric
-        self.epsilon, self.random_state, self.n_jobs = epsilon, random_state, n_jobs
+        self.bandwidth = bandwidth
+        self.kernel = kernel
+        self.metric = metric
+        self.epsilon = epsilon
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -75,29 +79,36 @@ class KernelDensity(PointEstimator):
         y : None
             Ignored.
         sample_weight : float or array-like of shape (n,), optional
-            None is negative.
+            No weight may be negative.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        X, weights = self._points(X), None
+        X = self._points(X)
         bandwidth = self._bandwidth_for(*X.shape)
+        weights = None
         if sample_weight is not None:
-            weights = _relative(sample_weight, X.shape[0])
-            X, weights = X[weights > 0], weights[weights > 0]
+            weights = relative_weights(sample_weight, X.shape[0])
+            X = X[weights > 0]
+            weights = weights[weights > 0]
         shape = check_choice("kernel", self.kernel, tuple(SHAPES))
-        kernel, seed = Distribution(shape, self.metric).kernel, rng_of(self.random_state)
+        kernel = Distribution(shape, self.metric).kernel
+        seed = rng_of(self.random_state)
         self._graph = KernelGraph(X, kernel, bandwidth, epsilon=self.epsilon, seed=seed)
-        self.bandwidth_, self._shape, self._weights = bandwidth, shape, weights
+        self.bandwidth_ = bandwidth
+        self._shape = shape
+        self._weights = weights
         return self
 
     def _bandwidth_for(self, n: int, d: int) -> float:
+        """Returns the bandwidth for n points in d dimensions, by the rule if one is named."""
         if not isinstance(self.bandwidth, str):
             return check_positive("bandwidth", self.bandwidth)
         rule = check_choice("bandwidth rule", self.bandwidth, ("scott", "silverman"))
-        return (n if rule == "scott" else n * (d + 2) / 4) ** (-1 / (d + 4))
+        effective_count = n if rule == "scott" else n * (d + 2) / 4
+        return effective_count ** (-1 / (d + 4))
 
     @property
     def _distribution(self) -> Distribution:
@@ -118,7 +129,8 @@ class KernelDensity(PointEstimator):
             99% are within about `epsilon`, however small the density is. Out of the reach of a
             kernel that ends, they are -inf.
         """
-        X, d = self._queries(X), self.n_features_in_
+        X = self._queries(X)
+        d = self.n_features_in_
         total = len(self._graph) if self._weights is None else self._weights.sum()
         log_integral = self._distribution.log_integral(d) + d * np.log(self.bandwidth_)
         return log_sums(self._graph, X, self._weights) - np.log(total) - log_integral
@@ -156,15 +168,16 @@ class KernelDensity(PointEstimator):
             The points.
         """
         check_is_fitted(self)
-        count, rng = check_count("n_samples", n_samples), rng_of(random_state)
+        count = check_count("n_samples", n_samples)
+        rng = rng_of(random_state)
         points = self._graph.points
         weights = np.ones(len(points)) if self._weights is None else self._weights
         offsets = self._distribution.draw(count, points.shape[1], rng)
         return points[in_proportion(weights, count, rng)] + self.bandwidth_ * offsets
 
 
-def _relative(sample_weight: Any, n: int) -> Floats:
-    """The checked weights, as shares of the largest."""
+def relative_weights(sample_weight: Any, n: int) -> Floats:
+    """Returns the checked sample weights of n rows, as shares of the largest."""
     given = np.full(n, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight
     checks = {"ensure_2d": False, "ensure_non_negative": True, "input_name": "sample_weight"}
     weights = check_array(given, dtype=np.float64, **checks)
