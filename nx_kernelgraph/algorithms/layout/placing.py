@@ -14,6 +14,7 @@ from ...multilevel.graph import NeighborGraph
 from .curves import on_curves
 from .forces import Forces, settled
 from .levels import Level, levels_of
+from .rows import are_groups
 
 #: The steps at a level of clusters, and at that of the nodes. More gain little accuracy.
 _COARSE_STEPS = 100
@@ -49,6 +50,11 @@ class Placer:
         has_given_weights = graph.n_neighbors is None
         if is_on_curve.any() and not has_given_weights:
             _even_out(pulls, is_on_curve)
+        # The points of a group are each other's nearest, so it gets a loop as heavy as any edge.
+        # A far group then stands apart, where a single outlier stays beside its nearest.
+        is_group = are_groups(graph)
+        if is_group.any():
+            pulls = pulls + diags_array(is_group.astype(pulls.dtype))
         self.forces = Forces(
             pulls=pulls,
             crowd=np.arange(len(graph)),

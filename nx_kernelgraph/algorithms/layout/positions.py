@@ -16,7 +16,7 @@ from ...oracles.protocol import PointOracle
 from ..registry import algorithm
 from .given import keep_fixed, placed_around, read_given
 from .placing import Placer
-from .rows import row_offsets
+from .rows import are_groups, row_offsets
 
 #: UMAP's default.
 MIN_DIST = 0.1
@@ -141,8 +141,7 @@ def map_of(
     else:
         of_nodes, unit = placed_around(given, graph, placer)
     positions = of_nodes[graph.nodes]
-    has_groups = len(graph) <= graph.copies.max()  # fewer nodes than distinct points
-    if has_groups and isinstance(oracle, PointOracle):
+    if isinstance(oracle, PointOracle) and are_groups(graph).any():
         positions += unit * row_offsets(graph, oracle.matrix.points, of_nodes / unit, width, rng)
 
     if given is not None and given.is_fixed.any():

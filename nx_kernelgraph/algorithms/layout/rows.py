@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import polar
 from scipy.spatial import KDTree
 
-from ...core.arrays import Floats, Ints, spans
+from ...core.arrays import Bools, Floats, Ints, spans
 from ...core.threads import run
 from ...kernels.distances import STRIP_COORDINATES
 from ...multilevel.graph import NeighborGraph
@@ -14,6 +14,13 @@ from ...multilevel.graph import NeighborGraph
 _SHARE_OF_GAP = 1 / 4
 #: That gap is measured in at most this many coordinates, where a k-d tree is quick.
 _SEARCHED_AXES = 3
+
+
+def are_groups(graph: NeighborGraph) -> Bools:
+    """Returns which nodes stand for more than one distinct point."""
+    node_of_point = np.empty(graph.copies.max() + 1, np.intp)
+    node_of_point[graph.copies] = graph.nodes
+    return np.bincount(node_of_point) > 1
 
 
 def row_offsets(
