@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
+from scipy.spatial import KDTree
 
 from ...core.arrays import Bools, Floats
 from ...graph.labels import Labels, shown
@@ -90,9 +91,18 @@ def placed_around(given: Given, graph: NeighborGraph, placer: Placer) -> tuple[F
     return positions, float(unit)
 
 
-def keep_fixed(positions: Floats, given: Given, graph: NeighborGraph) -> None:
-    """Puts each fixed row exactly at its given position, and its free copies there too."""
+def keep_fixed(positions: Floats, given: Given, graph: NeighborGraph, unit: float) -> None:
+    """Puts each fixed row exactly at its given position, and its free copies there too.
+
+    Any other row of the same node moves along with the fixed row that lies nearest to it.
+    """
     fixed_rows = np.flatnonzero(given.is_fixed)
+    followers = np.flatnonzero(np.isin(graph.nodes, graph.nodes[fixed_rows]) & ~given.is_fixed)
+    if len(followers):
+        _, nearest = KDTree(positions[fixed_rows] / unit).query(positions[followers] / unit)
+        leaders = fixed_rows[nearest]
+        positions[followers] += given.positions[leaders] - positions[leaders]
+
     fixed_row_of_point = np.full(len(positions), -1)
     fixed_row_of_point[graph.copies[fixed_rows]] = fixed_rows
     sources = fixed_row_of_point[graph.copies]

@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...linalg.sparse import at_rows, by_strips
 from ...multilevel.graph import NeighborGraph
 from .curves import on_curves
 from .forces import Forces, settled
 from .levels import Level, levels_of
-from .rows import are_groups
+from .rows import point_counts
 
 #: The steps at a level of clusters, and at that of the nodes. More gain little accuracy.
 _COARSE_STEPS = 100
@@ -50,14 +50,15 @@ class Placer:
         has_given_weights = graph.n_neighbors is None
         if is_on_curve.any() and not has_given_weights:
             _even_out(pulls, is_on_curve)
-        # The points of a group are each other's nearest, so it gets a loop as heavy as any edge.
-        # A far group then stands apart, where a single outlier stays beside its nearest.
-        is_group = are_groups(graph)
-        if is_group.any():
-            pulls = pulls + diags_array(is_group.astype(pulls.dtype))
+        counts = point_counts(graph)
+        # A group needs more room than a point. But if it pushed with its whole count from one spot,
+        # it would burst the cluster around it.
+        self.sizes = np.rint(np.sqrt(counts)).astype(int)
+        if counts.max() > 1:
+            pulls = pulls + _loops_of_groups(pulls, counts)
         self.forces = Forces(
             pulls=pulls,
-            crowd=np.arange(len(graph)),
+            crowd=np.repeat(np.arange(len(graph)), self.sizes),
             # A narrower spring would be so stiff that each step overshoots.
             widths=np.where(is_on_curve, max(width, 1.0), width),
             fading=np.where(is_on_curve, _CURVE_FADING, 1.0),
@@ -94,7 +95,7 @@ class Placer:
         Otherwise one cluster would chase another out of the picture. The mass is the cluster's cut.
         If that is light for its size, a loop makes up the rest.
         """
-        sizes = np.bincount(level.clusters)
+        sizes = np.bincount(level.clusters, self.sizes)
         cuts = level.graph.sum(axis=1)
         cut_per_node = (cuts.sum() or 1) / sizes.sum()
         masses = np.maximum(cuts, sizes * cut_per_node)
@@ -103,7 +104,7 @@ class Placer:
             pulls=level.graph + diags_array(masses - cuts),
             crowd=np.repeat(np.arange(level.count), repeats),
             widths=np.ones(level.count),  # how tightly nodes pack does not decide where clusters go
-            fading=level.sums(self.forces.fading) / sizes,
+            fading=level.sums(self.forces.fading * self.sizes) / sizes,
         )
 
 
@@ -114,3 +115,15 @@ def _even_out(pulls: csr_array, is_on_curve: Bools) -> None:
         np.power(rows.data, _CURVE_POWER, out=rows.data, where=at_rows(rows, is_on_curve[span]))
 
     by_strips(work, pulls, "weighing pulls")
+
+
+def _loops_of_groups(pulls: csr_array, counts: Ints) -> csr_array:
+    """Returns the diagonal matrix of the pulls that stay within each group, and so move nothing.
+
+    A group's points are each other's nearest, so its loop is as heavy as any edge. A far group then
+    stands apart, where a single outlier stays beside its nearest. The loop also dilutes the pulls of
+    groups that are larger than the usual node, or several of those would shrink to one spot.
+    """
+    excess = np.maximum(np.sqrt(counts / np.median(counts)) - 1, 0)
+    loops = np.where(counts > 1, 1 + pulls @ excess, 0)
+    return diags_array(loops.astype(pulls.dtype), format="csr")

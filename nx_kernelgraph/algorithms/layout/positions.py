@@ -16,7 +16,7 @@ from ...oracles.protocol import PointOracle
 from ..registry import algorithm
 from .given import keep_fixed, placed_around, read_given
 from .placing import Placer
-from .rows import are_groups, row_offsets
+from .rows import point_counts, row_offsets
 
 #: UMAP's default.
 MIN_DIST = 0.1
@@ -141,11 +141,11 @@ def map_of(
     else:
         of_nodes, unit = placed_around(given, graph, placer)
     positions = of_nodes[graph.nodes]
-    if isinstance(oracle, PointOracle) and are_groups(graph).any():
+    if isinstance(oracle, PointOracle) and point_counts(graph).max() > 1:
         positions += unit * row_offsets(graph, oracle.matrix.points, of_nodes / unit, width, rng)
 
     if given is not None and given.is_fixed.any():
-        keep_fixed(positions, given, graph)
+        keep_fixed(positions, given, graph, unit)
         return Map(positions, width * unit)
     positions -= positions.mean(axis=0)
     radius = float(np.abs(positions).max()) or 1.0

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import polar
 from scipy.spatial import KDTree
 
-from ...core.arrays import Bools, Floats, Ints, spans
+from ...core.arrays import Floats, Ints, spans
 from ...core.threads import run
 from ...kernels.distances import STRIP_COORDINATES
 from ...multilevel.graph import NeighborGraph
@@ -16,11 +16,11 @@ _SHARE_OF_GAP = 1 / 4
 _SEARCHED_AXES = 3
 
 
-def are_groups(graph: NeighborGraph) -> Bools:
-    """Returns which nodes stand for more than one distinct point."""
+def point_counts(graph: NeighborGraph) -> Ints:
+    """Returns the number of distinct points at each node. A node with several is a *group*."""
     node_of_point = np.empty(graph.copies.max() + 1, np.intp)
     node_of_point[graph.copies] = graph.nodes
-    return np.bincount(node_of_point) > 1
+    return np.bincount(node_of_point)
 
 
 def row_offsets(
@@ -33,7 +33,7 @@ def row_offsets(
     """
     first_rows = np.unique(graph.copies, return_index=True)[1]  # of each distinct point
     nodes = graph.nodes[first_rows]
-    counts = np.bincount(nodes)
+    counts = point_counts(graph)
     grouped = np.flatnonzero(counts[nodes] > 1)
     groups, members = np.unique(nodes[grouped], return_inverse=True)
 
