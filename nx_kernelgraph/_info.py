@@ -175,14 +175,14 @@ FAMILIES: list[dict[str, str]] = [
     {
         "module": "sparse.assortativity",
         "case": "a sparse graph",
-        "names": "attribute_mixing_matrix degree_mixing_matrix degree_assortativity_coefficient degree_pearson_correlation_coefficient numeric_assortativity_coefficient attribute_assortativity_coefficient attribute_mixing_dict degree_mixing_dict average_neighbor_degree average_degree_connectivity s_metric",
+        "names": "attribute_mixing_matrix degree_mixing_matrix degree_assortativity_coefficient degree_pearson_correlation_coefficient numeric_assortativity_coefficient attribute_assortativity_coefficient attribute_mixing_dict degree_mixing_dict average_neighbor_degree average_degree_connectivity rich_club_coefficient s_metric",
         "cost": "A few passes over the edges.",
         "error": "Rounding.",
     },
     {
         "module": "sparse.betweenness",
         "case": "a sparse graph",
-        "names": "betweenness_centrality edge_betweenness_centrality betweenness_centrality_subset edge_betweenness_centrality_subset newman_betweenness_centrality",
+        "names": "betweenness_centrality edge_betweenness_centrality betweenness_centrality_subset edge_betweenness_centrality_subset newman_betweenness_centrality percolation_centrality",
         "cost": "Brandes's method: a search from each source, shared among threads.",
         "error": "Rounding. With `k`, the sample is the one that networkx draws.",
     },
@@ -224,8 +224,8 @@ FAMILIES: list[dict[str, str]] = [
     {
         "module": "sparse.connectivity",
         "case": "a sparse graph",
-        "names": "is_k_edge_connected local_edge_connectivity local_node_connectivity edge_connectivity node_connectivity",
-        "cost": "A maximum flow of igraph's for two nodes, and about n of them for the whole graph.",
+        "names": "is_k_edge_connected is_locally_k_edge_connected local_edge_connectivity local_node_connectivity minimum_st_edge_cut all_pairs_node_connectivity average_node_connectivity edge_connectivity node_connectivity",
+        "cost": "A maximum flow of igraph's for each pair, and about n to find the least.",
         "error": "None.",
     },
     {
@@ -243,11 +243,25 @@ FAMILIES: list[dict[str, str]] = [
         "error": "None.",
     },
     {
+        "module": "sparse.cycles",
+        "case": "a sparse graph",
+        "names": "girth is_chordal",
+        "cost": "igraph's: one pass, or for the girth a search from each node.",
+        "error": "None.",
+    },
+    {
+        "module": "sparse.cycles",
+        "case": "a sparse graph",
+        "names": "is_semieulerian is_eulerian has_eulerian_path",
+        "cost": "The degrees and the components.",
+        "error": "None.",
+    },
+    {
         "module": "sparse.dense_paths",
         "case": "a sparse graph",
-        "names": "floyd_warshall_numpy floyd_warshall",
-        "cost": "A search from each node, and n² memory.",
-        "error": "Rounding. A dict is in the graph's order.",
+        "names": "floyd_warshall_numpy floyd_warshall floyd_warshall_predecessor_and_distance",
+        "cost": "A search from each node, and n² memory. Where paths tie, networkx's code chooses.",
+        "error": "Rounding. A dict may have another order.",
     },
     {
         "module": "sparse.distance_measures",
@@ -259,7 +273,7 @@ FAMILIES: list[dict[str, str]] = [
     {
         "module": "sparse.distance_measures",
         "case": "a sparse graph",
-        "names": "efficiency eccentricity barycenter centroid average_shortest_path_length harmonic_diameter global_efficiency wiener_index hyper_wiener_index schultz_index gutman_index",
+        "names": "efficiency approximate_diameter eccentricity barycenter centroid average_shortest_path_length harmonic_diameter global_efficiency wiener_index hyper_wiener_index schultz_index gutman_index",
         "cost": "A search from each node, shared among threads.",
         "error": "Rounding.",
     },
@@ -282,6 +296,13 @@ FAMILIES: list[dict[str, str]] = [
         "case": "a sparse graph",
         "names": "minimum_spanning_edges maximum_spanning_edges minimum_spanning_tree maximum_spanning_tree",
         "cost": "SciPy's Kruskal. For another `algorithm`, only a tree whose weights all differ.",
+        "error": "None.",
+    },
+    {
+        "module": "sparse.traversal",
+        "case": "a sparse graph",
+        "names": "bfs_tree bfs_successors bfs_edges bfs_layers",
+        "cost": "Searches that double in depth, as far as the answer is read.",
         "error": "None.",
     },
     {

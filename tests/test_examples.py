@@ -504,6 +504,14 @@ def test_benchmark_plots(example, benchmark_rows, monkeypatch, section, count):
     assert is_drawn(f"benchmark_{section}.png")
 
 
+def test_benchmark_of_sparse_graphs(example, benchmark_rows, monkeypatch):
+    race = example("race_sparse")
+    monkeypatch.setattr(race, "RACES", [(name, 60, *rest) for name, _, *rest in race.RACES])
+    rows = benchmark_rows("sparse")
+    assert [row["call"] for row in rows] == [name for name, *_ in race.RACES]
+    assert all(number(row["peer, s"]) > 0 for row in rows)
+
+
 def test_benchmark_against_finufft(example, benchmark_rows, monkeypatch):
     race = example("race_finufft")
     monkeypatch.setattr(race, "CASES", [(name, columns, 1.0) for name, columns, _ in race.CASES])

@@ -36,6 +36,7 @@ SECTIONS = {
     "lengths": "race_lengths.race",
     "nearest": "race_neighbors.nearest",
     "spanning-tree": "race_neighbors.spanning_tree",
+    "sparse": "race_sparse.race",
     "embeddings": "race_embeddings.clustering",
     "adaptive": "race_embeddings.degrees",
     "million": "million.race",
@@ -55,7 +56,7 @@ SECTIONS = {
     "dask": "on_dask.project",
 }
 PACKAGES = ["nx-kernelgraph", "numpy", "scipy", "numba", "networkx", "scikit-learn", "finufft"]
-PACKAGES += ["faiss-cpu", "evoc", "umap-learn", "hdbscan"]
+PACKAGES += ["igraph", "faiss-cpu", "evoc", "umap-learn", "hdbscan"]
 
 
 def versions():

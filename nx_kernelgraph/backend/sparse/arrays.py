@@ -135,6 +135,11 @@ class Arrays(ABC):
         return Attribute(np.ones(len(self.columns)), are_integers=True)
 
     @built_once
+    def adjacency(self) -> csr_array:
+        """The matrix with a 1 for each entry."""
+        return self.matrix(self.ones.values)
+
+    @built_once
     def rows(self) -> Ints:
         """The row of each entry."""
         return np.arange(self.n, dtype=np.int32).repeat(self.degrees)
@@ -162,7 +167,7 @@ class Arrays(ABC):
     @built_once
     def components(self) -> Ints:
         """The connected component of each row."""
-        return components_of(self.matrix(self.ones.values))
+        return components_of(self.adjacency)
 
     @built_once
     def component_sizes(self) -> Ints:

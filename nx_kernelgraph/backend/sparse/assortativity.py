@@ -18,8 +18,12 @@ def degree_assortativity_coefficient(
     G: SparseGraph, x: Any, y: Any, weight: Any, nodes: Any
 ) -> float:
     arrays = loopless_arrays_of(G)
-    degrees = arrays.row_sums(arrays.attribute(weight).values)
-    return _correlation(arrays, degrees, _membership(arrays, nodes))
+    weights = arrays.attribute(weight)
+    degrees = arrays.degrees if weights.are_ones else arrays.row_sums(weights.values)
+    if nodes is None:
+        return _correlation(arrays, degrees, arrays.degrees)
+    members = _membership(arrays, nodes)
+    return _correlation(arrays, degrees, members * (arrays.adjacency @ members))
 
 
 @mixing
@@ -35,7 +39,7 @@ def numeric_assortativity_coefficient(G: SparseGraph, attribute: Any, nodes: Any
     values = _node_values(G, attribute)
     if nodes is not None or not all(isinstance(value, int | float) for value in values):
         return NotImplemented
-    return _correlation(arrays, np.array(values, float), np.ones(arrays.n))
+    return _correlation(arrays, np.array(values, float), arrays.degrees)
 
 
 @mixing
@@ -106,6 +110,20 @@ def average_degree_connectivity(
 
 
 @mixing
+def rich_club_coefficient(G: SparseGraph, normalized: bool, Q: Any, seed: Any) -> dict[int, float]:
+    """For each k, the density of the subgraph on the nodes of degree above k."""
+    arrays = loopless_arrays_of(G)
+    if normalized or not len(arrays.columns):
+        return NotImplemented  # the time goes into networkx's random swaps of edges
+    nodes = arrays.n - np.cumsum(np.bincount(arrays.degrees))
+    lesser_degrees = np.minimum(arrays.degrees[arrays.rows], arrays.degrees[arrays.columns])
+    entries = len(lesser_degrees) - np.cumsum(np.bincount(lesser_degrees, minlength=len(nodes)))
+    has_pair = nodes > 1
+    densities = entries[has_pair] / (nodes * (nodes - 1))[has_pair]
+    return dict(enumerate(densities.tolist()))
+
+
+@mixing
 def s_metric(G: SparseGraph) -> float:
     arrays = loopless_arrays_of(G)
     sums, _ = _neighbor_degrees(arrays, None)
@@ -129,16 +147,19 @@ def _membership(arrays: Arrays, nodes: Any) -> Floats:
     return members
 
 
-def _correlation(arrays: Arrays, values: Floats, members: Floats) -> float:
-    """Pearson's correlation of the values at the two ends of the edges between members."""
-    adjacency = arrays.matrix(arrays.ones.values)
-    ends = members * (adjacency @ members)
-    met = values[ends > 0]
-    if not len(met) or not np.isfinite(values).all() or met.min() == met.max():
+def _correlation(arrays: Arrays, values: Floats | Ints, ends: Floats | Ints) -> float:
+    """Pearson's correlation of the values at the two ends of the edges of an induced subgraph.
+
+    `ends` has each node's degree in that subgraph.
+    """
+    is_met = ends > 0
+    met = values[is_met]
+    spread = np.ptp(met) if len(met) else 0
+    if not 0 < spread < np.inf:
         raise Unserved  # it is undefined, and networkx warns
-    deviations = members * (values - np.average(values, weights=ends))
-    deviations /= np.abs(deviations[ends > 0]).max()  # so that no square underflows
-    return float(deviations @ (adjacency @ deviations) / (ends @ deviations**2))
+    # In units of the spread, no square underflows.
+    deviations = is_met * (values - (ends @ values) / ends.sum()) / spread
+    return float(deviations @ (arrays.adjacency @ deviations) / (ends @ deviations**2))
 
 
 def _node_values(G: SparseGraph, attribute: Any) -> list[Any]:

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...graph.tables import unreal_types
 from ..declarations import Case, Family, Unserved
 from .arrays import Arrays, SparseGraph
 from .loops.brandes import Totals, Traffic, accumulate
@@ -65,7 +66,7 @@ def edge_betweenness_centrality_subset(
     metric = Metric(G, weight)
     rows, is_target = _subsets(metric.arrays, sources, targets)
     # In networkx, a node that is no target gives each predecessor the same share.
-    traffic = Traffic(is_target.astype(float), splits_evenly=~is_target, prefers_source=False)
+    traffic = _by_paths(is_target)._replace(splits_evenly=~is_target)
     values = _through_edges(metric, rows, traffic)
     return _by_edge(metric.arrays, values * _scale(len(G), len(G), normalized))
 
@@ -81,11 +82,31 @@ def newman_betweenness_centrality(
         return NotImplemented
     row = None if v is None else metric.arrays.row(v)
     n = len(G)
-    traffic = Traffic(np.ones(n), splits_evenly=np.ones(n, bool), prefers_source=True)
+    traffic = Traffic(np.ones(n), np.ones(n), splits_evenly=np.ones(n, bool), prefers_source=True)
     values = _through_nodes(metric, np.arange(n), traffic)
     if normalized and n > 2:
         values /= (n - 1) * (n - 2)
     return metric.labels.mapping(values) if row is None else values.item(row)
+
+
+@brandes
+def percolation_centrality(
+    G: SparseGraph, attribute: Any, states: Any, weight: Any
+) -> dict[Any, float]:
+    """Betweenness in which a path from s through v counts x(s) / (Σ x - x(v)), for the states x."""
+    metric = Metric(G, weight)
+    if states is None:
+        states = dict(G.nodes(data=attribute, default=1))
+    given = [states.get(node) for node in G]
+    if len(G) <= 2 or len(states) != len(G) or unreal_types(given):
+        return NotImplemented
+    supplies = np.array(given, np.float64)
+    others = supplies.sum() - supplies
+    if not others.all():
+        return NotImplemented
+    traffic = _by_paths(np.ones(len(G), bool))._replace(supplies=supplies)
+    values = _through_nodes(metric, np.flatnonzero(supplies), traffic)
+    return metric.labels.mapping(values / others / (len(G) - 2))
 
 
 def _sources(arrays: Arrays, k: Any, seed: Any) -> Ints:
@@ -108,8 +129,8 @@ def _subsets(arrays: Arrays, sources: Any, targets: Any) -> tuple[Ints, Bools]:
 
 def _by_paths(is_target: Bools) -> Traffic:
     """One unit to each target, in equal shares along its shortest paths."""
-    splits_evenly = np.zeros(len(is_target), bool)
-    return Traffic(is_target.astype(float), splits_evenly, prefers_source=False)
+    n = len(is_target)
+    return Traffic(np.ones(n), is_target.astype(float), np.zeros(n, bool), prefers_source=False)
 
 
 def _scale(ends: int, sampled: Any, normalized: bool) -> Any:

@@ -128,7 +128,7 @@ def square_clustering(G: SparseGraph, nodes: Any) -> Any:
         return NotImplemented  # networkx reads only their surroundings
     arrays = loopless_arrays_of(G)
     degrees = arrays.degrees
-    adjacency = arrays.matrix(arrays.ones.values)
+    adjacency = arrays.adjacency
 
     def count(rows: slice) -> Floats:
         common = adjacency[rows] @ adjacency

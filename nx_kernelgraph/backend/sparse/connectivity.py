@@ -1,5 +1,7 @@
 """The numbers of edges and of nodes that it takes to separate a graph, or two of its nodes."""
 
+import math
+from collections.abc import Collection
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -9,32 +11,69 @@ from ...core.threads import counted
 from ..declarations import Case, Family, Unserved
 from .arrays import Arrays, SparseGraph, loopless_arrays_of
 from .biconnected import has_bridges, is_biconnected
+from .searches import hop_limit
 
 if TYPE_CHECKING:
     import igraph
 
 unit_flows = Family(
     Case.SPARSE,
-    cost="A maximum flow of igraph's for two nodes, and about n of them for the whole graph.",
+    cost="A maximum flow of igraph's for each pair, and about n to find the least.",
     error="None.",
 )
-unit_flows.add_composed("is_k_edge_connected")
+unit_flows.add_composed("is_k_edge_connected", "is_locally_k_edge_connected")
 
 
 @unit_flows
 def local_edge_connectivity(
     G: SparseGraph, s: Any, t: Any, flow_func: Any, auxiliary: Any, residual: Any, cutoff: Any
 ) -> int:
-    arrays = _arrays(G, flow_func, auxiliary, residual, cutoff)
-    return int(arrays.igraph.maxflow_value(*_ends(arrays, s, t)))
+    arrays = _arrays(G, flow_func, auxiliary, residual)
+    return _at_most(cutoff, arrays.igraph.maxflow_value(*_ends(arrays, s, t)))
 
 
 @unit_flows
 def local_node_connectivity(
     G: SparseGraph, s: Any, t: Any, flow_func: Any, auxiliary: Any, residual: Any, cutoff: Any
 ) -> int:
-    arrays = _arrays(G, flow_func, auxiliary, residual, cutoff)
-    return _disjoint_paths(arrays, *_ends(arrays, s, t))
+    arrays = _arrays(G, flow_func, auxiliary, residual)
+    return _at_most(cutoff, _disjoint_paths(arrays, *_ends(arrays, s, t)))
+
+
+@unit_flows
+def minimum_st_edge_cut(
+    G: SparseGraph, s: Any, t: Any, flow_func: Any, auxiliary: Any, residual: Any
+) -> set[tuple[Any, Any]]:
+    """The edges of the cut whose side of `t` is smallest, as in networkx."""
+    arrays = _arrays(G, flow_func, auxiliary, residual)
+    source, sink = _ends(arrays, s, t)
+    sides = np.array(arrays.igraph.st_mincut(source, sink).membership)
+    is_near = sides == sides[source]
+    return set(arrays.pairs(np.flatnonzero(is_near[arrays.rows] & ~is_near[arrays.columns])))
+
+
+@unit_flows
+def all_pairs_node_connectivity(G: SparseGraph, nbunch: Any, flow_func: Any) -> dict[Any, Any]:
+    arrays = _arrays(G, flow_func)
+    if not isinstance(nbunch, Collection | None):
+        return NotImplemented
+    rows = {node: arrays.row(node) for node in (G if nbunch is None else set(nbunch))}
+    nodes = list(rows)
+    table: dict[Any, Any] = {node: {} for node in nodes}
+    for place in counted(range(len(nodes)), "flows"):
+        u = nodes[place]
+        for v in nodes[place + 1 :]:
+            table[u][v] = table[v][u] = _disjoint_paths(arrays, rows[u], rows[v])
+    return table
+
+
+@unit_flows
+def average_node_connectivity(G: SparseGraph, flow_func: Any) -> float:
+    arrays = _arrays(G, flow_func)
+    total = 0
+    for source in counted(range(arrays.n), "flows"):
+        total += sum(_disjoint_paths(arrays, source, sink) for sink in range(source))
+    return total / math.comb(arrays.n, 2) if arrays.n > 1 else 0
 
 
 @unit_flows
@@ -87,6 +126,11 @@ def _arrays(G: SparseGraph, *options: Any) -> Arrays:
     if any(option is not None for option in options):
         raise Unserved
     return loopless_arrays_of(G)
+
+
+def _at_most(cutoff: Any, paths: float) -> int:
+    """networkx adds one path at a time, until it has reached the `cutoff`."""
+    return int(min(paths, max(0.0, hop_limit(cutoff))))
 
 
 def _ends(arrays: Arrays, s: Any, t: Any) -> tuple[int, int]:

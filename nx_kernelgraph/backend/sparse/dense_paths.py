@@ -15,8 +15,8 @@ from .searches import Metric
 
 all_pairs = Family(
     Case.SPARSE,
-    cost="A search from each node, and n² memory.",
-    error="Rounding. A dict is in the graph's order.",
+    cost="A search from each node, and n² memory. Where paths tie, networkx's code chooses.",
+    error="Rounding. A dict may have another order.",
 )
 
 # A dict's slot, and a Python float.
@@ -52,6 +52,21 @@ def floyd_warshall(G: SparseGraph, weight: Any) -> dict[Any, Any]:
         source: defaultdict(lambda: math.inf, unreached | search.lengths())
         for source, search in searches
     }
+
+
+@all_pairs
+def floyd_warshall_predecessor_and_distance(G: SparseGraph, weight: Any) -> tuple[Any, Any]:
+    metric = Metric(G, weight)
+    if metric.arrays.has_loops:
+        return NotImplemented
+    _require_room(len(G), 2 * _BYTES_AN_ITEM)
+    predecessors = {}
+    for source, search in metric.search_each():
+        search.require_unique_paths()
+        if len(search.rows) > 1:
+            parents = metric.labels.nodes(search.parents()[1:])
+            predecessors[source] = metric.arrays.mapping(search.rows[1:], parents)
+    return predecessors, floyd_warshall(G, weight)
 
 
 def _require_room(n: int, bytes_a_pair: int) -> None:

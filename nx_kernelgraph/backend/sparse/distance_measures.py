@@ -20,7 +20,7 @@ extremes = Family(
 all_sources = Family(
     Case.SPARSE, cost="A search from each node, shared among threads.", error="Rounding."
 )
-all_sources.add_composed("efficiency")
+all_sources.add_composed("efficiency", "approximate_diameter")
 
 # The bounds from further searches seldom rule out more nodes, and they run on one thread.
 _BOUNDING_SEARCHES = 16

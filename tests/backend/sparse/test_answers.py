@@ -27,7 +27,10 @@ NAMES = sorted(
 )
 
 # The manual says that their dicts have another order, or that they choose among equal answers.
-OTHER_ORDER = {name for name in NAMES if "bellman_ford" in name} | {"floyd_warshall"}
+OTHER_ORDER = {name for name in NAMES if "bellman_ford" in name} | {
+    "floyd_warshall",
+    "floyd_warshall_predecessor_and_distance",
+}
 OTHER_CHOICE = {"maximum_flow", "minimum_cut", "stoer_wagner"}
 
 
@@ -91,6 +94,10 @@ def tree(rng):
     return nx.random_labeled_tree(12, seed=rng)
 
 
+def wheel(rng):
+    return nx.wheel_graph(6)
+
+
 def edgeless(rng):
     return nx.empty_graph(3)
 
@@ -103,8 +110,9 @@ def one_node(rng):
     return nx.empty_graph(1)
 
 
+SMALL_KINDS = [tree, wheel, edgeless, one_edge, one_node]
 KINDS = [with_copies, in_pieces, generic, lattice, sparsifier, shuffled, dense, with_gaps]
-KINDS += [with_loops, tree, edgeless, one_edge, one_node]
+KINDS += [with_loops, *SMALL_KINDS]
 
 
 @cache
@@ -122,6 +130,12 @@ def choices(name, parameter, nodes):
     some = nodes[::-3]
     is_optional = parameter.default is None
     match parameter.name:
+        case "normalized" if name == "rich_club_coefficient":
+            return [False]
+        case "nbunch" if name == "all_pairs_node_connectivity":
+            return [some, [first, "missing"]]
+        case "states":
+            return [None, dict.fromkeys(nodes, 0.5) | {first: 0}, {first: 1}]
         case "usebounds":
             return []  # on floats, networkx's bounds may never meet
         case "source" | "target" if isinstance(parameter.default, str):
@@ -145,7 +159,7 @@ def choices(name, parameter, nodes):
             return [None] * is_optional + [some, set(nodes[:2]), [first, first], [], ["missing"]]
         case "targets" | "nodes" | "nbunch":
             return [None] * is_optional + [some, nodes[:-1], [first, "missing"], last]
-        case "cutoff" | "radius":
+        case "cutoff" | "radius" | "depth_limit":
             return [parameter.default, 2, 1.5, 0]
         case "method":
             return [parameter.default, "bellman-ford", "unknown"]
@@ -206,6 +220,11 @@ def same(ours, theirs):
     return ours == theirs
 
 
+def in_floats(lengths):
+    """Until networkx 3.7, Floyd and Warshall's method reads a missing length as 1.0, not 1."""
+    return {u: {v: float(row[v]) for v in row} for u, row in lengths.items()}
+
+
 def outcome(name, G, given):
     function = dispatchable_named(name)
     function = getattr(inspect.getmodule(function), function.__name__)
@@ -214,8 +233,10 @@ def outcome(name, G, given):
             result = function(G, **given)
             if name in OTHER_CHOICE:
                 return result[0]
-            if name == "floyd_warshall":  # until 3.7, a missing length is 1.0 and not 1
-                result = {u: {v: float(row[v]) for v in row} for u, row in result.items()}
+            if name == "floyd_warshall":
+                result = in_floats(result)
+            if name == "floyd_warshall_predecessor_and_distance":
+                result = result[0], in_floats(result[1])
             is_bellman_ford = given.get("method") == "bellman-ford"
             if is_bellman_ford and "all_shortest_paths" in name and "target" not in given:
                 result = dict(result)
@@ -252,7 +273,7 @@ def differences(name, kind, seed=0):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_answers_orders_and_errors_are_those_of_networkx(name):
-    for kind in KINDS:
+    for kind in SMALL_KINDS if name == "average_node_connectivity" else KINDS:
         assert next(differences(name, kind), None) is None
 
 
@@ -263,7 +284,7 @@ def test_the_usual_call_is_served(kind, left_to_networkx):
         usual = next(calls(name, list(G)))
         outcome(name, G, usual | {"backend": "kernelgraph"})
     # Small integers give paths that tie.
-    ties = {"single_source_bellman_ford", "bellman_ford_predecessor_and_distance"}
+    ties = {"single_source_bellman_ford"} | {name for name in OTHER_ORDER if "predecessor" in name}
     assert set(left_to_networkx) <= (ties if G is plain else set())
 
 

@@ -17,6 +17,8 @@ from .search import search
 class Traffic(NamedTuple):
     """What each source sends, and how it is split among a node's predecessors."""
 
+    #: For each node, the factor on all that it sends. The totals of the entries ignore it.
+    supplies: Any
     #: For each node, the amount that ends there.
     demands: Any
     #: For each node, whether its predecessors get equal shares, and not one for each path.
@@ -51,7 +53,7 @@ def accumulate(
             if not (traffic.prefers_source and work.parents[node] == order[0]):
                 _pass_back(edges, work, node, traffic, paths, passing, totals.entries)
             if rank > 0:
-                totals.nodes[node] += passing[node]
+                totals.nodes[node] += traffic.supplies[order[0]] * passing[node]
 
 
 @inner
