@@ -45,6 +45,7 @@ def examples():
     yield "map", estimators.DiffusionMap(random_state=0).fit(POINTS)
     yield "later map", estimators.DiffusionMap(alpha=1, t=2, bandwidth=1.0).fit(POINTS)
     yield "picture", estimators.NeighborEmbedding(random_state=0).fit(POINTS)
+    yield "loose picture", estimators.NeighborEmbedding(min_dist=0.5, random_state=0).fit(POINTS)
     yield "labels", estimators.LabelPropagation().fit(POINTS, [5, *[-1] * 22, 7])
     for shape in ["gaussian", "tophat", "epanechnikov", "exponential", "linear", "cosine"]:
         yield shape + " density", estimators.KernelDensity(1.5, kernel=shape).fit(POINTS)

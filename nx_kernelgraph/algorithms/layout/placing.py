@@ -121,8 +121,8 @@ def _loops_of_groups(pulls: csr_array, counts: Ints) -> csr_array:
     """Returns the diagonal matrix of the pulls that stay within each group, and so move nothing.
 
     A group's points are each other's nearest, so its loop is as heavy as any edge. A far group then
-    stands apart, where a single outlier stays beside its nearest. The loop also dilutes the pulls of
-    groups that are larger than the usual node, or several of those would shrink to one spot.
+    stands apart, where a single outlier stays beside its nearest. The loop also dilutes the pulls
+    of groups that are larger than the usual node, or several of those would shrink to one spot.
     """
     excess = np.maximum(np.sqrt(counts / np.median(counts)) - 1, 0)
     loops = np.where(counts > 1, 1 + pulls @ excess, 0)
