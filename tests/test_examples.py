@@ -478,6 +478,7 @@ def benchmark_rows(example, capsys, monkeypatch):
         ("degrees", 3, "error", 0, 10),
         ("lengths", 6, "error", 0, 10),
         ("kernel-density", 2, "its error", 0, 10),
+        ("regression", 6, "error to the wave", 0.01, 0.7),
         ("walks", 3, "error", 0, 20),
         ("clustering", 5, "ARI", 0.99, 1),
         ("adaptive", 4, "error", 0, 10),

@@ -51,6 +51,9 @@ def examples():
         yield shape + " density", estimators.KernelDensity(1.5, kernel=shape).fit(POINTS)
     density = estimators.KernelDensity("scott", kernel="linear", metric="manhattan")
     yield "weighted density", density.fit(POINTS, sample_weight=np.arange(24))
+    yield "regression", estimators.KernelRegression().fit(POINTS, POINTS[:, 0] ** 2)
+    regression = estimators.KernelRegression(kernel="laplacian", bandwidth=1.5)
+    yield "weighted regression", regression.fit(POINTS, SCATTER[4:], sample_weight=np.arange(24))
 
 
 def answers(value):

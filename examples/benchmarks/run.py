@@ -42,6 +42,7 @@ SECTIONS = {
     "million": "million.race",
     "degrees": "race_sums.degrees",
     "kernel-density": "race_sums.kernel_density",
+    "regression": "race_regression.race",
     "epsilon": "race_finufft.race",
     "walks": "race_sums.walks",
     "clustering": "race_algorithms.clustering",

@@ -1,5 +1,6 @@
 """Kernel density estimation, with scikit-learn's interface."""
 
+import math
 import numbers
 from typing import Any, Self
 
@@ -10,9 +11,13 @@ from ..algorithms.density import log_sums
 from ..core.arrays import Floats
 from ..core.errors import check_choice, check_count, check_positive
 from ..core.random import in_proportion
+from ..graph.globe import HAVERSINE, arcs_of
 from ..graph.kernel_graph import KernelGraph
 from ..kernels.distributions import SHAPES, Distribution
 from ._base import PointEstimator, on_own_threads, rng_of
+
+#: Of the unit sphere. No chord is longer.
+_DIAMETER = 2.0
 
 
 class KernelDensity(PointEstimator):
@@ -24,8 +29,10 @@ class KernelDensity(PointEstimator):
         As in scikit-learn, the two rules ignore the scale of the data, so standardize it first.
     kernel : {"gaussian", "tophat", "epanechnikov", "exponential", "linear", "cosine"}
         The kernel's shape.
-    metric : {"euclidean", "manhattan"}
-        The distance. The density integrates to 1 with either.
+    metric : {"euclidean", "manhattan", "haversine"}
+        The distance. The density integrates to 1 with each. With "haversine" a row is a latitude
+        and a longitude in radians, and the density is by area on the unit sphere. The kernel then
+        reads the chord, as in `KernelGraph`.
     epsilon : float in [0, 1)
         99% of the densities lie within this relative error. With 0, all are exact.
     random_state : int, random generator or None
@@ -94,9 +101,20 @@ class KernelDensity(PointEstimator):
             X = X[weights > 0]
             weights = weights[weights > 0]
         shape = check_choice("kernel", self.kernel, tuple(SHAPES))
-        kernel = Distribution(shape, self.metric).kernel
+        metric = check_choice("metric", self.metric, ("euclidean", "manhattan", HAVERSINE))
+        is_globe = metric == HAVERSINE
+        if is_globe:
+            _check_bandwidth_on_globe(bandwidth)
+        kernel = Distribution(shape, "euclidean" if is_globe else metric).kernel
         seed = rng_of(self.random_state)
-        self._graph = KernelGraph(X, kernel, bandwidth, epsilon=self.epsilon, seed=seed)
+        self._graph = KernelGraph(
+            X,
+            kernel,
+            bandwidth,
+            metric=HAVERSINE if is_globe else None,
+            epsilon=self.epsilon,
+            seed=seed,
+        )
         self.bandwidth_ = bandwidth
         self._shape = shape
         self._weights = weights
@@ -133,6 +151,8 @@ class KernelDensity(PointEstimator):
         d = self.n_features_in_
         total = len(self._graph) if self._weights is None else self._weights.sum()
         log_integral = self._distribution.log_integral(d) + d * np.log(self.bandwidth_)
+        if self._graph._metric == HAVERSINE:
+            log_integral += np.log(_share_on_globe(self._shape, self.bandwidth_))
         return log_sums(self._graph, X, self._weights) - np.log(total) - log_integral
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -172,8 +192,55 @@ class KernelDensity(PointEstimator):
         rng = rng_of(random_state)
         points = self._graph.points
         weights = np.ones(len(points)) if self._weights is None else self._weights
+        if self._graph._metric == HAVERSINE:
+            return self._around_places(points[in_proportion(weights, count, rng)], rng)
         offsets = self._distribution.draw(count, points.shape[1], rng)
         return points[in_proportion(weights, count, rng)] + self.bandwidth_ * offsets
+
+    def _around_places(self, centres: Floats, rng: np.random.Generator) -> Floats:
+        """Returns a draw from the kernel around each place.
+
+        The cap within the chord c has the area of the disc of radius c. So an offset in the plane
+        gives the chord and the bearing, if it is no longer than the sphere's diameter.
+        """
+        offsets = np.empty((len(centres), 2))
+        left = np.arange(len(centres))
+        while left.size:
+            offsets[left] = self.bandwidth_ * self._distribution.draw(len(left), 2, rng)
+            left = left[np.hypot(*offsets[left].T) > _DIAMETER]
+        arcs = arcs_of(np.hypot(*offsets.T))
+        bearings = np.arctan2(*offsets.T)
+
+        # The new place, turned about the axis so that its centre has the longitude 0.
+        latitudes, longitudes = centres.astype(np.float64).T
+        north = np.sin(arcs) * np.cos(bearings)
+        x = np.cos(arcs) * np.cos(latitudes) - north * np.sin(latitudes)
+        y = np.sin(arcs) * np.sin(bearings)
+        z = np.cos(arcs) * np.sin(latitudes) + north * np.cos(latitudes)
+        turned = longitudes + np.arctan2(y, x)
+        return np.c_[np.arctan2(z, np.hypot(x, y)), (turned + np.pi) % (2 * np.pi) - np.pi]
+
+
+def _check_bandwidth_on_globe(bandwidth: float) -> None:
+    if bandwidth > _DIAMETER:
+        raise ValueError(
+            f'the bandwidth is {bandwidth:g}, but with metric="haversine" it is in radians and at '
+            "most 2, the sphere's diameter; divide kilometres by 6371"
+        )
+
+
+def _share_on_globe(shape: str, bandwidth: float) -> float:
+    """Returns the kernel's integral over the unit sphere, as a share of that over the plane.
+
+    The cap within the chord c has the area π·c², so only the mass beyond the diameter is lost. The
+    kernels that end do so within it.
+    """
+    u = _DIAMETER / bandwidth
+    if shape == "gaussian":
+        return 1 - math.exp(-u * u / 2)
+    if shape == "exponential":
+        return 1 - (1 + u) * math.exp(-u)
+    return 1.0
 
 
 def relative_weights(sample_weight: Any, n: int) -> Floats:

@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 from sklearn import neighbors
 from sklearn.utils import check_random_state
 
+from nx_kernelgraph.graph.globe import unit_vectors
 from nx_kernelgraph.sklearn import KernelDensity
 
 KERNELS = ["gaussian", "tophat", "epanechnikov", "exponential", "linear", "cosine"]
@@ -98,3 +99,27 @@ def test_dask_tells_two_fits_with_equal_parameters_apart():
     scores = [lazy.map_blocks(model.score_samples, drop_axis=1, dtype=float) for model in models]
     for found, model in zip(da.compute(*scores, scheduler="sync"), models, strict=True):
         np.testing.assert_array_equal(found, model.score_samples(points))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("bandwidth", [0.4, 2.0])
+def test_on_the_globe_it_integrates_to_1_and_samples_follow_it(kernel, bandwidth):
+    places = [[1.5, 0.3], [-0.2, 3.1]]  # by the pole, and by the date line
+    model = KernelDensity(bandwidth, kernel=kernel, metric="haversine").fit(places, None, [1, 3])
+    steps = np.arange(20_000) + 0.5  # a Fibonacci lattice, whose points stand for equal areas
+    lattice = np.c_[np.arcsin(steps / 10_000 - 1), steps * np.pi * (1 + 5**0.5) % (2 * np.pi)]
+    masses = np.exp(model.score_samples(lattice)) * 4 * np.pi / len(lattice)
+    assert masses.sum() == pytest.approx(1, abs=0.005)
+    drawn = unit_vectors(model.sample(20_000, random_state=0))
+    # Each mean has a standard error below 0.006.
+    np.testing.assert_allclose(drawn.mean(axis=0), masses @ unit_vectors(lattice), atol=0.025)
+
+
+def test_on_the_globe_a_narrow_kernel_is_as_in_scikit_learn():
+    places = np.random.default_rng(0).normal([0.9, np.pi], 0.01, (200, 2))
+    ours = KernelDensity(0.005, metric="haversine").fit(places)
+    theirs = neighbors.KernelDensity(bandwidth=0.005, metric="haversine").fit(places)
+    np.testing.assert_allclose(ours.score_samples(places), theirs.score_samples(places), atol=1e-3)
+    assert np.isfinite(ours.score_samples([[-0.9, 0]]))
+    with pytest.raises(ValueError, match="radians"):
+        KernelDensity(50, metric="haversine").fit(places)

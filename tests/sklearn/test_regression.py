@@ -149,3 +149,10 @@ def test_the_pickle_is_small_and_versioned_and_threads_change_nothing():
 def test_bad_input(y, weights, message):
     with pytest.raises(ValueError, match=message):
         KernelRegression().fit([[0], [1], [2]], y, weights)
+
+
+def test_places_are_neighbours_across_the_date_line():
+    places = np.radians([[0, 179], [0, -179], [0, 170]])
+    model = KernelRegression(bandwidth=0.001, metric="haversine").fit(places, [10, 20, 90])
+    found = model.predict(np.radians([[0, 180], [0, -100], [0, 100]]))
+    np.testing.assert_allclose(found, [15, 20, 90])
