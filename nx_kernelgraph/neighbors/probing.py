@@ -2,10 +2,11 @@
 
 A *piece* is a connected component of the neighbour table, such as a tight group of points.
 
-1. A few unsure points, the *scouts*, are chosen: one for each piece of each component, and some
-   more at random.
+1. A few unsure points, the *scouts*, are chosen: one for each piece of each component, some
+   at random, and the loneliest, whose last neighbours are farthest.
 2. Each scout searches a sample of the points for its nearest in other components. The sample has
-   a point of every piece, so no small group is overlooked.
+   a point of every piece, so no small group is overlooked. It has the loneliest points too. Those
+   are often the ends of the best edges, and the table seldom leads to them.
 3. Each edge that was found is shortened. In turn, one end moves to that one of its neighbours in
    the table which is nearest to the other end.
 
@@ -25,8 +26,8 @@ from ..kernels.pairs import distances_between
 from .forest import Forest
 from .table import Neighborhoods
 
-#: With few components, this many more scouts bring the best of their edges near the closest pair.
-_RANDOM_SCOUTS = 256
+#: The random scouts, and the lonely ones. With few components, so many come near the closest pair.
+_MORE_SCOUTS = 256
 #: One point in this many is sampled. A line of the table is twice as long, so the sampled point
 #: that is nearest to a scout mostly has the truly nearest among its neighbours.
 _SAMPLING_STEP = 16
@@ -54,9 +55,14 @@ class ProbingSearch:
         """Offers the forest at least one edge for each component that has an unsure point."""
         forest = self._forest
         shuffled = self._rng.permutation(len(is_unsure))
-        unsure = shuffled[is_unsure[shuffled]]
+        lonely = self._loneliest_first
+        lonely_unsure = lonely[is_unsure[lonely]]
         piece_and_component = self._pieces * np.int64(forest.count) + forest.components
-        scouts = np.union1d(_one_of_each(unsure, piece_and_component), unsure[:_RANDOM_SCOUTS])
+        scouts = _union(
+            _one_of_each(lonely_unsure, piece_and_component),
+            shuffled[is_unsure[shuffled]][:_MORE_SCOUTS],
+            lonely_unsure[:_MORE_SCOUTS],
+        )
         if forest.factors is not None:
             # Where weights do not underflow they decide, and the heaviest edge may be a long one.
             has_weight = forest.best[forest.components[scouts]].real < 0
@@ -64,8 +70,14 @@ class ProbingSearch:
                 self._offer_heaviest(scouts[has_weight])
             scouts = scouts[~has_weight]
         if scouts.size:
-            sample = [scouts, shuffled[::_SAMPLING_STEP], _one_of_each(shuffled, self._pieces)]
-            self._offer_nearest(scouts, np.unique(np.concatenate(sample)))
+            size = len(shuffled) // _SAMPLING_STEP
+            one_a_piece = _one_of_each(lonely, self._pieces)
+            self._offer_nearest(scouts, _union(scouts, one_a_piece, shuffled[:size], lonely[:size]))
+
+    @built_once
+    def _loneliest_first(self) -> Ints:
+        """The points, by falling distance to their last neighbour in the table."""
+        return np.argsort(-self._forest.table.distances[:, -1], kind="stable")
 
     @built_once
     def _pieces(self) -> Ints:
@@ -117,6 +129,10 @@ class ProbingSearch:
         costs = forest.costs_of_edges(distances, others, options.ravel()).reshape(options.shape)
         costs[forest.components[options] != forest.components[ends, None]] = np.inf
         return options[np.arange(len(ends)), costs.argmin(axis=1)]
+
+
+def _union(*sets: Ints) -> Ints:
+    return np.unique(np.concatenate(sets))
 
 
 def _one_of_each(points: Ints, labels: Ints) -> Ints:

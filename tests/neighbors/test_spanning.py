@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.core.tolerances import DENSE_NODES
@@ -135,12 +136,12 @@ def test_many_pairs_that_are_almost_equally_far_take_few_distances(shape):
     assert G.kernel_evaluations < 50 * len(G)
 
 
-def test_many_groups_in_many_dimensions_add_little_to_the_search():
+def test_many_groups_in_many_dimensions_cost_less_than_their_table():
     G = kg.KernelGraph(groups(400, 40, 16, 100), bandwidth=1)
     G.nearest(k=1)
     before = G.kernel_evaluations
     ends_of(nx.maximum_spanning_tree(G), G)
-    assert G.kernel_evaluations - before < 250 * len(G)
+    assert G.kernel_evaluations - before < before
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -155,3 +156,15 @@ def test_groups_on_a_plane_in_many_dimensions_get_no_false_gaps(seed):
     least = np.sort(single(points)[:, 2])
     assert found.sum() == pytest.approx(least.sum(), rel=0.01)
     np.testing.assert_allclose(found, least, rtol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clumps_are_joined_through_their_rare_outliers(seed):
+    rng = np.random.default_rng(seed)
+    logits = rng.normal(size=(2400, 10)) + 4 * np.eye(10)[np.arange(2400) % 10]
+    points = softmax(10 * logits, axis=1)
+    G = kg.KernelGraph(points, bandwidth=1)
+    assert not G._oracle.neighborhoods.is_exact
+    us, vs = ends_of(nx.maximum_spanning_tree(G), G)
+    total = np.linalg.norm(points[us] - points[vs], axis=1).sum()
+    assert total == pytest.approx(single(points)[:, 2].sum(), rel=0.01)
