@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
-from ..algorithms.layout.newcomers import placed_among
-from ..algorithms.layout.positions import MIN_DIST, Map, check_min_dist, map_of
+from ..algorithms.layout.newcomers import placed_among, width_for_newcomers
+from ..algorithms.layout.positions import MIN_DIST, check_min_dist, map_of
 from ..core.arrays import Floats
 from ..core.errors import check_count
 from ._base import Embedding, on_own_threads, rng_of
@@ -94,7 +94,7 @@ class NeighborEmbedding(Embedding):
         fitted = map_of(G, dim, min_dist, rng)
         self.graph_ = G
         self.embedding_ = fitted.positions
-        self._pull_width = fitted.pull_width
+        self._pull_width = width_for_newcomers(fitted)
         return self
 
     @on_own_threads
@@ -112,4 +112,4 @@ class NeighborEmbedding(Embedding):
             For each, the place to which its nearest fitted points pull it.
         """
         queries = self._queries(X)
-        return placed_among(self.graph_, Map(self.embedding_, self._pull_width), queries)
+        return placed_among(self.graph_, self.embedding_, self._pull_width, queries)

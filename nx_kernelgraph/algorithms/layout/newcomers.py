@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...core.arrays import Floats, spans
 from ...core.threads import run
@@ -11,6 +12,12 @@ from .positions import Map
 
 #: A new point is placed among this many of its nearest: enough to outvote a stray one.
 _NEAREST = 15
+#: A disc whose radius is this many median spacings holds about that many points of a map.
+_SPACINGS = 4
+#: In a map from -1 to 1, wider pulls would blend different clusters.
+_WIDEST = 0.25
+#: So many spacings give their median within a tenth.
+_SAMPLED_SPACINGS = 128
 #: Mean shift gains a digit in a few steps.
 _STEPS = 20
 #: A shorter distance, as a share of that to the last neighbour, counts as 0.
@@ -19,21 +26,34 @@ _TOUCHING = 1e-12
 _POINTS_A_UNIT = 2**12
 
 
-def placed_among(G: KernelGraph, fitted: Map, queries: Any) -> Floats:
+def width_for_newcomers(fitted: Map) -> float:
+    """Returns the width of the pulls on new points: that of the map's own, or a few spacings.
+
+    Nothing pushes a new point, so with narrower pulls a single neighbour would capture it.
+    """
+    positions = fitted.positions
+    if len(positions) < 2:
+        return fitted.pull_width
+    sample = positions[:: max(1, len(positions) // _SAMPLED_SPACINGS)]
+    distances, _ = KDTree(positions, balanced_tree=False).query(sample, k=2)
+    spacing = float(np.median(distances[:, 1]))
+    return min(max(fitted.pull_width, _SPACINGS * spacing), _WIDEST)
+
+
+def placed_among(G: KernelGraph, positions: Floats, width: float, queries: Any) -> Floats:
     """Returns for each query a position at which the pulls of its nearest nodes balance.
 
-    The pulls are as wide as those that made the map. Narrower ones would let a single neighbour
-    capture the point. Their strengths are Shepard's weights, 1/d - 1/d_last, which grow without
-    bound at a node, so that a node's own point gets its position.
+    The strengths of the pulls are Shepard's weights, 1/d - 1/d_last. They grow without bound at a
+    node, so that a node's own point gets its position.
     """
     rows, distances = G.nearest(k=min(_NEAREST, len(G)), queries=queries)
 
     def place(span: slice) -> Floats:
-        neighbors = fitted.positions[rows[span]]
+        neighbors = positions[rows[span]]
         last = distances[span, -1:]
         shares = distances[span] / np.where(last > 0, last, 1)
         weights = 1 / np.maximum(shares, _TOUCHING) - 1 + _TOUCHING
-        found = _mean_shift(neighbors, weights, fitted.pull_width)
+        found = _mean_shift(neighbors, weights, width)
         is_copy = distances[span, :1] == 0
         return np.where(is_copy, neighbors[:, 0], found)
 

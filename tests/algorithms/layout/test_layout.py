@@ -174,12 +174,13 @@ def spacing(places, k=5):
     return np.median(KDTree(places).query(places, k + 1)[0][:, -1])
 
 
-def test_new_points_of_a_wide_cloud_do_not_pile_on_fitted_ones():
+@pytest.mark.parametrize(("n", "min_dist"), [(300, 0.1), (800, 0)])
+def test_new_points_of_a_wide_cloud_do_not_pile_on_fitted_ones(n, min_dist):
     """By chance, 1% of them would lie within a tenth of the spacing from a fitted point."""
     for seed in SEEDS:
-        cloud = np.random.default_rng(seed).normal(size=(1300, 100))
-        model = NeighborEmbedding(random_state=seed).fit(cloud[:1000])
-        gaps = KDTree(model.embedding_).query(model.transform(cloud[1000:]))[0]
+        cloud = np.random.default_rng(seed).normal(size=(n + 300, 100))
+        model = NeighborEmbedding(min_dist=min_dist, random_state=seed).fit(cloud[:n])
+        gaps = KDTree(model.embedding_).query(model.transform(cloud[n:]))[0]
         assert np.mean(gaps < spacing(model.embedding_, 1) / 10) < 0.05
 
 
