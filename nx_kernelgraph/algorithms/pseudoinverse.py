@@ -11,7 +11,8 @@ spread has a *local* part, which needs only the degree, and a *smooth* part, whi
 precision matrices", 2018). The wider the kernel, the smaller is the smooth part.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, repeat
 
 import networkx as nx
 import numpy as np
@@ -22,9 +23,9 @@ from scipy.special import stdtr
 from ..core.arrays import Floats, put_back
 from ..core.errors import check_error, warn
 from ..core.threads import counted
-from ..core.tolerances import FAILURE_RATE, MOST_EDGES, ROUNDING
+from ..core.tolerances import FAILURE_RATE, MOST_EDGES, ROUNDING, SMALLEST
 from ..linalg.elimination import inverse_factor
-from ..linalg.laplacian import divide_or_zero, multiplier
+from ..linalg.laplacian import multiplier
 from ..linalg.solve import LaplacianSolver
 from ..oracles.protocol import Oracle
 from ..sparsifiers.form import edges_for_smooth, sparse_form
@@ -36,13 +37,19 @@ Summary = Callable[[Floats], Floats]
 _DEGREE_SHARE = 0.5
 # The sampling of the smooth part gets this share. The rest is for the bias of a sparsifier.
 _SAMPLING_SHARE = 0.8
-# The solves for the low modes, and as many for the rest: in the first look, and in each sample.
-_FIRST_SOLVES = 3
-_SOLVES = 16
-# A sample has this many times the usual edges. The inverse of a random graph is too large by about
-# 1/(edges a node), and no mean of samples removes that.
-_EDGE_FACTOR = 2
-# A sample gives a variance within 35%, so this many reach 10% at a node that is all smooth part.
+# A rough sample takes this many solves for the low modes, and as many for the rest.
+_ROUGH_SOLVES = 3
+# A sparsifier of the usual size has every eigenvalue within this share.
+_SPECTRAL_ERROR = 0.5
+# Where the smooth part is more than this share, the samples are fine ones, with more solves.
+_LARGE_SHARE = 1 / 3
+_FINE_SOLVES = 16
+# They also have more edges. The inverse of a random graph is too large by about 1/(edges a node),
+# and no mean of samples removes that.
+_FINE_EDGE_FACTOR = 2
+# Each step of a walk on a sparsifier leaves about a thirtieth of the energy of noise.
+_SMOOTHING_STEPS = 2
+# A fine sample gives a variance within 35%, so this many reach 10% even with no local part.
 _MOST_SAMPLES = 64
 # The solver aims far below this, and what it leaves is small beside the noise of the sampling.
 _SOLVER_TOLERANCE = 0.5
@@ -96,33 +103,49 @@ def estimated_spreads(
     masses = degrees if by_degree else np.ones(oracle.n)
     with np.errstate(over="ignore"):
         local = put_back((1 - masses / masses.sum()) ** 2 * masses / degrees, rows)
-    budget = edges_for_smooth(oracle.n, epsilon)
 
-    def smooth_part(edges: int, solves: int) -> Floats:
-        part = _smooth_part(sparse_form(oracle, edges, rng), masses, solves, rng)
-        return put_back(part, rows)
+    def sample(edges: int, solves: int) -> list[Floats]:
+        parts = _smooth_parts(sparse_form(oracle, edges, rng), masses, solves, rng)
+        return [put_back(part, rows) for part in parts]
 
-    # A rough smooth part will do if it could be left out altogether.
-    first = smooth_part(budget, _FIRST_SOLVES)
-    if not np.isfinite(summary(local + first)).all():
-        return local + first
-    smooth_shares = summary(first) / summary(local + first)
-    if np.quantile(smooth_shares, 1 - FAILURE_RATE) <= _SAMPLING_SHARE * epsilon:
-        return local + first
+    def share_of(part: Floats, whole: Floats) -> float:
+        return float(np.quantile(summary(part) / summary(whole), 1 - FAILURE_RATE))
 
-    budget = max(budget, min(_EDGE_FACTOR * budget, MOST_EDGES))
-    judged = rng.permutation(len(smooth_shares))[:_JUDGED_VALUES]
-    total = np.zeros(oracle.n)
-    samples = []
-    for count in counted(range(1, _MOST_SAMPLES + 1), "sampling resistances"):
-        spreads = local + smooth_part(budget, _SOLVES)
-        total += spreads
-        samples.append(summary(spreads)[judged])
-        error = _error_of_mean(np.array(samples)) / _SAMPLING_SHARE if count > 1 else np.inf
+    # One rough sample will do if all that may be wrong in it is small beside the whole.
+    edges = edges_for_smooth(oracle.n, epsilon)
+    low, rest = sample(edges, _ROUGH_SOLVES)
+    first = local + low + rest
+    if not np.isfinite(summary(first)).all():
+        return first
+    if share_of(_SPECTRAL_ERROR * low + rest, first) <= _SAMPLING_SHARE * epsilon:
+        return first
+
+    if share_of(low + rest, first) <= _LARGE_SHARE:
+        more = (local + sum(sample(edges, _ROUGH_SOLVES)) for _ in repeat(None))
+        return _mean_within(chain([first], more), summary, epsilon, rng)
+    edges = max(edges, min(_FINE_EDGE_FACTOR * edges, MOST_EDGES))
+    fine = (local + sum(sample(edges, _FINE_SOLVES)) for _ in repeat(None))
+    return _mean_within(fine, summary, epsilon, rng)
+
+
+def _mean_within(
+    samples: Iterator[Floats], summary: Summary, epsilon: float, rng: np.random.Generator
+) -> Floats:
+    """Returns the mean of enough `samples` for its summary to be within `epsilon`, or warns."""
+    total = next(samples)
+    values = summary(total)
+    judged = rng.permutation(len(values))[:_JUDGED_VALUES]
+    summaries = [values[judged]]
+    error = np.inf
+    for _ in counted(range(1, _MOST_SAMPLES), "sampling resistances"):
+        spreads = next(samples)
+        total = total + spreads
+        summaries.append(summary(spreads)[judged])
+        error = _error_of_mean(np.array(summaries)) / _SAMPLING_SHARE
         if error <= epsilon:
             break
     check_error("the relative error of the resistances", error, epsilon)
-    return total / len(samples)
+    return total / len(summaries)
 
 
 def _error_of_mean(samples: Floats) -> float:
@@ -137,21 +160,28 @@ def _error_of_mean(samples: Floats) -> float:
     return 1.0 if excess_failures(1) > 0 else brentq(excess_failures, 0, 1, rtol=1e-3)
 
 
-def _smooth_part(graph: csr_array, masses: Floats, solves: int, rng: np.random.Generator) -> Floats:
-    """Returns an unbiased estimate of the smooth part of each spread, for a stored graph.
+def _smooth_parts(
+    graph: csr_array, masses: Floats, solves: int, rng: np.random.Generator
+) -> list[Floats]:
+    """Returns a stored graph's smooth part in two terms: of its low modes, and of all others.
 
     With the weighted incidence matrix E, for which EᵀE = L, and random signs g on the edges,
     L⁺·Eᵀ·g has the covariance L⁺ (Spielman and Srivastava, 2011). A few low modes may hold most of
-    that variance, and would make it noisy. So they are found first, and taken exactly.
+    that variance, and would make it noisy. So they are found first, and their term is exact. The
+    other term is an unbiased estimate.
     """
     solver = LaplacianSolver(graph)
     if solver.components.any():
         raise Disconnected
     incidence = _incidence(graph, solver)
     shares = (masses / masses.sum())[:, None]
+    degrees = graph.sum(axis=1)[:, None]
+    product = multiplier(graph)
 
-    # One step of inverse iteration gives modes V. With VᵀLV = I, their covariance is V·Vᵀ.
+    # Solving for smoothed noise gives low modes V. With VᵀLV = I, their covariance is V·Vᵀ.
     noise = np.sqrt(shares) * rng.standard_normal((len(masses), solves))
+    for _ in range(_SMOOTHING_STEPS):
+        noise = product(noise / np.maximum(degrees, SMALLEST))
     balanced = noise - shares * noise.sum(axis=0)
     modes = solver.invert(solver.right_side(balanced), _SOLVER_TOLERANCE)
     modes /= np.abs(modes).max()
@@ -169,11 +199,11 @@ def _smooth_part(graph: csr_array, masses: Floats, solves: int, rng: np.random.G
 
     potentials = solver.basis.to_values @ np.hstack([modes, others])
     potentials -= shares.T @ potentials
-    neighbor_means = divide_or_zero(multiplier(graph)(potentials), graph.sum(axis=1)[:, None])
+    neighbor_means = product(potentials) / degrees
     # A node's own noise moves the mean that was subtracted, by that node's share of the mass.
     smooth = shares * potentials + (1 - shares) * neighbor_means
     smooth *= np.sqrt(masses)[:, None] * 2.0 ** (solver.exponent / 2)
-    return np.einsum("ij,ij->i", smooth, smooth)
+    return [np.einsum("ij,ij->i", block, block) for block in np.hsplit(smooth, [modes.shape[1]])]
 
 
 def _incidence(graph: csr_array, solver: LaplacianSolver) -> csr_array:

@@ -14,7 +14,9 @@ from ..graph.limits import require_few_nodes
 from ..oracles.protocol import Oracle
 from .pseudoinverse import Summary, estimated_spreads, exact_spreads
 
-# Sampling costs about n/epsilon², and elimination n³. Below this n·epsilon², elimination wins.
+# Up to this many nodes, elimination takes no longer than the fewest samples that measure an error.
+_ELIMINATED_NODES = 4096
+# A smaller epsilon needs more samples. Below this n·epsilon², elimination wins too.
 _BREAK_EVEN = 1
 # The dense matrices that elimination holds at once.
 _DENSE_COPIES = 3
@@ -70,7 +72,7 @@ def kemeny_of(oracle: Oracle, epsilon: float, rng: np.random.Generator) -> float
 
     As in networkx, a node of degree 0 adds 1. So does one of a tiny degree, in the limit.
     """
-    rows = np.flatnonzero(oracle.degrees() > (NEGLIGIBLE if oracle.is_sampled else 0))
+    rows = np.flatnonzero(oracle.degrees() > (NEGLIGIBLE if oracle.n > _ELIMINATED_NODES else 0))
     if len(rows) < 2:
         return oracle.n - 1.0
     rest = oracle if len(rows) == oracle.n else oracle.subset(rows)
@@ -86,9 +88,10 @@ def _spreads(
 ) -> Floats:
     """Returns the spreads of `pseudoinverse.py`, by elimination or by sampling."""
     n = oracle.n
-    if not oracle.is_stored and n * epsilon**2 >= _BREAK_EVEN:
-        return estimated_spreads(oracle, by_degree, summary, epsilon, rng)
     what = f"With epsilon={epsilon:g}, a sum of resistances"
-    require_few_nodes(n, what)
+    if n > _ELIMINATED_NODES:
+        if n * epsilon**2 >= _BREAK_EVEN:
+            return estimated_spreads(oracle, by_degree, summary, epsilon, rng)
+        require_few_nodes(n, what)
     require_memory(8 * _DENSE_COPIES * n**2, what, "Use a larger epsilon.")
     return exact_spreads(oracle.block(np.arange(n)), by_degree)

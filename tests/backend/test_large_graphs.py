@@ -113,8 +113,16 @@ def test_katz_centrality_at_its_limit():
         nx.katz_centrality(G, 0.985 * limit, weight="weight")
 
 
+def forbid_precise_products(monkeypatch):
+    monkeypatch.setattr(perron, "_QUICK_ROW_LENGTH", 0)
+    monkeypatch.setattr(perron, "_AFFORDABLE_ROW_LENGTH", 0)
+
+
 @each_case
-def test_eigenvector_centrality(name):
+@pytest.mark.parametrize("must_sample", [False, True])
+def test_eigenvector_centrality(name, must_sample, monkeypatch):
+    if must_sample:
+        forbid_precise_products(monkeypatch)
     G, weights = case(name)
     expected = np.repeat(np.abs(np.linalg.eigh(weights)[1][:, -1]), COPIES) / COPIES**0.5
     found = values(nx.eigenvector_centrality(G, weight="weight"))
@@ -142,7 +150,7 @@ def test_hits_tells_two_nearly_tied_groups_apart(seed):
 
 
 def test_a_top_eigenvalue_with_no_gap_warns_if_precise_products_are_dear(monkeypatch):
-    monkeypatch.setattr(perron, "_AFFORDABLE_ROW_LENGTH", 0)
+    forbid_precise_products(monkeypatch)
     angles = np.linspace(0, 2 * np.pi, 6000, endpoint=False)
     G = kg.KernelGraph(np.column_stack([np.cos(angles), np.sin(angles)]), bandwidth=0.02)
     with pytest.warns(kg.AccuracyWarning, match="Other eigenvalues"):
@@ -157,7 +165,7 @@ def test_subnormal_weights_leave_eigenvector_centrality_even(n):
 
 
 def test_weights_too_small_to_sample_warn_of_the_bandwidth(monkeypatch):
-    monkeypatch.setattr(perron, "_AFFORDABLE_ROW_LENGTH", 0)
+    forbid_precise_products(monkeypatch)
     G = kg.KernelGraph(37.5 * np.arange(2600), bandwidth=1)
     with pytest.warns(kg.AccuracyWarning, match="bandwidth"):
         assert values(nx.eigenvector_centrality(G, weight="weight")) == pytest.approx(2600**-0.5)

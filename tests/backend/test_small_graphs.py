@@ -163,6 +163,14 @@ def test_sums_of_resistances(points, weight):
     assert_same(lambda G: nx.kemeny_constant(G, weight=weight), *pair)
 
 
+def test_sums_of_resistances_on_more_nodes_than_are_eliminated_at_once():
+    points = blobs(200, gap=3.0)
+    weights = adjacency(points)
+    expected = 200 * np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights).trace()
+    G = kg.KernelGraph(points, bandwidth=1)
+    assert nx.effective_graph_resistance(G, "weight", False) == pytest.approx(expected)
+
+
 def test_sums_of_resistances_keep_a_cut_that_rounding_loses():
     G = kg.KernelGraph([0, 1, 21, 22], bandwidth=1)
     cut = adjacency(G.points)[:2, 2:].sum()

@@ -39,7 +39,9 @@ _LARGEST_DISTANCE = 2**0.5
 # Precise products tell apart eigenvalues that differ by this share. networkx's power method would
 # need 100,000 steps for nearer ones, and so takes them for tied too.
 _TIE = 1e-5
-# Lanczos is tried if a product costs no more than exact rows of this length.
+# If a product costs no more than exact rows of this length, Lanczos is quicker than sampling.
+_QUICK_ROW_LENGTH = 1000
+# Up to this length, it is tried where the sampling has failed.
 _AFFORDABLE_ROW_LENGTH = 10_000
 # It converges in this many steps if the top few eigenvalues lie about 0.1% above the rest.
 _LANCZOS_STEPS = 200
@@ -52,9 +54,17 @@ def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Fl
         return start
     if not oracle.is_sampled:
         return _exact(oracle, start)
+
+    # A vector's error is at most its residual over the gap to the next eigenvalue.
+    tolerance = oracle.epsilon * _TIE
+    row_length = oracle.n * oracle.product_cost(tolerance * _SOLVER_SHARE)
+    if row_length <= _QUICK_ROW_LENGTH:
+        precise = _by_precise_products(oracle, start, tolerance)
+        if precise is not None:
+            return precise
     vector, error = _estimate(oracle, start, rng)
-    if error > oracle.epsilon:
-        precise = _by_precise_products(oracle, start)
+    if error > oracle.epsilon and _QUICK_ROW_LENGTH < row_length <= _AFFORDABLE_ROW_LENGTH:
+        precise = _by_precise_products(oracle, start, tolerance)
         if precise is not None:
             return precise
     check_error("the distance from the true eigenvector", error, oracle.epsilon, _ADVICE)
@@ -100,17 +110,13 @@ def _exact(oracle: Oracle, start: Floats) -> Floats:
     return vector / np.linalg.norm(vector)
 
 
-def _by_precise_products(oracle: Oracle, start: Floats) -> Floats | None:
+def _by_precise_products(oracle: Oracle, start: Floats, tolerance: float) -> Floats | None:
     """Returns the vector by Lanczos's method on the whole graph, or None if that takes too long.
 
-    Unlike ARPACK it stops at once on convergence, before rounding can decide among tied vectors.
+    Unlike ARPACK it stops as soon as the relative residual is within `tolerance`, before the
+    products' errors can decide among tied vectors.
     """
-    # A vector's error is at most its residual over the gap to the next eigenvalue.
-    tolerance = oracle.epsilon * _TIE
-    product_error = tolerance * _SOLVER_SHARE
-    if oracle.n * oracle.product_cost(product_error) > _AFFORDABLE_ROW_LENGTH:
-        return None
-    weights = oracle.with_epsilon(0).products(product_error)
+    weights = oracle.with_epsilon(0).products(tolerance * _SOLVER_SHARE)
     unit = oracle.degrees().max()
     current = _positive(start)
     current /= np.linalg.norm(current)
