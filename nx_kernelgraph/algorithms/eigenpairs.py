@@ -1,4 +1,8 @@
-"""The lowest eigenpairs of the Laplacian."""
+"""The lowest eigenpairs of the Laplacian.
+
+There are three ways: on the stored graph, on growing sparsifiers, and, for a small epsilon, on
+products with the whole graph. `solved_problem` takes the quickest.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -98,9 +102,9 @@ def laplacian_eigenpairs(
 def eigenpairs_of(
     oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator
 ) -> Eigenpairs:
-    """The k lowest eigenpairs of the oracle's Laplacian, each value within `epsilon`."""
-    (values, vectors), _, rows = solved_problem(oracle, k, normalized, epsilon, rng)
-    return Eigenpairs(values, put_back(vectors, rows))
+    """Returns the k lowest eigenpairs of the oracle's Laplacian, each value within `epsilon`."""
+    pairs, _, rows = solved_problem(oracle, k, normalized, epsilon, rng)
+    return Eigenpairs(pairs.values, put_back(pairs.vectors, rows))
 
 
 def solved_problem(
@@ -111,21 +115,28 @@ def solved_problem(
     rng: np.random.Generator,
     alpha: float = 0,
 ) -> tuple[Eigenpairs, Eigenproblem, Ints]:
-    """Those eigenpairs, the stored problem that led to them, and the oracle's row for each of its.
+    """Returns the k lowest eigenpairs, the stored problem that led to them, and its `rows`.
 
-    Each weight is first multiplied by the `degree_factors` of its ends.
+    Row i of the vectors and of the problem is the oracle's `rows[i]`. Each weight is first
+    multiplied by the `degree_factors` of its ends.
     """
-    n, width = oracle.n, block_width(k + _SPARE_VECTORS)
-    is_small = n * epsilon**2 < _BREAK_EVEN
-    if oracle.is_stored or (is_small and ROOM_A_VECTOR * width > n):
+    n = oracle.n
+    sample_is_most_edges = n * epsilon**2 < _BREAK_EVEN
+    block_is_too_wide = ROOM_A_VECTOR * block_width(k + _SPARE_VECTORS) > n
+    if oracle.is_stored or (sample_is_most_edges and block_is_too_wide):
         whole = _reweighted(stored_or_sampled(oracle, n, rng), oracle, alpha)
         problem = Eigenproblem(whole, normalized)
         return problem.lowest(k, rng, _tolerance(epsilon)), problem, np.arange(n)
+
     require_room_to_iterate(n, k)
-    if is_small or (step_length(n) * epsilon**2 < _BREAK_EVEN and oracle.product_cost(epsilon) < 1):
-        guide, rows = (oracle.with_epsilon(0).coarse() if epsilon else oracle).renumbered()
-        if found := _by_products(guide, k, normalized, epsilon, rng, alpha):
+    steps_are_cheap = step_length(n) * epsilon**2 < _BREAK_EVEN
+    if sample_is_most_edges or (steps_are_cheap and oracle.product_cost(epsilon) < 1):
+        coarse = oracle.with_epsilon(0).coarse() if epsilon else oracle
+        coarse, rows = coarse.renumbered()
+        found = _by_products(coarse, k, normalized, epsilon, rng, alpha)
+        if found is not None:
             return *found, rows
+
     # The low eigenvalues of D - A are often the lowest degrees, whose errors pass straight on.
     sharper = oracle if normalized else oracle.with_epsilon(epsilon / 2)
     sharper, rows = sharper.renumbered()
@@ -133,25 +144,27 @@ def solved_problem(
 
 
 def degree_factors(graph: Products, alpha: float) -> Floats:
-    """Each node's degree to the power -alpha."""
+    """Returns each node's degree to the power -alpha."""
     return np.maximum(graph.degrees(), SMALLEST) ** -alpha
 
 
 def _reweighted(graph: csr_array, oracle: Oracle, alpha: float) -> csr_array:
+    """Returns `graph` with each weight multiplied by the `degree_factors` of its ends."""
     return scaled(graph, degree_factors(oracle, alpha)) if alpha else graph
 
 
 def _tolerance(epsilon: float) -> float:
-    """The error of the values at which the vectors are within a tenth of `epsilon`."""
+    """Returns the error of the values at which the vectors are within a tenth of `epsilon`."""
     return max(EXACT, epsilon**2 / 100)
 
 
 def _by_sampling(
     oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator, alpha: float
 ) -> tuple[Eigenpairs, Eigenproblem]:
-    """Eigenvectors fit the noise of their own sample, so its values are too low.
+    """Returns the eigenpairs from a sparsifier that grows until they are within `epsilon`.
 
-    On a fresh sample the same vectors give values that are too high, to first order by as much.
+    Eigenvectors fit the noise of their own sample, so its values are too low. On a fresh sample the
+    same vectors give values that are too high, to first order by as much.
     """
     budget = EDGES_A_NODE * oracle.n
     graph = _reweighted(sparse_form(oracle, budget, rng), oracle, alpha)
@@ -160,14 +173,17 @@ def _by_sampling(
         low, vectors = problem.lowest(k, rng, _tolerance(epsilon))
         fresh = _reweighted(sparse_form(oracle, budget, rng), oracle, alpha)
         high, vectors = problem.rayleigh_ritz(fresh, vectors)
-        high[: problem.nullity] *= high[: problem.nullity] > ROUNDING * problem.unit
-        error = np.max(np.abs(high - low) / (high + low + ROUNDING * problem.unit / epsilon))
+        rounding = ROUNDING * problem.unit
+        null_values = high[: problem.nullity]
+        null_values[null_values <= rounding] = 0
+        error = np.max(np.abs(high - low) / (high + low + rounding / epsilon))
         if error <= MARGIN * epsilon or 2 * budget > MOST_EDGES:
             break
-        graph, budget = (graph + fresh) / 2, 2 * budget
+        graph = (graph + fresh) / 2
+        budget *= 2
     advice = "Ask for fewer, or use a smaller bandwidth or a larger epsilon"
     check_error("the relative error of the eigenvalues", error, epsilon, advice)
-    if not oracle.samples_edges and k > 1 and high[1] <= ROUNDING * problem.unit:
+    if not oracle.samples_edges and k > 1 and high[1] <= rounding:
         warn(
             "the second eigenvalue is 0 on the edges that this estimator sampled, but they can "
             'miss a weak cut, and the graph may be connected; use estimator="auto"'
@@ -176,32 +192,41 @@ def _by_sampling(
 
 
 def _by_products(
-    guide: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator, alpha: float
+    coarse: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator, alpha: float
 ) -> tuple[Eigenpairs, Eigenproblem] | None:
-    """LOBPCG on the whole graph, with a sparsifier for its start and its preconditioner.
+    """Returns the eigenpairs by LOBPCG on the whole graph, or None if sampling is quicker.
 
-    The sparsifier also tells how precise products must be. None if sampling is then quicker.
+    A sparsifier gives the start and the preconditioner, and tells how precise products must be.
     """
-    n, width, exact = guide.n, block_width(k + _SPARE_VECTORS), guide.with_epsilon(0)
-    sample = sparse_form(guide, EDGES_A_NODE * n, rng)
-    rough = Eigenproblem(_reweighted(sample, guide, alpha), normalized)
-    values, start = rough.lowest(width + 1, rng, _START_TOLERANCE)
+    n = coarse.n
+    exact = coarse.with_epsilon(0)
+    sample = sparse_form(coarse, EDGES_A_NODE * n, rng)
+    rough = Eigenproblem(_reweighted(sample, coarse, alpha), normalized)
+    values, start = rough.lowest(block_width(k + _SPARE_VECTORS) + 1, rng, _START_TOLERANCE)
     error = product_error(epsilon, values[1] / rough.unit)
-    if (connected := degree_factors(guide, alpha)[guide.degrees() > 0]).size:
-        error *= float(connected.min() / connected.max())  # the factors magnify some errors
+    rough_factors = degree_factors(coarse, alpha)[coarse.degrees() > 0]
+    if rough_factors.size:
+        error *= float(rough_factors.min() / rough_factors.max())  # they magnify some errors
     if step_length(n, exact.product_cost(error)) * epsilon**2 >= _BREAK_EVEN:
         return None
+
     weights = exact.products(error)
     factors = degree_factors(weights, alpha)
     degrees = factors * weights.product(factors) if alpha else weights.degrees()
     problem = Eigenproblem(scaled(sample, factors), normalized, degrees)
     if not degrees.any():
         return Eigenpairs(np.zeros(k), start[:, :k]), problem
-    null = np.sqrt(degrees / degrees.sum() if normalized else np.full(n, 1 / n))[:, None]
+    # The Laplacian is diag(diagonal) - S·A·S for S = diag(scales), and `null` is its null vector.
+    if normalized:
+        null = np.sqrt(degrees / degrees.sum())[:, None]
+        diagonal = (degrees > 0)[:, None]
+        scales = (factors * inverse_roots(degrees))[:, None]
+    else:
+        null = np.sqrt(np.full((n, 1), 1 / n))
+        diagonal = degrees[:, None]
+        scales = factors[:, None]
     if k == 1:
         return Eigenpairs(np.zeros(1), null), problem
-    diagonal = (degrees > 0 if normalized else degrees)[:, None]
-    scales = (factors * inverse_roots(degrees) if normalized else factors)[:, None]
 
     def apply(block: Floats) -> Floats:
         return (diagonal * block - scales * weights.product(scales * block)) / problem.unit

@@ -1,4 +1,8 @@
-"""Laplacian systems."""
+"""Laplacian systems.
+
+A sparsifier gives a solver. If the graph is not stored, that solver's answer is then corrected:
+by fresh sparsifiers or, for a small epsilon, by conjugate gradients on the whole graph.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -29,14 +33,18 @@ from .registry import algorithm
 _BREAK_EVEN = 50
 # The scatter of fewer solutions says too little about their error.
 _FEWEST_SAMPLES = 4
-# A correction is noisy itself, so it is solved roughly. A preconditioner must be nearly linear.
-_CORRECTION_TOLERANCE, _PRECONDITIONER_TOLERANCE = 0.1, 1e-4
+# A correction is noisy itself, so it is solved roughly.
+_CORRECTION_TOLERANCE = 0.1
+# A preconditioner must be nearly linear.
+_PRECONDITIONER_TOLERANCE = 1e-4
 # b counts as adding up to 0 if this share of its digits cancel: its making may have lost the rest.
 _CANCELLED_DIGITS = 0.6
 # The entries of the adjacency matrix that are held at a time (16 MiB).
 _STRIP_ENTRIES = 2**21
 # A row that is taken edge by edge costs as much as this many rows of an exact product.
 _EDGE_COST = 100
+# Whole numbers up to this size are exact in float32, so they are not the result of rounding.
+_LARGEST_EXACT_INTEGER = 2**16
 
 
 @algorithm
@@ -112,8 +120,9 @@ def solve_laplacian(
 def solve_on(
     oracle: Oracle, b: Floats, epsilon: float, rng: np.random.Generator, labels: Labels
 ) -> Floats:
-    """Solves for a finite vector or block `b`. An error names nodes by `labels`."""
-    n, block = oracle.n, b.reshape(oracle.n, -1)
+    """Returns the x with Lx = b, for a finite vector or block. An error names nodes by `labels`."""
+    n = oracle.n
+    block = b.reshape(n, -1)
     # Conjugate gradients hold about ten blocks like b.
     require_memory(80 * b.size, f"Solving for {block.shape[1]:,} columns", "Pass fewer at a time.")
     is_stored = oracle.is_stored
@@ -125,15 +134,18 @@ def solve_on(
     oracle, rows = oracle.renumbered()
     sample = oracle.adjacency() if is_stored else sparse_form(oracle, EDGES_A_NODE * n, rng)
     solver = LaplacianSolver(sample)
+
+    # Each column is divided by a power of two, so that no product overflows or underflows.
     units = np.frexp(np.abs(block).max(axis=0))[1]
     block = np.ldexp(block[rows], -units)
     _require_solution(oracle, solver, block, units, rows, labels)
     right_side = solver.right_side(block.astype(np.float64))
     # The iterations only estimate their own error, so they aim well below epsilon.
     tolerance = max(epsilon / 4, EXACT)
+    apply = None if is_stored else _whole_laplacian(oracle, solver, sample, epsilon, rng)
     if is_stored:
         solution = solver.invert(right_side, tolerance)
-    elif apply := _whole_laplacian(oracle, solver, sample, epsilon, rng):
+    elif apply is not None:
         precondition = partial(solver.invert, tolerance=_PRECONDITIONER_TOLERANCE)
         solution = conjugate_gradients(apply, precondition, right_side, tolerance)
     else:
@@ -149,11 +161,15 @@ def _by_sampling(
     epsilon: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """Each fresh sparsifier proposes a solution, by one step from the mean of those before."""
+    """Returns the mean of proposed solutions, once their scatter shows that it is near enough.
+
+    Each fresh sparsifier proposes one, by a step from the mean of those before.
+    """
     solution = solver.invert(right_side, epsilon / 10)  # leaves the error to the sampling
     energy = np.maximum(column_products(solution, right_side), np.finfo(float).tiny)
+    scatter = np.zeros(len(energy))
     # The error falls as 1/√count, so this many samples serve even if each is off by 70%.
-    scatter, most = np.zeros(len(energy)), 2 * _FEWEST_SAMPLES + round(0.5 / epsilon**2)
+    most = 2 * _FEWEST_SAMPLES + round(0.5 / epsilon**2)
     for count in counted(range(2, most + 1), "correcting the solution"):
         fresh = solver.laplacian(sparse_form(oracle, EDGES_A_NODE * oracle.n, rng))
         residual = right_side - fresh @ solution
@@ -175,27 +191,33 @@ def _whole_laplacian(
     epsilon: float,
     rng: np.random.Generator,
 ) -> BlockMap | None:
-    """Its products in the solver's coordinates, or None if sampling is quicker than those."""
+    """Returns the whole graph's Laplacian as a map in the solver's coordinates.
+
+    It returns None if sampling is quicker than such products.
+    """
 
     def is_too_slow(product_cost: float) -> bool:
         return step_length(oracle.n, product_cost) * epsilon**2 > _BREAK_EVEN
 
     if is_too_slow(0) or is_too_slow(oracle.product_cost(epsilon)):
         return None
-    exact, mainland = oracle.with_epsilon(0), Mainland(solver, sample)
-    offshore = np.flatnonzero(~solver.basis.is_mainland)
-    inner = exact.subset(mainland.rows) if offshore.size else exact
+    exact = oracle.with_epsilon(0)
+    mainland = Mainland(solver, sample)
+    on_islands = np.flatnonzero(~solver.basis.is_mainland)
+    mainland_oracle = exact.subset(mainland.rows) if on_islands.size else exact
     error = product_error(epsilon, mainland.gap(rng)) if epsilon else 0
-    if is_too_slow(inner.product_cost(error) + _EDGE_COST * len(offshore) / oracle.n):
+    if is_too_slow(mainland_oracle.product_cost(error) + _EDGE_COST * len(on_islands) / oracle.n):
         return None
-    within = partial(laplacian_product, inner.products(error), normalized=False)
+    within = partial(laplacian_product, mainland_oracle.products(error), normalized=False)
 
     def apply(block: Floats) -> Floats:
         total = mainland.product(within, block)
         # Edge by edge is slower, but it keeps the cuts that are lost in the rounding of a degree.
-        for span in spans(len(offshore), _STRIP_ENTRIES // oracle.n):
-            strip = coo_array(exact.block(offshore[span]))
-            us, vs = offshore[span][strip.row], strip.col
+        for span in spans(len(on_islands), _STRIP_ENTRIES // oracle.n):
+            strip = coo_array(exact.block(on_islands[span]))
+            us = on_islands[span][strip.row]
+            vs = strip.col
+            # An edge with both ends on islands is met twice.
             once = solver.basis.is_mainland[vs] | (us < vs)
             edges = csr_array((strip.data[once], (us[once], vs[once])), (oracle.n, oracle.n))
             total += solver.laplacian(edges + edges.T) @ block
@@ -214,28 +236,31 @@ def _require_solution(
     if not len(faults):
         return
     sizes = np.bincount(solver.components)
-    part, column = faults[np.argmin(sizes[faults[:, 0]])]
+    # The smallest faulty component is the most telling.
+    component, column = faults[np.argmin(sizes[faults[:, 0]])]
     name = "b" if block.shape[1] == 1 else f"column {column} of b"
-    total = sums[part, column] * 2.0 ** units[column]
+    total = sums[component, column] * 2.0 ** units[column]
     fault = f"Lx = b has no solution: {name} adds up to {total:.3g}"
     if len(sizes) == 1:
         raise ValueError(f"{fault}, not 0. Subtract its mean")
-    node = shown(labels.nodes(np.sort(rows[solver.components == part])[:1])[0])
+    node = shown(labels.sequence[rows[solver.components == component].min()])
     caveat = "" if oracle.samples_edges else " (as far as this estimator's samples show)"
     raise ValueError(
-        f"{fault}, not 0, on the component of node {node}, which has {sizes[part]:,} of the "
+        f"{fault}, not 0, on the component of node {node}, which has {sizes[component]:,} of the "
         f"{oracle.n:,} nodes{caveat}. Subtract its mean on each of the {len(sizes):,} components, "
         "or connect them (on a KernelGraph, by a larger bandwidth)"
     )
 
 
 def _read(b: Any, labels: Labels) -> Floats:
-    """The user's right-hand side in node order. Its precision tells how nearly it can balance."""
-    n, (values, _, index, _) = len(labels), read_table(b, "b")
-    if (values == np.round(values.clip(-(2**16), 2**16))).all():  # small whole numbers are exact
+    """Returns the user's b in node order. Its dtype tells how nearly it can add up to 0."""
+    n = len(labels)
+    values, _, index, _ = read_table(b, "b")
+    if (values == np.round(values.clip(-_LARGEST_EXACT_INTEGER, _LARGEST_EXACT_INTEGER))).all():
         values = values.astype(np.float64)
     if index is not None and getattr(b, "ndim", 1) == 1:  # a frame goes by position
-        given, values = values, np.zeros((n, *values.shape[1:]), values.dtype)
+        given = values
+        values = np.zeros((n, *given.shape[1:]), given.dtype)
         np.add.at(values, labels.rows(index), given)
     if len(values) != n or not values.size:
         raise ValueError(

@@ -1,1 +1,1 @@
-"""PageRank, Katz centrality and eigenvector centrality."""
+"""PageRank, and Katz, eigenvector and Laplacian centrality."""

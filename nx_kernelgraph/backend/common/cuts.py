@@ -1,5 +1,6 @@
 """Cuts, volumes and modularity, from sums of weights."""
 
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -38,13 +39,15 @@ sparse_cuts.add_composed(
 def cut_size(G: FrozenGraph, S: Any, T: Any, weight: Any) -> float:
     first = _members(G, S)
     second = ~first if T is None else _members(G, T)
+    oracle = oracle_by(G, weight)
+    between = _pairs_between if oracle is None else partial(weight_between, oracle)
     # An edge counts once, even if both its ends lie in both sets.
     shared = first & second
-    pairs = (first & ~shared, second, 1), (shared, second & ~shared, 1), (shared, shared, 0.5)
-    if (oracle := oracle_by(G, weight)) is None:
-        return round(sum(share * (a.sum() * b.sum() - (a & b).sum()) for a, b, share in pairs))
-    total = sum(share * weight_between(oracle, one, other) for one, other, share in pairs)
-    return round(total) if G._adj.oracle_by(weight) is None else total
+    total = between(first & ~shared, second)
+    total += between(shared, second & ~shared)
+    total += between(shared, shared) / 2
+    counts_edges = G._adj.oracle_by(weight) is None
+    return round(total) if counts_edges else total
 
 
 @community_sums
@@ -53,7 +56,9 @@ def modularity(G: FrozenGraph, communities: Any, weight: Any, resolution: float)
     communities = list(communities)
     if not nx.community.is_partition(G, communities):
         raise NotAPartition(G, communities)
-    oracle, parts = oracle_by(G, weight), G._labels.assignment(communities)
+    oracle = oracle_by(G, weight)
+    parts = G._labels.assignment(communities)
+    # Without weights all degrees are equal, so a part's size stands for its volume.
     volumes = np.bincount(parts, None if oracle is None else oracle.degrees())
     if len(G) == 1 or not volumes.any():
         return 0
@@ -64,8 +69,13 @@ def modularity(G: FrozenGraph, communities: Any, weight: Any, resolution: float)
     return float(inside - resolution * np.sum((volumes / volumes.sum()) ** 2))
 
 
+def _pairs_between(one: Bools, other: Bools) -> float:
+    """Returns `weight_between` for a complete graph whose weights are 1."""
+    return float(one.sum() * other.sum() - (one & other).sum())
+
+
 def _members(G: FrozenGraph, nodes: Any) -> Bools:
-    """Marks those of `nodes` that are in the graph."""
+    """Returns the mask of those of `nodes` that are in the graph."""
     members = np.zeros(len(G), bool)
     members[G._labels.rows([node for node in nodes if node in G])] = True
     return members

@@ -126,7 +126,7 @@ def _laplacian(
 
 
 def dense_adjacency(G: KernelGraph, nodelist: Any, weight: Any, copies: int) -> NDArray[Any]:
-    """A new adjacency matrix of `nodelist`, if there is room for `copies` of it."""
+    """Returns a new adjacency matrix of `nodelist`, if there is room for `copies` of it."""
     count = len(G if nodelist is None else nodelist)
     require_few_nodes(count, "This call")
     _require_dense(count, copies)
@@ -139,8 +139,9 @@ def dense_adjacency(G: KernelGraph, nodelist: Any, weight: Any, copies: int) -> 
 
 
 def _stored_adjacency(G: FrozenGraph, nodelist: Any, weight: Any) -> csr_array:
-    """A new adjacency matrix of `nodelist`, with integer ones if `weight` is no attribute."""
-    matrix, rows = G._adj.matrix(weight), _rows(G, nodelist)
+    """Returns a new adjacency matrix of `nodelist`: integer ones, if `weight` is no attribute."""
+    matrix = G._adj.matrix(weight)
+    rows = _rows(G, nodelist)
     if not np.array_equal(rows, np.arange(len(G))):
         matrix = matrix[rows][:, rows].sorted_indices()
     return matrix
@@ -155,6 +156,7 @@ def _require_dense(count: int, copies: int) -> None:
 
 
 def _rows(G: FrozenGraph, nodelist: Any) -> Ints:
+    """Returns the rows of `nodelist`, or raises networkx's errors for it."""
     if nodelist is None:
         return np.arange(len(G))
     for node in nodelist:
@@ -166,7 +168,7 @@ def _rows(G: FrozenGraph, nodelist: Any) -> Ints:
 
 
 def _sparse(matrix: NDArray[Any], diagonal: bool) -> csr_array:
-    """Every entry off the diagonal or, with `diagonal`, every entry that is not zero."""
+    """Returns as stored entries all off the diagonal or, with `diagonal`, all that are not 0."""
     n = len(matrix)
     if not n:
         raise nx.NetworkXError("nodelist has no nodes")

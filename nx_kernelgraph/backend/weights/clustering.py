@@ -36,8 +36,8 @@ def clustering(G: KernelGraph, nodes: Any, weight: Any) -> Any:
         values = dict.fromkeys(members, 1.0 if len(G) > 2 else 0)
     else:
         divisor = math.comb(len(G) - 1, 2) * _largest(G)
-        roots, rows = G._oracle.power(1 / 3), G._labels.rows(members)
-        totals = node_triangles(roots, rows, G.epsilon, G._generator())
+        cube_roots = G._oracle.power(1 / 3)
+        totals = node_triangles(cube_roots, G._labels.rows(members), G.epsilon, G._generator())
         values = dict(zip(members, (totals / divisor).tolist(), strict=True))
     return values[nodes] if nodes in G else values
 
@@ -52,6 +52,7 @@ def average_clustering(G: KernelGraph, nodes: Any, weight: Any, count_zeros: boo
 
 
 def _largest(G: KernelGraph) -> float:
+    """Returns the largest weight, which must not be 0."""
     weight = largest_weight(G._oracle, G.epsilon * _LARGEST_WEIGHT_SHARE, G._generator())
     if weight == 0:
         raise ZeroDivisionError(

@@ -32,7 +32,8 @@ def algebraic_connectivity(
     _check(G, method)
     if weight != "weight":
         return len(G) / (len(G) - 1) if normalized else float(len(G))
-    return float(eigenpairs_of(G._oracle, 2, normalized, G.epsilon, generator(seed)).values[1])
+    pairs = eigenpairs_of(G._oracle, 2, normalized, G.epsilon, generator(seed))
+    return float(pairs.values[1])
 
 
 @second_eigenpair
@@ -52,7 +53,9 @@ def fiedler_vector(
     else:
         vector = rng.normal(size=len(G))  # any vector that adds up to 0 will do
         vector -= vector.mean()
-    return np.array([1.0, -1.0]) if len(G) == 2 else vector / np.linalg.norm(vector)
+    if len(G) == 2:
+        return np.array([1.0, -1.0])  # networkx does not normalize this one
+    return vector / np.linalg.norm(vector)
 
 
 @second_eigenpair

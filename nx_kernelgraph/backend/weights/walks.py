@@ -22,12 +22,14 @@ neighbor_draws = Family(
 def random_walk(G: KernelGraph, start: Any, weight: Any, seed: Seed) -> Iterator[Any]:
     if start not in G:
         raise nx.NodeNotFound(start)
-    oracle, labels, rng = G._oracle, G._labels, generator(seed)
-    row = labels.row(start)
+    rng = generator(seed)
+    row = G._labels.row(start)
     while row != NO_NEIGHBOR:
-        yield labels.sequence[row]
+        yield G._labels.sequence[row]
         if weight == "weight":
             with np.errstate(under="ignore"):
-                row = int(oracle.neighbors(np.array([row]), rng)[0])
+                row = int(G._oracle.neighbors(np.array([row]), rng)[0])
+        elif len(G) > 1:
+            row = (row + int(rng.integers(1, len(G)))) % len(G)
         else:
-            row = (row + int(rng.integers(1, len(G)))) % len(G) if len(G) > 1 else NO_NEIGHBOR
+            row = NO_NEIGHBOR
