@@ -47,6 +47,8 @@ SECTIONS = {
     "walks": "race_sums.walks",
     "clustering": "race_algorithms.clustering",
     "pagerank": "race_algorithms.pagerank",
+    "weights": "race_weights.race",
+    "dense-weights": "race_weights.against_dense",
     "low-rank": "race_algorithms.low_rank",
     "stag": "race_stag.race",
     "growth": "scaling.growth",
