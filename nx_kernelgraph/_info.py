@@ -288,7 +288,7 @@ FAMILIES: list[dict[str, str]] = [
         "module": "sparse.flows",
         "case": "a sparse graph",
         "names": "stoer_wagner",
-        "cost": "igraph's, in time n × edges.",
+        "cost": "Rounds of contraction, each a pass over the edges.",
         "error": "Rounding. Of several minimum cuts, it may give another than networkx.",
     },
     {

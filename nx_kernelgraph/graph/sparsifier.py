@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # Measured peaks of the exports, with their dicts and Python floats.
 _NETWORKX_BYTES_AN_EDGE, _NETWORKX_BYTES_A_NODE = 360, 400
-_IGRAPH_BYTES_AN_EDGE = 120
+IGRAPH_BYTES_AN_EDGE = 120
 
 
 #: A symmetric matrix with no diagonal, which nobody changes. If it is sorted, it may come with a
@@ -207,7 +207,7 @@ class Sparsifier(FrozenGraph):
         """
         import igraph
 
-        self._adj.require_room(_IGRAPH_BYTES_AN_EDGE, "An igraph graph")
+        self._adj.require_room(IGRAPH_BYTES_AN_EDGE, "An igraph graph")
         (us, vs, data), nodes = self._adj.upper(), self._node.filled()
         # igraph reads Python's own integers quickest.
         graph = igraph.Graph(n=len(self), edges=zip(us.data, vs.data, strict=True))

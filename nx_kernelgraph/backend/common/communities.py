@@ -13,7 +13,9 @@ from ...core.random import Seed, generator
 from ...graph.access import oracle_by
 from ...graph.frozen import FrozenGraph
 from ...graph.kernel_graph import KernelGraph
+from ..converted import ConvertedGraph
 from ..declarations import Case, Family
+from ..sparse.arrays import sparsifier_of
 
 _HEURISTIC = "A heuristic, as in networkx, with other random choices."
 
@@ -38,7 +40,7 @@ def louvain_partitions(
 @local_moves
 @sparse_local_moves
 def leiden_partitions(
-    G: FrozenGraph,
+    G: FrozenGraph | ConvertedGraph,
     weight: Any,
     resolution: float,
     seed: Seed,
@@ -55,6 +57,11 @@ def leiden_partitions(
             UserWarning,
         )
         return iter([[{node} for node in G]])
+    if isinstance(G, ConvertedGraph):
+        if "networkx" in nx.community.leiden_partitions.backends:
+            return NotImplemented  # from 3.7 on it has its own code, which also reads node weights
+        G = sparsifier_of(G, weight)
+        weight = "weight"
     return _partitions(G, weight, partial(leiden, theta=theta), resolution, metric, seed)
 
 

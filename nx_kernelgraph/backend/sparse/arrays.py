@@ -16,10 +16,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Floats, Ints, put_back, ranges
+from ...core.memory import require_memory
 from ...core.threads import Memo, built_once
 from ...graph.labels import Labels
 from ...graph.plain import read_entries, write_graph
-from ...graph.sparsifier import Sparsifier, StoredAdjacency, edge_dicts
+from ...graph.sparsifier import IGRAPH_BYTES_AN_EDGE, Sparsifier, StoredAdjacency, edge_dicts
 from ..converted import ConvertedGraph
 from ..declarations import Unserved
 
@@ -182,6 +183,8 @@ class Arrays(ABC):
         """The same graph, with its edges in the order of `edges`."""
         import igraph
 
+        what = f"An igraph graph of {len(self.edges):,} edges"
+        require_memory(len(self.edges) * IGRAPH_BYTES_AN_EDGE, what, "Keep fewer edges.")
         ends = zip(self.rows[self.edges].data, self.columns[self.edges].data, strict=True)
         return igraph.Graph(n=self.n, edges=ends)
 
@@ -245,6 +248,13 @@ def loopless_arrays_of(G: SparseGraph) -> Arrays:
     if arrays.has_loops:
         raise Unserved
     return arrays
+
+
+def sparsifier_of(G: SparseGraph, weight: Any) -> Sparsifier:
+    """The graph with an attribute as its "weight", for the package's own algorithms."""
+    arrays = loopless_arrays_of(G)
+    matrix = arrays.matrix(arrays.nonnegative(weight).values)
+    return Sparsifier._of((matrix, None), arrays.labels, {}, {})
 
 
 def components_of(matrix: csr_array) -> Ints:

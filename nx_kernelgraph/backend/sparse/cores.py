@@ -69,7 +69,7 @@ def onion_layers(G: SparseGraph) -> dict[Any, int]:
     core = 0
     layer = 1
     while len(remaining):
-        core = max(core, degrees[remaining].min())
+        core = max(core, int(degrees[remaining].min()))
         is_peeled = degrees[remaining] <= core
         peeled = remaining[is_peeled]
         peeled = peeled[np.argsort(degrees[peeled], kind="stable")]

@@ -133,7 +133,7 @@ def barycenter(G: SparseGraph, weight: Any, attr: Any, sp: Any) -> list[Any]:
     # How Python's `sum` rounds depends on its release, and that decides near ties.
     rows = np.flatnonzero(totals <= totals.min() * (1 + _ROUNDING))
     if not metric.lengths.are_integers:
-        totals[rows] = [sum(metric.search_row(row).distances.tolist()) for row in rows]
+        totals[rows] = [sum(metric.search_row(row).distances.tolist()) for row in rows.tolist()]
     return metric.labels.nodes(rows[totals[rows] == totals[rows].min()])
 
 

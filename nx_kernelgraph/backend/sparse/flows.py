@@ -5,9 +5,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ...algorithms.minimum_cut import global_minimum_cut
 from ...core.arrays import Bools
 from ..declarations import Case, Family, Unserved
-from .arrays import Arrays, Attribute, SparseGraph, loopless_arrays_of
+from .arrays import Arrays, Attribute, SparseGraph, loopless_arrays_of, sparsifier_of
 
 push_relabel = Family(
     Case.SPARSE,
@@ -17,7 +18,7 @@ push_relabel = Family(
 )
 global_cut = Family(
     Case.SPARSE,
-    cost="igraph's, in time n × edges.",
+    cost="Rounds of contraction, each a pass over the edges.",
     error="Rounding. Of several minimum cuts, it may give another than networkx.",
 )
 
@@ -96,13 +97,9 @@ def stoer_wagner(G: SparseGraph, weight: Any, heap: Any) -> tuple[Any, tuple[lis
         return NotImplemented
     if not arrays.is_connected:
         raise nx.NetworkXError("graph is not connected.")
-    # An edge of weight 0 makes igraph's `mincut` give a wrong cut, or corrupt memory.
-    capacities = weights.values[arrays.edges]
-    positive = arrays.igraph.subgraph_edges(
-        np.flatnonzero(capacities).tolist(), delete_vertices=False
-    )
-    cut = positive.mincut(capacity=capacities[capacities > 0].tolist())
-    return _measured(arrays, weights, np.array(cut.membership) == 0)
+    # igraph's `mincut` is quadratic, ignores Ctrl-C, and corrupts memory if a weight is 0.
+    cut = global_minimum_cut(sparsifier_of(G, weight)._oracle, 0.0, np.random.default_rng(0))
+    return _measured(arrays, weights, cut.side)
 
 
 def _measured(

@@ -112,6 +112,14 @@ def test_negative_and_callable_lengths_get_the_answers_of_networkx(H):
     assert nx.shortest_path(H, 0, 1, squared) == nx.shortest_path(H.to_networkx(), 0, 1, squared)
 
 
+def test_leiden_takes_a_plain_graph():
+    metric = (
+        {"metric": "modularity"} if "networkx" in nx.community.leiden_partitions.backends else {}
+    )
+    found = nx.community.leiden_communities(nx.barbell_graph(5, 0), seed=1, **metric, **OURS)
+    assert sorted(map(sorted, found)) == [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9]]
+
+
 def test_a_subclass_keeps_its_own_meaning():
     class Directionless(nx.Graph):
         pass
