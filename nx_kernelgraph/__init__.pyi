@@ -7,6 +7,8 @@ from .algorithms.clustering.spectral import spectral_clustering as spectral_clus
 from .algorithms.densest.subgraph import arboricity as arboricity
 from .algorithms.densest.subgraph import densest_subgraph as densest_subgraph
 from .algorithms.diffusion import diffusion_map as diffusion_map
+from .algorithms.discrepancy.two_samples import Discrepancy as Discrepancy
+from .algorithms.discrepancy.two_samples import discrepancy as discrepancy
 from .algorithms.eigenpairs import laplacian_eigenpairs as laplacian_eigenpairs
 from .algorithms.label_propagation import propagate_labels as propagate_labels
 from .algorithms.layout.positions import layout as layout
@@ -16,6 +18,7 @@ from .algorithms.low_rank.approximation import low_rank as low_rank
 from .algorithms.neighbor_graph import neighbor_graph as neighbor_graph
 from .algorithms.operators import kernel_operator as kernel_operator
 from .algorithms.operators import laplacian_operator as laplacian_operator
+from .algorithms.representatives import representatives as representatives
 from .algorithms.sparsify import sparsify as sparsify
 from .algorithms.spectrum.approximation import approximate_spectrum as approximate_spectrum
 from .algorithms.systems import solve_laplacian as solve_laplacian

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from ..core.arrays import Ints
 from ..core.errors import check_count, check_positive
 from ..core.memory import require_memory
-from ..graph.access import attributes_of
+from ..graph.access import attributes_of, require_points
 from ..graph.globe import chords_of
 from ..graph.kernel_graph import KernelGraph
 from ..graph.space import MetricSpace
@@ -68,11 +68,7 @@ def neighbor_graph(
     >>> nx.single_source_dijkstra(H, "a", "c", weight="distance")
     (3.0, ['a', 'b', 'c'])
     """
-    if not isinstance(G, KernelGraph):
-        raise TypeError(
-            f"G must be a KernelGraph, as only that has distances; got {type(G).__name__}. "
-            "Pass nx_kernelgraph.KernelGraph(points)"
-        )
+    require_points(G)
     if (k is None) == (radius is None):
         raise ValueError("give either k or radius, and not both")
     if radius is None:

@@ -73,6 +73,15 @@ def attributes_of(G: GraphLike) -> tuple[dict[Any, Any], dict[Any, Any]]:
     return dict(G.graph), {node: dict(data) for node, data in G.nodes.items() if data}
 
 
+def require_points(G: object) -> None:
+    """Raises `TypeError` unless G has points, and so a distance between any two nodes."""
+    if not isinstance(G, KernelGraph):
+        raise TypeError(
+            f"G must be a KernelGraph, as only that has distances; got {type(G).__name__}. "
+            "Pass nx_kernelgraph.KernelGraph(points)"
+        )
+
+
 def _check_graph(G: object) -> None:
     if not isinstance(G, nx.Graph):
         raise TypeError(
