@@ -9,7 +9,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from nx_kernelgraph.sklearn import KernelRegression
 
-CASES = [("places", 1.0), ("pixels", 0.1)]
+CASES = [("places", 1.0), ("photograph", 0.1)]
 NEIGHBORS = [30, 1000]
 NOISE = 0.3
 #: scikit-learn is timed on this many queries, and the errors are measured at the first of them.
