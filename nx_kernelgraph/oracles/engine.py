@@ -25,7 +25,8 @@ class Engine(PointOracle, EdgeSampler):
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
         super().__init__(matrix, error_of_sums(matrix, epsilon), seed, indexes)
-        self.is_stored, self.is_sampled = self.n <= DENSE_NODES, is_sampled(self.epsilon)
+        self.is_stored = self.n <= DENSE_NODES
+        self.is_sampled = is_sampled(self.epsilon)
         self.has_light_bridges = matrix.kernel.name != "custom"
 
     @built_once
@@ -38,14 +39,16 @@ class Engine(PointOracle, EdgeSampler):
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
         if self.epsilon == 0:
             return self.product(weights, rows)
-        if (top := float(weights.max())) == 0:
+        top = float(weights.max())
+        if top == 0:
             return np.zeros(len(self.every(rows)))
         return top * self.plan.summer.sums(weights / top, self.every(rows), floor / top)
 
     def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
         if weights is None:
             return self.plan.summer.density(queries, None)
-        if (top := float(weights.max())) == 0:
+        top = float(weights.max())
+        if top == 0:
             return np.zeros(len(queries))
         return top * self.plan.summer.density(queries, weights / top)
 
@@ -134,10 +137,13 @@ class Engine(PointOracle, EdgeSampler):
 
     def renumbered(self) -> tuple["Engine", Ints]:
         found = self.plan.sampler.renumbered()
-        return (self._twin(*found), found[1]) if found else super().renumbered()
+        if found is None:
+            return super().renumbered()
+        sampler, rows = found
+        return self._twin(sampler, rows), rows
 
     def _twin(self, sampler: Sampler, rows: Ints | slice) -> "Engine":
-        """With the same plan, but another sampler, whose points are these `rows`."""
+        """Returns an engine with the same plan but another sampler, whose points are `rows`."""
         twin = Engine(sampler.matrix, self.epsilon, self.seed, sampler.indexes or self.indexes)
         twin.plan = Plan(sampler, self.plan.summer.beside(sampler, rows))
         return twin

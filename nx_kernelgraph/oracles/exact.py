@@ -20,22 +20,28 @@ from .protocol import STRIP_ENTRIES, RowSample, keep_chance
 from .rows import draw_from_rows
 from .sampler import Sampler
 
-# Enough rows to a tile for BLAS to be quick, and few enough that one degree stays cheap.
-_HEIGHT, _WIDTH = 64, 4096
+#: Enough rows to a tile for BLAS to be quick, and few enough that one degree stays cheap.
+_HEIGHT = 64
+#: A tile of this width takes 2 MiB.
+_WIDTH = 4096
 
 _Reader = Callable[[Ints], Floats]
 
 
 def stored_matrix(matrix: KernelMatrix) -> Floats:
-    """The whole adjacency matrix of a few points, not to be changed."""
-    return matrix.memo.get("dense", lambda: matrix.block(*[np.arange(len(matrix))] * 2))
+    """Returns the whole adjacency matrix of a few points, not to be changed."""
+    return matrix.memo.get(
+        "dense", lambda: matrix.block(np.arange(len(matrix)), np.arange(len(matrix)))
+    )
 
 
 class ExactSampler(Sampler):
     """Exact answers in O(n) memory and O(n) kernel evaluations a row. It compiles nothing."""
 
     def __init__(self, matrix: KernelMatrix) -> None:
-        self.matrix, self.n, self.is_stored = matrix, len(matrix), len(matrix) <= DENSE_NODES
+        self.matrix = matrix
+        self.n = len(matrix)
+        self.is_stored = len(matrix) <= DENSE_NODES
         self._degrees = np.full(self.n, np.nan)
 
     def degrees(self, rows: Ints) -> Floats:
@@ -45,12 +51,14 @@ class ExactSampler(Sampler):
         if self.is_stored:
             self._degrees[:] = stored_matrix(self.matrix).sum(axis=1)
             return self._degrees[rows]
-        missing, columns = np.unique(missing), np.arange(self.n)
+        missing = np.unique(missing)
+        columns = np.arange(self.n)
         if uses_products(self.matrix.kernel.metric, self.matrix.points.shape[1]):
             # BLAS rounds a row according to the others in its tile. So tiles are always the same.
             missing = columns[np.isin(columns // _HEIGHT, missing // _HEIGHT)]
 
-        block, parts = self.matrix.block, spans(self.n, _WIDTH)
+        block = self.matrix.block
+        parts = spans(self.n, _WIDTH)
 
         def work(span: slice) -> Any:
             return sum(block(missing[span], columns[part]).sum(axis=1) for part in parts)
@@ -80,7 +88,8 @@ class ExactSampler(Sampler):
     def sample_rows(
         self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
     ) -> list[RowSample]:
-        key, read = new_key(rng), self._reader
+        key = new_key(rng)
+        read = self._reader
 
         def work(span: slice) -> RowSample:
             weights = _leaving(read, rows[span], parts)
@@ -93,18 +102,20 @@ class ExactSampler(Sampler):
 
     @property
     def _reader(self) -> _Reader:
-        """Of whole rows. One that may go to a cluster holds neither this sampler nor an index."""
+        """A function from rows to their weights. It may go to a cluster, so it has no index."""
         if self.is_stored:
             return stored_matrix(self.matrix).__getitem__
         return partial(self.matrix.block, columns=np.arange(self.n))
 
     def _spread(self, work: Callable, rows: Ints, title: str, height: int = 0) -> list[Any]:
+        """Returns the results of `work` on strips of `rows`, from the threads or a cluster."""
         strips = spans(len(rows), height or STRIP_ENTRIES // self.n)
         seconds = 0 if self.is_stored else exact_seconds(self.matrix, len(rows))
         return spread(work, strips, Job(title, self.matrix, seconds, blas=True))
 
 
 def _leaving(read: _Reader, rows: Ints, parts: Ints) -> Floats:
+    """Returns whole rows, with 0 for the edges that stay within a part."""
     weights = read(rows)
     weights[parts[rows, None] == parts] = 0
     return weights

@@ -40,7 +40,10 @@ class RowSample(NamedTuple):
 
 
 def keep_chance(expected: Floats) -> Floats:
-    """Both ends offer a light edge. One end offers a heavy edge, so it takes the chance of both."""
+    """Returns the chance to keep an edge that one end expects to keep this often.
+
+    Both ends offer a light edge. One end offers a heavy edge, so it takes the chance of both.
+    """
     return np.where(expected > HEAVY, np.minimum(2 * expected, 1), expected)
 
 
@@ -48,10 +51,10 @@ class Products(Protocol):
     """A fixed symmetric matrix that stands for A in a solver. An exact oracle is one."""
 
     def product(self, vectors: Floats) -> Floats:
-        """Its product with a real vector or block."""
+        """Returns its product with a real vector or block."""
 
     def degrees(self) -> Floats:
-        """The sums of its rows."""
+        """Returns the sums of its rows."""
 
 
 class Oracle(ABC):
@@ -70,17 +73,18 @@ class Oracle(ABC):
     isolation_advice: str
 
     def every(self, rows: Ints | None) -> Ints:
+        """Returns `rows`, or all of them for None."""
         return np.arange(self.n) if rows is None else rows
 
     # Estimates, within `epsilon`. The same question always gets the same answer.
 
     @abstractmethod
     def degrees(self, rows: Ints | None = None) -> Floats:
-        """Weighted degrees, as a new array. They are kept, so asking again is free."""
+        """Returns weighted degrees, as a new array. They are kept, so asking again is free."""
 
     @abstractmethod
     def sums(self, weights: Floats, rows: Ints | None = None, floor: float = 0) -> Floats:
-        """(A @ weights)[rows], for weights ≥ 0. The error may reach epsilon·floor."""
+        """Returns (A @ weights)[rows], for weights ≥ 0. The error may reach epsilon·floor."""
 
     @abstractmethod
     def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:
@@ -104,19 +108,20 @@ class Oracle(ABC):
 
     @abstractmethod
     def weights(self, us: Ints, vs: Ints) -> Floats:
-        """A[us[i], vs[i]] for each i."""
+        """Returns A[us[i], vs[i]] for each i."""
 
     @abstractmethod
     def block(self, rows: Ints, columns: Ints | None = None, rough: bool = False) -> Floats:
-        """A new dense A[rows][:, columns]. With `rough`, about five digits are enough."""
+        """Returns a new dense A[rows][:, columns]. With `rough`, about five digits are enough."""
 
     @abstractmethod
     def product(self, vectors: Floats, rows: Ints | None = None) -> Floats:
-        """(A @ vectors)[rows] for a vector or a block of columns, in O(n) memory."""
+        """Returns (A @ vectors)[rows] for a vector or a block of columns, in O(n) memory."""
 
     def adjacency(self) -> csr_array:
-        """All of A, not to be changed. The caller checks that it fits."""
-        rows, strips = np.arange(self.n), []
+        """Returns all of A, not to be changed. The caller checks that it fits."""
+        rows = np.arange(self.n)
+        strips = []
         for span in spans(self.n, STRIP_ENTRIES // self.n):
             # One triangle, mirrored: the two would not round alike.
             strip = csr_array(np.triu(self.block(rows[span], rows[span.start :]), 1))
@@ -136,24 +141,24 @@ class Oracle(ABC):
         return self
 
     def product_cost(self, epsilon: float) -> float:
-        """The estimated cost of one of those `products`, where that of an exact one is 1."""
+        """Returns the cost of one of those `products`, where that of an exact one is 1."""
         return 1
 
     def coarse(self) -> "Oracle":
-        """The same graph with cheap estimates, whose sparsifier can precondition a solver."""
+        """Returns this graph with cheap estimates, whose sparsifier can precondition a solver."""
         return self
 
     @abstractmethod
     def with_epsilon(self, epsilon: float) -> "Oracle":
-        """The same graph, with estimates at least this accurate."""
+        """Returns the same graph, with estimates at least this accurate."""
 
     @abstractmethod
     def power(self, exponent: float) -> "Oracle":
-        """The graph with each weight raised to a positive power."""
+        """Returns the graph with each weight raised to a positive power."""
 
     @abstractmethod
     def subset(self, rows: Ints) -> "Oracle":
-        """The subgraph on distinct `rows`, numbered in that order."""
+        """Returns the subgraph on distinct `rows`, numbered in that order."""
 
     def renumbered(self) -> tuple[Self, Ints]:
         """The same graph with close numbers for close nodes, and the row here of each of its own.
@@ -181,7 +186,7 @@ class EdgeSampler(Oracle):
         """
 
     def thorough(self) -> "EdgeSampler":
-        """The same graph, with more care against rare errors: for a bound on every node and cut."""
+        """Returns the same graph with more care against rare errors, for a bound on every cut."""
         return self
 
 
@@ -190,10 +195,19 @@ class PointOracle(Oracle):
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
         """`indexes` holds what is built from the points alone, for all the oracles on them."""
-        self.matrix, self.epsilon, self.seed, self.n = matrix, epsilon, seed, len(matrix)
+        self.matrix = matrix
+        self.epsilon = epsilon
+        self.seed = seed
+        self.n = len(matrix)
         self.indexes = indexes
-        space = matrix.points, matrix.kernel.metric, seed, matrix.evaluations
-        self.neighborhoods = Neighborhoods(*space, indexes, insists=epsilon == 0)
+        self.neighborhoods = Neighborhoods(
+            matrix.points,
+            matrix.kernel.metric,
+            seed,
+            matrix.evaluations,
+            indexes,
+            insists=epsilon == 0,
+        )
         self.isolation_advice = "every weight at it underflows to 0; " + (
             "use a larger bandwidth"
             if matrix.scales is None
@@ -203,7 +217,7 @@ class PointOracle(Oracle):
 
     @abstractmethod
     def density(self, queries: KernelMatrix, weights: Floats | None = None) -> Floats:
-        """Σ_j weights[j]·k(q, x_j) for each point q of `queries`, within `epsilon`."""
+        """Returns Σ_j weights[j]·k(q, x_j) for each point q of `queries`, within `epsilon`."""
 
     def signed_density(self, queries: KernelMatrix, weights: Floats) -> Floats:
         """Returns `density` for each column of (n, c) `weights`, which may have any sign.
@@ -234,7 +248,7 @@ class PointOracle(Oracle):
 
     @abstractmethod
     def similar(self, matrix: KernelMatrix, epsilon: float) -> "PointOracle":
-        """An oracle from the same estimator, for another matrix or another error."""
+        """Returns an oracle from the same estimator, for another matrix or another error."""
 
     def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
         """A row for each query q, in proportion to weights[j]·k(q, x_j). It sums to 1, or is empty.

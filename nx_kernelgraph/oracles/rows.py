@@ -17,16 +17,18 @@ _SECONDS_AN_ENTRY = 2e-8
 def draw_from_rows(
     block: Callable[[Ints, Ints], Floats], rows: Ints, columns: Ints, rng: np.random.Generator
 ) -> Ints:
-    """One of `columns` for each of `rows`, by weight. Each distinct row is read once.
+    """Returns one of `columns` for each of `rows`, by weight. Each distinct row is read once.
 
     `block` may be sent to a cluster with its owner, so that had best be the matrix.
     """
-    order, key = rows.argsort(kind="stable"), new_key(rng)
+    order = rows.argsort(kind="stable")
+    key = new_key(rng)
     nodes, starts = np.unique(rows[order], return_index=True)
     starts = np.append(starts, len(rows))
 
     def work(span: slice) -> Ints:
-        weights, places = block(nodes[span], columns), order[starts[span.start] : starts[span.stop]]
+        weights = block(nodes[span], columns)
+        places = order[starts[span.start] : starts[span.stop]]
         lines = np.searchsorted(nodes[span], rows[places])
         found = in_proportion_by_line(weights, lines, np.random.default_rng([key, span.start]))
         return np.where(found < 0, NO_NEIGHBOR, columns[found])

@@ -37,7 +37,7 @@ class Summer(Protocol):
         return np.full((len(queries), len(mixture.scales)), np.nan)
 
     def beside(self, sampler: "Sampler", rows: Ints | slice) -> "Summer":
-        """What sums in its place, for a twin of its sampler whose points are these `rows`."""
+        """Returns the summer for a twin of this one's sampler, whose points are these `rows`."""
         return sampler
 
 
@@ -68,17 +68,23 @@ class Sampler(Summer):
         return exact_means(self.matrix, queries, targets, weights)
 
     def thorough(self) -> "Sampler":
+        """Returns a sampler that takes more care against rare errors."""
         return self
 
     def renumbered(self) -> "tuple[Sampler, Ints] | None":
+        """Returns a twin with close numbers for close points and its rows here, if that pays."""
         return None
 
     def _as_shares(
         self, entries: tuple, is_left: Bools, queries: KernelMatrix, weights: Floats | None
     ) -> csr_array:
-        """From entries (query, node, the mass for which it stands). Those left are read whole."""
+        """Returns `shares` from sampled entries (query, node, the mass for which it stands).
+
+        The queries that `is_left` marks get exact rows instead.
+        """
         lines, columns, masses = entries
-        totals, left = np.bincount(lines, masses, len(queries)), np.flatnonzero(is_left)
+        totals = np.bincount(lines, masses, len(queries))
+        left = np.flatnonzero(is_left)
         kept = ((totals > NEGLIGIBLE) & ~is_left)[lines]
         exact = exact_shares(self.matrix, queries.take(left), weights).tocoo()
         ends = np.r_[lines[kept], left[exact.row]], np.r_[columns[kept], exact.col]
@@ -95,7 +101,7 @@ class Sampler(Summer):
         return means
 
     def _few_terms(self, queries: KernelMatrix, weights: Floats, own: Ints | None = None) -> Floats:
-        """Exact sums over the few points that have a weight."""
+        """Returns exact sums over the few points that have a weight."""
         terms = np.flatnonzero(weights)
         places = np.full(len(weights), -1)
         places[terms] = np.arange(len(terms))
@@ -103,8 +109,9 @@ class Sampler(Summer):
         return kernel_product(matrix, queries, weights[terms], None if own is None else places[own])
 
     def _redone(self, sums: Floats, off: Bools, at: KernelMatrix, weights: Floats | None) -> Floats:
-        """Densities at some queries, with exact ones where the tiles could not serve."""
-        if (rows := np.flatnonzero(off)).size:
+        """Returns `sums` at the queries `at`, with exact ones where `off` is set."""
+        rows = np.flatnonzero(off)
+        if rows.size:
             terms = np.ones(len(self.matrix)) if weights is None else weights
             sums[rows] = kernel_product(self.matrix, at.take(rows), terms)
         return sums

@@ -17,7 +17,7 @@ _BYTES_A_DRAW = 48
 
 
 def draw_nodes(oracle: Oracle, count: int, rng: np.random.Generator) -> Ints:
-    """Nodes, in proportion to weighted degree."""
+    """Returns `count` random nodes, in proportion to weighted degree."""
     degrees = oracle.degrees()
     if not degrees.any():
         raise ValueError(f"there is no edge to draw: for each node, {oracle.isolation_advice}")
@@ -25,7 +25,7 @@ def draw_nodes(oracle: Oracle, count: int, rng: np.random.Generator) -> Ints:
 
 
 def draw_edges(oracle: Oracle, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """The two ends of edges, drawn in proportion to weight."""
+    """Returns the two ends of edges, drawn in proportion to weight."""
     us = draw_nodes(oracle, count, rng)
     return us, oracle.neighbors(us, rng)
 
@@ -33,27 +33,31 @@ def draw_edges(oracle: Oracle, count: int, rng: np.random.Generator) -> tuple[In
 def sampled_transitions(
     oracle: Oracle, count: int, rng: np.random.Generator, rows: Ints | None = None
 ) -> csr_array:
-    """Ascending `rows` of the walk's matrix D⁻¹·A, from about `count` edges each.
+    """Returns ascending `rows` of the walk's matrix D⁻¹·A, from about `count` edges each.
 
     A row sums to 1, or is empty. Unlike a sample of edges by weight, this serves a node of low
     degree as well as any other.
     """
-    draws = len(rows := oracle.every(rows)) * count
+    rows = oracle.every(rows)
+    draws = len(rows) * count
     require_memory(_BYTES_A_DRAW * draws, f"A graph of {draws:,} edges", "Use a larger epsilon.")
     strips = spans(len(rows), _DRAWS_A_CALL // count)
     return vstack([_strip(oracle, rows[span], count, rng) for span in strips], format="csr")
 
 
 def _strip(oracle: Oracle, rows: Ints, count: int, rng: np.random.Generator) -> csr_array:
+    """Returns `sampled_transitions` for a few rows."""
     if isinstance(oracle, EdgeSampler):  # known chances give less noise than as many draws
         rates = count / np.maximum(oracle.degrees(rows), NEGLIGIBLE)
         pieces = oracle.sample_rows(rows, rates, np.arange(oracle.n), count, rng)
         us, vs, weights, chances = map(np.concatenate, zip(*pieces, strict=True))
         masses = weights / chances
     else:
-        vs = oracle.neighbors(us := np.repeat(rows, count), rng)
+        us = np.repeat(rows, count)
+        vs = oracle.neighbors(us, rng)
         masses = (vs != NO_NEIGHBOR).astype(float)
-    lines, kept = np.searchsorted(rows, us), masses > 0
+    lines = np.searchsorted(rows, us)
+    kept = masses > 0
     shares = masses[kept] / np.bincount(lines, masses)[lines[kept]]
     return csr_array((shares, np.array([lines, vs], np.int32)[:, kept]), (len(rows), oracle.n))
 
@@ -61,7 +65,7 @@ def _strip(oracle: Oracle, rows: Ints, count: int, rng: np.random.Generator) -> 
 def walk(
     oracle: Oracle, starts: Ints, length: int, rng: np.random.Generator, exact: bool = False
 ) -> Ints:
-    """One row of `length + 1` nodes for each start. A walk from a node of degree 0 stays there."""
+    """Returns a row of `length + 1` nodes for each start. A walk from a node of degree 0 stays."""
     steps = np.empty((len(starts), length + 1), dtype=np.int64)
     steps[:, 0] = starts
     for step in counted(range(length), "walks"):

@@ -13,6 +13,8 @@ _STRIP_ENTRIES = 2**20
 
 
 def exact_shares(matrix: KernelMatrix, queries: KernelMatrix, weights: Floats | None) -> csr_array:
+    """Returns `PointOracle.shares` from every kernel value."""
+
     def work(span: slice) -> csr_array:
         tiles = spans(len(matrix), _STRIP_ENTRIES // matrix.points.shape[1])
         terms = np.hstack([queries.take(span).tile(matrix.take(part)) for part in tiles])

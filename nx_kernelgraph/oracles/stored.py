@@ -17,7 +17,8 @@ class StoredOracle(EdgeSampler):
     isolation_advice = "it has no edge of positive weight; connect it or leave it out"
 
     def __init__(self, adjacency: csr_array) -> None:
-        self._adjacency, self.n = adjacency, adjacency.shape[0]
+        self._adjacency = adjacency
+        self.n = adjacency.shape[0]
 
     @built_once
     def _degrees(self) -> Floats:
@@ -43,7 +44,8 @@ class StoredOracle(EdgeSampler):
     def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool = False) -> Ints:
         drawn = np.full(len(rows), NO_NEIGHBOR)
         connected = self._degrees[rows] > 0
-        starts, stops = (self._adjacency.indptr[rows[connected] + end] for end in (0, 1))
+        starts = self._adjacency.indptr[rows[connected]]
+        stops = self._adjacency.indptr[rows[connected] + 1]
         targets = rng.uniform(self._cumulative[starts], self._cumulative[stops])
         entries = np.searchsorted(self._cumulative, targets, side="right") - 1
         drawn[connected] = self._adjacency.indices[np.clip(entries, starts, stops - 1)]
@@ -82,7 +84,7 @@ class StoredOracle(EdgeSampler):
         return StoredOracle(self._adjacency[rows][:, rows])
 
     def _leaving(self, rows: Ints, parts: Ints) -> tuple[Ints, Ints, Floats]:
-        """The edges from `rows` to other parts: the place in `rows`, the far end, the weight."""
+        """Returns the edges from `rows` to other parts: place in `rows`, far end, and weight."""
         strip = self._adjacency[rows].tocoo()
         leaves = parts[rows[strip.row]] != parts[strip.col]
         return strip.row[leaves], strip.col[leaves], strip.data[leaves]

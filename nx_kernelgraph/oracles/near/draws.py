@@ -20,12 +20,13 @@ _MOST_SAMPLES = 16
 
 
 def draw(field: Field, rows: Ints, rng: np.random.Generator) -> tuple[Ints, Bools]:
-    """A neighbour for each of `rows`, which ascend; and the draws that need the whole row."""
+    """Returns a neighbour for each of the ascending `rows`, and which draws need the whole row."""
     kept = field.covering(rows)
     drawn, is_far = _from_kept(kept, rows, _REUSED_SHARE * field.epsilon, new_key(rng))
     is_left = np.bincount(rows, is_far)[rows] > _DRAWS_A_SAMPLE * _MOST_SAMPLES
     far = np.flatnonzero(is_far & ~is_left)
-    rounds = (np.arange(len(far)) - np.searchsorted(rows[far], rows[far])) // _DRAWS_A_SAMPLE
+    ranks_in_row = np.arange(len(far)) - np.searchsorted(rows[far], rows[far])
+    rounds = ranks_in_row // _DRAWS_A_SAMPLE
     for turn in range(rounds.max(initial=-1) + 1):
         places = far[rounds == turn]
         nodes, lines = np.unique(rows[places], return_inverse=True)
@@ -37,14 +38,20 @@ def draw(field: Field, rows: Ints, rng: np.random.Generator) -> tuple[Ints, Bool
 
 
 def _from_kept(kept: Sample, rows: Ints, reused: float, key: int) -> tuple[Ints, Bools]:
-    """The draws, and which of them fell into a far field that has more than the share `reused`."""
-    drawn, is_far = np.empty(len(rows), np.int64), np.empty(len(rows), bool)
+    """Returns draws from the kept sample, and which of them must be made afresh.
+
+    Those fell into a far field that has more than the share `reused` of its row.
+    """
+    drawn = np.empty(len(rows), np.int64)
+    is_far = np.empty(len(rows), bool)
     starts = np.append(np.flatnonzero(np.diff(rows, prepend=-1)), len(rows))
 
     def work(span: slice) -> None:
-        sample, places = kept.take(rows[starts[span]]), slice(starts[span.start], starts[span.stop])
+        sample = kept.take(rows[starts[span]])
+        places = slice(starts[span.start], starts[span.stop])
         lines = np.searchsorted(rows[starts[span]], rows[places])
-        shares, is_light = sample.shares(), sample.is_light()
+        shares = sample.shares()
+        is_light = sample.is_light()
         slots = in_proportion_by_line(shares, lines, np.random.default_rng([key, span.start]))
         drawn[places] = np.where(slots < 0, NO_NEIGHBOR, sample.columns[lines, slots])
         is_far[places] = is_light[lines, slots] & ((shares * is_light).sum(axis=1) > reused)[lines]

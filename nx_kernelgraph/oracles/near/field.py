@@ -19,12 +19,14 @@ from .known import descended, known_edges
 
 #: With more slots the search slows, and 64 hold all but about 0.1% of a typical adaptive degree.
 #: A search that reads every weight is too dear to repeat, and keeps more.
-_SLOTS, _SLOTS_IF_EXHAUSTIVE = 64, 128
+_SLOTS = 64
+_SLOTS_IF_EXHAUSTIVE = 128
 #: One sampled cell stands for at most this share of the error that is allowed.
 _CAP_SHARE = 0.25
 #: A row that is proved to lack this share of the allowed error is searched again, this many times
 #: as widely. An entry counts as proof from a tenth of that.
-_LACKING_SHARE, _WIDENING = 0.5, 4
+_LACKING_SHARE = 0.5
+_WIDENING = 4
 #: A descent costs about two probes, and saves a half at most. So it pays only beyond this many.
 _PROBES_OF_A_DESCENT = 5
 #: To move a point by this share of its bandwidth changes no weight by more than about 0.1%.
@@ -45,9 +47,12 @@ class Field:
     """Rows are searched when they are first needed, and always with the same others."""
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods) -> None:
-        seed, n = neighborhoods.seed, len(matrix)
-        self.epsilon, self.seed = epsilon, seed
-        key, known = new_key(np.random.default_rng([seed, 1])), None
+        seed = neighborhoods.seed
+        n = len(matrix)
+        self.epsilon = epsilon
+        self.seed = seed
+        key = new_key(np.random.default_rng([seed, 1]))
+        known = None
         if not _has_equal_weights_at_copies(matrix, neighborhoods):
             cells = Cells(matrix.points, Copies.of(np.arange(n)), seed)
         else:
@@ -61,9 +66,11 @@ class Field:
         def misses(_: Ints, found: Sample, truth: Sample) -> Bools:
             return self.is_off(found.totals, truth.totals)
 
-        least, pilot = 0, None
+        least = 0
+        pilot = None
         if known is not None and not neighborhoods.is_exact and not search.is_small:
-            pilot = places, truth = search.pilot(seed)
+            pilot = search.pilot(seed)
+            places, truth = pilot
             if not is_rare(misses(places, search.only(places).run(_PROBES_OF_A_DESCENT), truth)):
                 search = replace(search, known=descended(known, matrix, neighborhoods))
                 least = _PROBES_OF_A_DESCENT
@@ -76,39 +83,50 @@ class Field:
         self._is_searched = np.zeros(self._blocks.max() + 1, bool)
 
     def is_off(self, found: Floats, truth: Floats, floors: Floats | float = 0) -> Bools:
+        """Returns which sums err by more than epsilon·max(truth, floor)."""
         return np.abs(found - truth) > self.epsilon * np.maximum(truth, floors) + SMALLEST
 
     def covering(self, rows: Ints) -> Sample:
-        """The sample by node. It is valid at `rows`, and not to be changed."""
+        """Returns the sample by node. It is valid at `rows`, and not to be changed."""
         wanted = np.zeros_like(self._is_searched)
         wanted[self._blocks[rows]] = True
-        if (wanted := wanted & ~self._is_searched).any():
+        wanted &= ~self._is_searched
+        if wanted.any():
             missing = np.flatnonzero(wanted[self._blocks])
             self._sample.replace_rows(missing, self.search.only(missing).run(self.probes))
             self._is_searched[wanted] = True
         return self._sample
 
     def mended_at(self, rows: Ints) -> Sample:
-        """The sample of `rows`, with the misses put right that other rows show."""
+        """Returns the sample of `rows`, with the misses put right that other rows show."""
         places, again = self.mended
-        sample, changed = self._sample.take(rows), np.flatnonzero(places[rows] >= 0)
+        sample = self._sample.take(rows)
+        changed = np.flatnonzero(places[rows] >= 0)
         sample.replace_rows(changed, again.take(places[rows[changed]]))
         return sample
 
     @built_once
     def mended(self) -> Mended:
-        """An edge that one end found, and the other should have, proves a miss."""
+        """The rows that were searched again, as they lack edges that the other end found."""
         nodes = self.search.rows
-        sample, probes = self.covering(nodes), self.probes
+        sample = self.covering(nodes)
+        probes = self.probes
         strips = spans(0 if self.is_exhaustive else len(nodes), STRIP_ROWS)
         proofs = [_missed(sample, slice(0), 0)]
         least = _LACKING_SHARE * self.epsilon
         proofs += run(lambda span: _missed(sample, span, least / 10), strips, "checking")
         us, vs, weights = map(np.concatenate, zip(*proofs, strict=True))
+
+        # Search the rows that lack too much, ever more widely, until they have those edges.
         rows = np.flatnonzero(np.bincount(us, weights, len(nodes)) > least * sample.totals)
-        places, again = np.full(len(nodes), -1), sample.take(rows)
-        places[rows] = lacking = np.arange(len(rows))
-        lines, vs, weights = (field[places[us] >= 0] for field in (places[us], vs, weights))
+        places = np.full(len(nodes), -1)
+        again = sample.take(rows)
+        lacking = np.arange(len(rows))
+        places[rows] = lacking
+        is_relevant = places[us] >= 0
+        lines = places[us[is_relevant]]
+        vs = vs[is_relevant]
+        weights = weights[is_relevant]
         while lacking.size and probes < len(self.search.cells):
             probes *= _WIDENING
             again.replace_rows(lacking, self.search.only(rows[lacking]).run(probes))
@@ -119,37 +137,42 @@ class Field:
 
     @built_once
     def mended_totals(self) -> Floats:
+        """All degrees, with those of the mended rows."""
         places, again = self.mended
         totals = self._sample.totals.copy()
         totals[places >= 0] = again.totals
         return totals
 
     def symmetric_sums(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """A @ weights for weights ≤ 1; its variance; the most for which a light entry stands.
+        """Returns A @ weights, its variance, and the most for which one light entry stands.
 
-        Each edge is read from the end with the lower threshold, whose sample is the finer. So a
-        node of tiny degree may have a huge weight, as it has in PageRank.
+        The weights are at most 1. Each edge is read from the end with the lower threshold, whose
+        sample is the finer. So a node of tiny degree may have a huge weight, as it has in PageRank.
         """
         places, again = self.mended
-        thresholds, nodes = self._sample.thresholds.copy(), self.search.rows
+        thresholds = self._sample.thresholds.copy()
+        nodes = self.search.rows
         thresholds[places >= 0] = again.thresholds
         ranks = np.argsort(np.argsort(thresholds, kind="stable"))
         sums, variances = np.zeros((2, len(nodes)))
         for span in spans(len(nodes), STRIP_ROWS):
             sample = self.mended_at(nodes[span])
             owned = np.nonzero((ranks[span, None] < ranks[sample.columns]) & (sample.columns >= 0))
-            ends, chances = (nodes[span][owned[0]], sample.columns[owned]), sample.chances[owned]
+            ends = (nodes[span][owned[0]], sample.columns[owned])
+            chances = sample.chances[owned]
             masses = np.exp2(sample.logs[owned], dtype=float) / chances
             for near, far in (ends, ends[::-1]):
-                np.add.at(sums, near, terms := masses * weights[far])
+                terms = masses * weights[far]
+                np.add.at(sums, near, terms)
                 np.add.at(variances, near, terms * terms * (1 - chances))
         limits = np.exp2(thresholds, dtype=float)
         return sums, variances, np.minimum(limits, (limits * weights).max())
 
 
 def _has_equal_weights_at_copies(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> bool:
-    """Whether one row may stand for its copies: not with a tiny bandwidth, or with unequal ones."""
-    (firsts, places, counts), scales = neighborhoods.copies, matrix.scales
+    """Returns whether a row may stand for its copies: not with tiny or unequal bandwidths."""
+    (firsts, places, counts) = neighborhoods.copies
+    scales = matrix.scales
     if scales is None:
         return neighborhoods.rounding.blur <= _BLUR * matrix.bandwidth
     is_alike = all((v == v[firsts][places]).all() for v in (scales.bandwidths, scales.offsets))
@@ -158,7 +181,7 @@ def _has_equal_weights_at_copies(matrix: KernelMatrix, neighborhoods: Neighborho
 
 
 def _missed(sample: Sample, span: slice, least: float) -> tuple[Ints, Ints, Floats]:
-    """The edges of some rows that their other end lacks: that end, this one, and the weight.
+    """Returns the edges of some rows that their other end lacks: that end, this one, the weight.
 
     Only those count that have the share `least` of that end's degree, and are not light for it.
     """
@@ -166,6 +189,7 @@ def _missed(sample: Sample, span: slice, least: float) -> tuple[Ints, Ints, Floa
     weights = part.terms()
     heavy = weights > least * sample.totals[part.columns]
     down, across = np.nonzero(heavy & (part.logs > sample.thresholds[part.columns] + 1))
-    us, vs = part.columns[down, across], down + (span.start or 0)
+    us = part.columns[down, across]
+    vs = down + (span.start or 0)
     absent = (sample.columns[us] != vs[:, None]).all(axis=1)
     return us[absent], vs[absent], weights[down, across][absent]

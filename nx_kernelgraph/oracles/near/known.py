@@ -29,13 +29,17 @@ _AHEAD = 8
 
 
 def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
-    """For a matrix whose points have scales."""
+    """Returns each row's heaviest edges in the table, for a matrix whose points have scales."""
     assert matrix.scales is not None
-    cells, (firsts, places, counts) = neighborhoods.cells, neighborhoods.copies
-    table, in_order = neighborhoods.table(LANES - 1), places[cells.order]
-    scales, position = matrix.scales[firsts], cells.position[firsts]
+    cells = neighborhoods.cells
+    (firsts, places, counts) = neighborhoods.copies
+    table = neighborhoods.table(LANES - 1)
+    in_order = places[cells.order]
+    scales = matrix.scales[firsts]
+    position = cells.position[firsts]
     columns = np.full((len(firsts), LANES), -1, np.int32)
-    logs, strips = np.full(columns.shape, -np.inf, np.float32), spans(len(firsts), _STRIP_ROWS)
+    logs = np.full(columns.shape, -np.inf, np.float32)
+    strips = spans(len(firsts), _STRIP_ROWS)
 
     @np.errstate(divide="ignore")
     def weigh(span: slice) -> None:
@@ -46,7 +50,8 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
         logs[used] = np.log2(matrix.at(distances / matrix.bandwidth, *ends) * counts[others])
 
     run(weigh, strips, "weights")
-    least, log_counts = logs[:, :-1].min(axis=1), np.log2(counts[in_order]).astype(np.float32)
+    least = logs[:, :-1].min(axis=1)
+    log_counts = np.log2(counts[in_order]).astype(np.float32)
 
     def reverse(span: slice) -> tuple[Ints, Ints, Floats]:
         ends = columns[span, : table.columns.shape[1]]
@@ -64,21 +69,28 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
 
 
 def descended(known: Known, matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
-    """With the neighbours' neighbours that belong in the table (Dong, Charikar and Li).
+    """Returns `known` with the neighbours' neighbours that belong in the table.
 
-    Most wrong degrees lack one heavy edge, which lies in an unlikely cell. This finds about half of
-    those, for some hundred distances a row. Only the riskier half of the rows take part.
+    This is one round of neighbour descent (Dong, Charikar and Li). Most wrong degrees lack one
+    heavy edge, which lies in an unlikely cell. This finds about half of those, for some hundred
+    distances a row. Only the riskier half of the rows take part.
     """
     assert matrix.scales is not None
-    cells, (firsts, places, counts) = neighborhoods.cells, neighborhoods.copies
-    table, scales = neighborhoods.table(LANES - 1), matrix.scales
-    columns, logs = known.columns.copy(), known.logs.copy()
-    points, asking = Points.of(matrix, firsts.astype(np.int32)), cells.order[known.reaches >= 1]
-    scale, manhattan = matrix.scale, matrix.kernel.metric == "manhattan"
+    cells = neighborhoods.cells
+    (firsts, places, counts) = neighborhoods.copies
+    table = neighborhoods.table(LANES - 1)
+    scales = matrix.scales
+    columns = known.columns.copy()
+    logs = known.logs.copy()
+    points = Points.of(matrix, firsts.astype(np.int32))
+    asking = cells.order[known.reaches >= 1]
+    scale = matrix.scale
+    manhattan = matrix.kernel.metric == "manhattan"
     limits = (table.distances[:, -1] * scale) ** (1 if manhattan else 2)
 
     def descend(span: slice) -> tuple[Ints, Ints, Floats]:
-        own, seen = places[asking[span]], np.full(_PLACES, -1)
+        own = places[asking[span]]
+        seen = np.full(_PLACES, -1)
         pairs = np.empty((2, len(own) * _ASKED * LANES), np.int32)
         count, tried = _two_steps(points, scale, manhattan, table.columns, own, limits, seen, pairs)
         matrix.evaluations.add(tried)
@@ -105,10 +117,18 @@ def _two_steps(
     seen: Ints,
     pairs: Ints,
 ) -> tuple[int, int]:
-    """Lists the pairs two steps apart within either end's limit. Counts them, and all it tried."""
-    points, count, tried = by_reference(source), 0, 0
+    """Writes the pairs two steps apart that lie within either end's limit into `pairs`.
+
+    Returns their number, and that of the distances taken. A candidate is always written, and
+    kept by advancing the count, which is quicker than a branch.
+    """
+    points = by_reference(source)
+    count = 0
+    tried = 0
     for line, u in enumerate(own):
-        key, first, last = line * len(neighbors), count, count
+        key = line * len(neighbors)
+        first = count
+        last = count
         for v in neighbors[u]:
             seen[v % _PLACES] = key + v
             prefetch(neighbors, v * neighbors.shape[1])
@@ -123,7 +143,8 @@ def _two_steps(
             fetch(points, points.rows[pairs[1, min(i + _AHEAD, last - 1)]])
             w = pairs[1, i]
             apart = distance(points, points.rows[u], points, points.rows[w], scale, manhattan)
-            pairs[0, count], pairs[1, count] = u, w
+            pairs[0, count] = u
+            pairs[1, count] = w
             count += apart < max(limits[u], limits[w])
         tried += last - first
     return count, tried
@@ -133,10 +154,16 @@ def _two_steps(
 def _add(us: Ints, vs: Ints, terms: Floats, columns: Ints, logs: Floats) -> None:
     """Lets each edge replace the lightest in the row of its first end."""
     for i in range(us.size):
-        u, v = us[i], vs[i]
-        lightest, least, is_there = 0, logs[u, 0], False
+        u = us[i]
+        v = vs[i]
+        lightest = 0
+        least = logs[u, 0]
+        is_there = False
         for j in range(LANES - 1):
-            lightest, least = (j, logs[u, j]) if logs[u, j] < least else (lightest, least)
+            if logs[u, j] < least:
+                lightest = j
+                least = logs[u, j]
             is_there |= columns[u, j] == v
         if terms[i] > least and not is_there:
-            columns[u, lightest], logs[u, lightest] = v, terms[i]
+            columns[u, lightest] = v
+            logs[u, lightest] = terms[i]

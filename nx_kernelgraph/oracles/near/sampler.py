@@ -45,8 +45,10 @@ class NearSampler(Sampler):
     """
 
     def __init__(self, field: Field, only_steers: bool = False) -> None:
-        self._field, self._only_steers = field, only_steers
-        self.matrix, self.n = field.search.matrix, len(field.search.matrix)
+        self._field = field
+        self._only_steers = only_steers
+        self.matrix = field.search.matrix
+        self.n = len(field.search.matrix)
 
     def degrees(self, rows: Ints) -> Floats:
         field = self._field
@@ -59,8 +61,8 @@ class NearSampler(Sampler):
         search = self._search(rows, weights=weights, floors=np.full(len(rows), floor))
         if search.is_small:
             return self._searched(search)
-        kept = (values[rows] for values in self._field.symmetric_sums(weights))
-        return self._completed(search, *kept)
+        sums, variances, steps = self._field.symmetric_sums(weights)
+        return self._completed(search, sums[rows], variances[rows], steps[rows])
 
     def cut_sums(self, parts: Ints, rows: Ints, floor: Floats | float) -> Floats:
         search = self._search(rows, parts=parts, floors=np.broadcast_to(floor, len(rows)))
@@ -74,7 +76,8 @@ class NearSampler(Sampler):
             return np.c_[masses.sum(axis=1), variances, np.exp2(sample.thresholds, dtype=float)].T
 
         self._field.mended  # noqa: B018  # on all threads, which no unit below could use
-        return self._completed(search, *np.hstack(run(work, spans(len(rows), STRIP_ROWS), "cuts")))
+        sums, variances, steps = np.hstack(run(work, spans(len(rows), STRIP_ROWS), "cuts"))
+        return self._completed(search, sums, variances, steps)
 
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         search = self._search(np.arange(len(queries)), outside=queries, weights=weights)
@@ -96,6 +99,7 @@ class NearSampler(Sampler):
     def _columns(
         self, queries: KernelMatrix, weights: Floats | None, values: Floats, estimator: Estimator
     ) -> Floats:
+        """Returns the estimator's answers for [point, column] `values`, or NaN where unsure."""
         search = self._search(np.arange(len(queries)), outside=queries, weights=weights)
         values = mean_over_copies(values, weights, search.cells.position)
         answers = estimate_columns(self._field, search, values, estimator)
@@ -122,7 +126,9 @@ class NearSampler(Sampler):
     def sample_rows(
         self, rows: Ints, rates: Floats, parts: Ints, quota: float, rng: np.random.Generator
     ) -> list[RowSample]:
-        field, key, is_coarse = self._field, new_key(rng), np.zeros(len(rows), bool)
+        field = self._field
+        key = new_key(rng)
+        is_coarse = np.zeros(len(rows), bool)
         degrees = field.mended_totals
 
         def from_kept(span: slice) -> RowSample:
@@ -135,7 +141,11 @@ class NearSampler(Sampler):
             return _thinned(sample, rows[span], wanted, parts, [key, span.start])
 
         pieces = run(from_kept, spans(len(rows), STRIP_ROWS), "sampling edges")
-        rows, rates = rows[is_coarse & (rates > 0)], rates[is_coarse & (rates > 0)]
+
+        # The rows whose kept sample is too coarse are searched again.
+        is_left = is_coarse & (rates > 0)
+        rows = rows[is_left]
+        rates = rates[is_left]
         order = np.argsort(field.search.cells.position[rows])
         # Where each node is a part of its own, copies can still share a column.
         divided = parts if np.bincount(parts).max() > 1 else None
@@ -153,18 +163,21 @@ class NearSampler(Sampler):
     @property
     def _probes_for_edges(self) -> int:
         """As for degrees. But a large graph is not read whole again for each of its weak cuts."""
-        search, probes = self._field.search, self._field.probes
+        search = self._field.search
+        probes = self._field.probes
         return probes if search.is_small else min(probes, round(MOST_PROBES * len(search.cells)))
 
     def _search(self, rows: Ints, slots: int = LANES, **question: object) -> Search:
+        """Returns a new search of the field's cells, for `rows` and these other settings."""
         return replace(self._field.search, rows=rows, slots=slots, known=None, **question)  # type: ignore[arg-type]
 
     def _searched(self, search: Search) -> Floats:
+        """Returns the sums that a search finds."""
         found = search.run(self._probes_for_edges) if self._only_steers else self._sampled(search)
         return found.totals
 
     def _sampled(self, search: Search) -> Sample:
-        """What a search finds that a pilot of exact rows has shown to be wide enough."""
+        """Returns what a search finds that a pilot of exact rows has shown to be wide enough."""
 
         def misses(places: Ints, found: Sample, truth: Sample) -> Bools:
             floors = 0 if search.floors is None else search.floors[places]
@@ -175,21 +188,22 @@ class NearSampler(Sampler):
         return search.run(probes)
 
     def _completed(self, search: Search, sums: Floats, variances: Floats, steps: Floats) -> Floats:
-        """`sums` from the kept sample where that is fine enough, and elsewhere from `search`.
+        """Returns `sums` where the kept sample is fine enough, and elsewhere those of `search`.
 
         `steps` is the most for which one of a row's light entries stands.
         """
         assert search.floors is not None
         errors = np.maximum(STANDARD_ERRORS * np.sqrt(variances), SURE_MEETINGS * steps)
         is_fine = errors <= self._field.epsilon * np.maximum(sums, search.floors)
-        if (fine := np.flatnonzero(is_fine)).size:
+        fine = np.flatnonzero(is_fine)
+        if fine.size:
             is_fine[fine] = self._is_confirmed(search.only(fine), sums[fine])
         rest = np.flatnonzero(~is_fine)
         sums[rest] = self._searched(search.only(rest))
         return sums
 
     def _is_confirmed(self, search: Search, sums: Floats) -> bool:
-        """Whether exact rows agree. No variance shows an edge that the kept search missed."""
+        """Returns whether exact rows agree. No variance shows an edge that the search missed."""
         assert search.floors is not None
         if self._field.is_exhaustive or self._only_steers:
             return True
@@ -198,7 +212,7 @@ class NearSampler(Sampler):
 
 
 def _thinned(sample: Sample, rows: Ints, rates: Floats, parts: Ints, key: list[int]) -> RowSample:
-    """The entries that leave their part, each kept with the chance that its row's rate asks for."""
+    """Returns the entries that leave their part, kept with the chances that `rates` ask for."""
     weights = sample.terms() * (parts[sample.columns] != parts[rows, None])
     chances = np.minimum(keep_chance(weights * rates[:, None]), sample.chances)
     kept = systematic((chances / sample.chances).ravel(), np.random.default_rng(key))

@@ -20,9 +20,13 @@ from .sums import DENSEST_SAMPLE
 
 #: Candidates for each kept edge. With fewer, nearby queries would keep edges to the same few.
 _CANDIDATES = 6
+#: A rate must fit float32. At this one, every term of a tile that is not 0 is kept anyway.
+_HIGHEST_RATE = 1e30
 
 
 class Kept(NamedTuple):
+    """The edges that some queries keep, and the state of their systematic samples."""
+
     #: By query.
     rates: Floats
     #: By query of the group: its systematic sample, and the candidates that it needs.
@@ -41,15 +45,24 @@ class Kept(NamedTuple):
 
 
 def new_kept(rates: Floats, room: int) -> Kept:
-    by_query = rates, np.empty((SIDE, 2)), np.empty(SIDE, int)
-    by_column = np.empty(LANES, np.float32), np.zeros(LANES + 1, np.float32)
-    ends = np.empty(room, np.int32), np.empty(room, np.int32)
-    values = np.empty(room), np.empty(room, np.float32)
-    return Kept(*by_query, *by_column, np.zeros(1, int), *ends, *values)
+    """Returns room for this many edges, from queries that have these rates."""
+    return Kept(
+        rates=rates,
+        walks=np.empty((SIDE, 2)),
+        needs=np.empty(SIDE, int),
+        run=np.empty(LANES, np.float32),
+        passed=np.zeros(LANES + 1, np.float32),
+        total=np.zeros(1, int),
+        queries=np.empty(room, np.int32),
+        positions=np.empty(room, np.int32),
+        weights=np.empty(room),
+        chances=np.empty(room, np.float32),
+    )
 
 
 @inner
 def keep_for_group(work: Work, queries: Queries, kept: Kept) -> None:
+    """Keeps the edges of a group whose masses have been estimated."""
     _keep_from_leaves(work, queries, kept)
     for shell in range(work.group.shells):
         _keep_from_shell(work, kept, shell)
@@ -58,7 +71,8 @@ def keep_for_group(work: Work, queries: Queries, kept: Kept) -> None:
 @inner
 def _keep_from_leaves(work: Work, queries: Queries, kept: Kept) -> None:
     """Starts each query's sample, with the leaves that were read for it."""
-    group, state = work.group, work.tile.state
+    group = work.group
+    state = work.tile.state
     for q in range(group.size):
         start_pick(kept.walks[q], group.stream)
     for slot in range(group.slots):
@@ -75,7 +89,8 @@ def _keep_from_leaves(work: Work, queries: Queries, kept: Kept) -> None:
 @inner
 def _passes_over(work: Work, kept: Kept, q: int, mass: float) -> bool:
     """Moves a query's sample past columns of an exact mass, if that shows that it keeps none."""
-    expected, walk = kept.rates[work.group.first + q] * (mass / BOOST), kept.walks[q]
+    expected = kept.rates[work.group.first + q] * (mass / BOOST)
+    walk = kept.walks[q]
     if expected > HEAVY or walk[0] + expected >= min(walk[1], 1):
         return False
     walk[0] += expected
@@ -84,11 +99,17 @@ def _passes_over(work: Work, kept: Kept, q: int, mass: float) -> bool:
 
 @inner
 def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
-    group, state, size = work.group, work.tile.state, work.group.sizes[shell]
-    state.height, width, wanted = 0, 0, 0.0
+    """Keeps edges into a shell: from samples of it, or else from all its points."""
+    group = work.group
+    state = work.tile.state
+    size = work.group.sizes[shell]
+    state.height = 0
+    width = 0
+    wanted = 0.0
     # Queries share a sample for as long as it has enough candidates for all of them.
     for q in range(group.size + 1):
-        more, need = np.inf, 0
+        more = np.inf
+        need = 0
         if q < group.size:
             mass = group.shell_masses[shell, q] / BOOST
             more = _CANDIDATES * kept.rates[group.first + q] * mass
@@ -102,14 +123,21 @@ def _keep_from_shell(work: Work, kept: Kept, shell: int) -> None:
                 sample_columns(work, shell, width - done)
                 evaluate_unread(work, shell)
                 _keep_from_tile(work, kept, width / size, group.weights[shell] / size)
-            state.height, width, wanted = 0, 0, 0.0
+            state.height = 0
+            width = 0
+            wanted = 0.0
         if q < group.size:
             state.rows[state.height] = q
-            state.height, width, wanted = state.height + 1, max(width, need), wanted + more
+            state.height = state.height + 1
+            width = max(width, need)
+            wanted = wanted + more
+
+    # The other queries read the whole shell together.
     for q in range(group.size):
         if kept.needs[q] == WHOLE:
             state.rows[state.height] = q
-            is_known, mass = group.counts[shell, q] == WHOLE, group.shell_masses[shell, q]
+            is_known = group.counts[shell, q] == WHOLE
+            mass = group.shell_masses[shell, q]
             state.height += not (is_known and _passes_over(work, kept, q, mass))
     done = variable(0)
     while state.height and done < size:
@@ -124,15 +152,21 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
 
     Columns that were drawn by their weights count as uniform draws that have the mean `weight`.
     """
-    state, stream = work.tile.state, work.group.stream
-    values, stride, passed = state.values, padded(state.width), kept.passed
+    state = work.tile.state
+    stream = work.group.stream
+    values = state.values
+    stride = padded(state.width)
+    passed = kept.passed
     for r in range(state.height):
         if _passes_over(work, kept, state.rows[r], state.sums[r] / density):
             continue
-        query, walk = work.group.first + state.rows[r], kept.walks[state.rows[r]]
+        query = work.group.first + state.rows[r]
+        walk = kept.walks[state.rows[r]]
         unit = weight * (state.units[r] / BOOST)
-        rate = min(kept.rates[query] * unit, 1e30)
-        for first in range(r * stride, (r + 1) * stride if rate > 0 else 0, LANES):
+        rate = min(kept.rates[query] * unit, _HIGHEST_RATE)
+        if not rate > 0:
+            continue
+        for first in range(r * stride, (r + 1) * stride, LANES):
             expected = lanes.multiply(lanes.load(values, first), rate)
             chances = lanes.if_above(expected, HEAVY, lanes.add(expected, expected), expected)
             chances = lanes.if_above(chances, density, density, chances)
@@ -145,11 +179,13 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
                 # The sample passes over all the columns that stop short of its next target.
                 base = walk[0] - passed[done]
                 j = max(done, lanes.leading_below(reached, min(walk[1], 1) - base))
-                walk[0], done = min(base + passed[j], 1), j + 1
+                walk[0] = min(base + passed[j], 1)
+                done = j + 1
                 if j < LANES and pick(walk, min(kept.run[j] / density, 1), stream):
                     i = kept.total[0]
                     kept.total[0] += 1
                     if i < kept.queries.size:
                         kept.queries[i] = query
                         kept.positions[i] = state.columns[first + j - r * stride]
-                        kept.weights[i], kept.chances[i] = values[first + j] * unit, kept.run[j]
+                        kept.weights[i] = values[first + j] * unit
+                        kept.chances[i] = kept.run[j]

@@ -19,7 +19,7 @@ from ...kernels.tiles import (
     set_query_scales,
 )
 from .index import NO_PART, Reach, Terms
-from .partition import HIGH, LOW, START, STOP, Tree
+from .partition import CENTRE, HIGH, LOW, START, STOP, Tree
 
 #: Shells double in size, so 2³¹ points take 26 of them. The rest are for uneven weights.
 MOST_SHELLS = 64
@@ -108,7 +108,7 @@ class Work(NamedTuple):
     reach: Reach
     tile: Tile
     group: Any
-    #: [dimension, query]: the group in the space of the tree, about `box[2]`.
+    #: [dimension, query]: the group in the space of the tree, about `box[CENTRE]`.
     sketched: Floats
     #: [LOW | HIGH | CENTRE, dimension] of the group.
     box: Floats
@@ -121,6 +121,8 @@ class Work(NamedTuple):
 
 
 class Tolerance(NamedTuple):
+    """When an estimate is good enough."""
+
     #: The share of a sum that the guard lets a sample miss.
     epsilon: float
     #: The relative standard error at which sampling stops.
@@ -136,70 +138,118 @@ def new_work(
     tolerance: Tolerance,
     moments: Any,
 ) -> Work:
-    nodes, dimensions = len(tree.links), tree.boxes.shape[2]
+    """Returns one thread's working memory."""
+    nodes = len(tree.links)
+    dimensions = tree.boxes.shape[2]
     group = np.empty(1, GROUP)[0]
-    group["epsilon"], group["noise"], group["slots"] = *tolerance, 0
-    own = np.zeros((dimensions, SIDE), np.float32), np.empty((3, dimensions))
-    slots = np.full(nodes, UNREAD, np.int32), np.empty(nodes, np.int64)
-    masses = np.empty((nodes // 2 + 1, SIDE))
-    return Work(tree, points, terms, reach, tile, group, *own, *slots, masses, moments)
+    group["epsilon"] = tolerance.epsilon
+    group["noise"] = tolerance.noise
+    group["slots"] = 0
+    return Work(
+        tree=tree,
+        points=points,
+        terms=terms,
+        reach=reach,
+        tile=tile,
+        group=group,
+        sketched=np.zeros((dimensions, SIDE), np.float32),
+        box=np.empty((3, dimensions)),
+        slot_of=np.full(nodes, UNREAD, np.int32),
+        leaf_of=np.empty(nodes, np.int64),
+        masses=np.empty((nodes // 2 + 1, SIDE)),
+        moments=moments,
+    )
 
 
 @inner
 def start_group(work: Work, queries: Queries, first: int, stop: int) -> None:
     """Takes as many queries from `first` on as can share a home leaf and an origin."""
-    group, tile, box, scale = work.group, work.tile, work.box, work.tile.state.scale
+    group = work.group
     for slot in range(group.slots):
         work.slot_of[work.leaf_of[slot]] = UNREAD
-    group.first, group.home, group.slots, size = first, queries.homes[first], 0, 0
-    state, width = tile.state, work.reach.distances[_WIDTH_LEVEL]
-    width = width if state.manhattan and not state.has_scales else np.sqrt(width)
-    group.stretch, group.offset = np.inf, 0
+    group.slots = 0
+    group.first = first
+    group.home = queries.homes[first]
+    _take_queries(work, queries, stop)
+    _measure_box(work, queries)
+    for q in range(group.size):
+        own = queries.positions[first + q]
+        group.parts[q] = work.terms.parts[own] if work.terms.parts.size else NO_PART
+        group.part = group.parts[q] if q == 0 or group.parts[q] == group.part else NO_PART
+        group.floors[q] = queries.floors[first + q]
+        group.read[q] = 0
+        group.guard_shares[q] = 1
+
+
+@inner
+def _take_queries(work: Work, queries: Queries, stop: int) -> None:
+    """Copies queries into the tile, about the first as its origin, and sets the group's size."""
+    group = work.group
+    tile = work.tile
+    state = tile.state
+    scale = state.scale
+    first = group.first
+    width = work.reach.distances[_WIDTH_LEVEL]
+    if state.has_scales or not state.manhattan:  # the reach is then a square
+        width = np.sqrt(width)
+    group.stretch = np.inf
+    group.offset = 0
     for c in range(tile.origin.size):
         tile.origin[c] = queries.points[first, c]
+    size = 0
     while size < SIDE and first + size < stop and queries.homes[first + size] == group.home:
         set_query_scales(state, size, queries.scales, first + size)
-        far, limit = False, _WIDTHS_FROM_ORIGIN * width
+        limit = _WIDTHS_FROM_ORIGIN * width
         if state.has_scales:
             limit /= np.sqrt(state.query_scales[STRETCH, size])
+        is_far = False
         for c in range(tile.origin.size):
             offset = (queries.points[first + size, c] - tile.origin[c]) * scale
             tile.queries[size, c] = offset
-            far |= abs(offset) > min(limit, _FARTHEST_FROM_ORIGIN)
-        if far:
+            is_far |= abs(offset) > min(limit, _FARTHEST_FROM_ORIGIN)
+        if is_far:
             break
         group.stretch = min(group.stretch, state.query_scales[STRETCH, size])
         group.offset = max(group.offset, state.query_scales[OFFSET, size])
         size += 1
     group.size = size
+
+
+@inner
+def _measure_box(work: Work, queries: Queries) -> None:
+    """Fills `work.box` and `work.sketched` for the group."""
+    first = work.group.first
+    size = work.group.size
+    box = work.box
+    scale = work.tile.state.scale
     for c in range(box.shape[1]):
         low = high = origin = queries.sketched[first, c]
-        mean = 0.0
+        total = 0.0
         for q in range(first, first + size):
             value = queries.sketched[q, c]
-            low, high, mean = min(low, value), max(high, value), mean + (value - origin)
-        box[LOW, c], box[HIGH, c], box[2, c] = low, high, origin + mean / size
+            low = min(low, value)
+            high = max(high, value)
+            total += value - origin
+        box[LOW, c] = low
+        box[HIGH, c] = high
+        box[CENTRE, c] = origin + total / size
         for q in range(size):
-            work.sketched[c, q] = narrowed((queries.sketched[first + q, c] - box[2, c]) * scale)
-    for q in range(size):
-        own = queries.positions[first + q]
-        group.parts[q] = work.terms.parts[own] if work.terms.parts.size else NO_PART
-        group.part = group.parts[q] if q == 0 or group.parts[q] == group.part else NO_PART
-        group.floors[q], group.read[q] = queries.floors[first + q], 0
-        group.guard_shares[q] = 1
+            offset = queries.sketched[first + q, c] - box[CENTRE, c]
+            work.sketched[c, q] = narrowed(offset * scale)
 
 
 @inner
 def adds_nothing(work: Work, node: int) -> bool:
-    """Whether the node adds nothing to any sum of the group."""
+    """Returns whether the node adds nothing to any sum of the group."""
     part = work.terms.node_parts[node]
     return work.terms.node_weights[node] == 0 or (part != NO_PART and part == work.group.part)
 
 
 @inner
 def add_columns(work: Work, start: int, stop: int) -> int:
-    """Appends positions to the tile, with their weights, while they fit. Gives the next one."""
-    state, log_weights = work.tile.state, work.terms.log_weights
+    """Appends positions to the tile, with their weights, while they fit. Returns the next."""
+    state = work.tile.state
+    log_weights = work.terms.log_weights
     stop = min(stop, start + SIDE - state.width)
     for position in range(start, stop):
         j = np.uint64(state.width + position - start)
@@ -212,14 +262,16 @@ def add_columns(work: Work, start: int, stop: int) -> int:
 @inner
 def evaluate_leaf(work: Work, queries: Queries, leaf: int) -> None:
     """Fills the tile's rows with a whole leaf, less each query's own point."""
-    state, start = work.tile.state, work.tree.links[leaf, START]
+    state = work.tile.state
+    start = work.tree.links[leaf, START]
     state.width = 0
     add_columns(work, start, work.tree.links[leaf, STOP])
     fill_logs(work.tile, work.points)
-    for r in range(state.height if leaf == work.group.home else 0):
-        own = queries.positions[work.group.first + state.rows[r]]
-        if own >= 0:
-            state.values[r * padded(state.width) + own - start] = -np.inf
+    if leaf == work.group.home:
+        for r in range(state.height):
+            own = queries.positions[work.group.first + state.rows[r]]
+            if own >= 0:
+                state.values[r * padded(state.width) + own - start] = -np.inf
     _finish(work)
 
 
@@ -229,18 +281,24 @@ def evaluate_unread(work: Work, shell: int) -> None:
     state = work.tile.state
     fill_logs(work.tile, work.points)
     stride = padded(state.width)
-    for j in range(state.width if work.group.partly_read[shell] else 0):
-        slot = work.slot_of[work.tree.leaf_at[state.columns[j]]]
-        for r in range(state.height if slot != UNREAD else 0):
-            at = np.uint64(r * stride + j)
-            unread = work.masses[np.uint64(slot), np.uint64(state.rows[r])] == UNREAD
-            state.values[at] = state.values[at] if unread else np.float32(-np.inf)
+    if work.group.partly_read[shell]:
+        for j in range(state.width):
+            slot = work.slot_of[work.tree.leaf_at[state.columns[j]]]
+            if slot == UNREAD:
+                continue
+            for r in range(state.height):
+                at = np.uint64(r * stride + j)
+                unread = work.masses[np.uint64(slot), np.uint64(state.rows[r])] == UNREAD
+                state.values[at] = state.values[at] if unread else np.float32(-np.inf)
     _finish(work)
 
 
 @inner
 def _finish(work: Work) -> None:
-    state, parts = work.tile.state, work.terms.parts
-    for j in range(state.width if parts.size else 0):
-        state.parts[j] = parts[state.columns[j]]
+    """Turns the tile's logarithms into terms, with 0 within a query's own part."""
+    state = work.tile.state
+    parts = work.terms.parts
+    if parts.size:
+        for j in range(state.width):
+            state.parts[j] = parts[state.columns[j]]
     exponentiate(state, work.group.parts, parts.size > 0)

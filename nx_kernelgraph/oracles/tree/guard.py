@@ -23,8 +23,12 @@ _ONE_LEVEL = 1.2
 @inner
 def read_leaf(work: Work, queries: Queries, leaf: int) -> None:
     """Adds a leaf's exact mass to the tile's rows. The shells then leave it out for them."""
-    group, state, slot = work.group, work.tile.state, work.group.slots
-    work.slot_of[leaf], work.leaf_of[slot], group.slots = slot, leaf, slot + 1
+    group = work.group
+    state = work.tile.state
+    slot = work.group.slots
+    work.slot_of[leaf] = slot
+    work.leaf_of[slot] = leaf
+    group.slots = slot + 1
     for q in range(group.size):
         work.masses[slot, q] = UNREAD
     if state.height:
@@ -38,22 +42,27 @@ def read_leaf(work: Work, queries: Queries, leaf: int) -> None:
 @inner
 def guard(work: Work, queries: Queries) -> None:
     """Reads the leaves that could matter, nearest first, given low estimates in `group.totals`."""
-    group, state, links = work.group, work.tile.state, work.tree.links
+    group = work.group
+    state = work.tile.state
+    links = work.tree.links
     for q in range(group.size):
         _set_level(work, q)
-    group.pending[0], waiting, deepest = 0, 1, _deepest_level(work)
+    group.pending[0] = 0
+    waiting = 1
+    deepest = _deepest_level(work)
     while waiting:
         waiting -= 1
         node = group.pending[waiting]
-        hidden, left = work.terms.hidden_levels[node], links[node, CHILD]
+        hidden = work.terms.hidden_levels[node]
+        left = links[node, CHILD]
         if node == group.home or adds_nothing(work, node):
             continue
         if not is_within_reach(work, node, deepest + hidden):
             continue
         if left:
             left_is_nearer = centre_distance(work, left) < centre_distance(work, left + 1)
-            group.pending[waiting] = left + left_is_nearer
-            group.pending[waiting + 1] = left + 1 - left_is_nearer
+            group.pending[waiting] = left + 1 if left_is_nearer else left
+            group.pending[waiting + 1] = left if left_is_nearer else left + 1  # it comes next
             waiting += 2
         elif _choose_at_risk(work, node):
             read_leaf(work, queries, node)
@@ -66,26 +75,32 @@ def guard(work: Work, queries: Queries) -> None:
 
 @inner
 def choose_guarded(work: Work, shell: int) -> int:
-    """Makes the tile's rows the queries that read part of the shell. Gives their number."""
-    group, state, links = work.group, work.tile.state, work.tree.links
+    """Makes the tile's rows the queries that read part of the shell. Returns their number."""
+    group = work.group
+    state = work.tile.state
+    links = work.tree.links
     for q in range(group.size):
         group.guarded[q] = False
     for slot in range(1, group.slots):
-        start, inside = links[work.leaf_of[slot], START], False
+        start = links[work.leaf_of[slot], START]
+        inside = False
         for i in range(group.bounds[shell], group.bounds[shell + 1]):
             inside |= links[group.nodes[i], START] <= start < links[group.nodes[i], STOP]
         group.partly_read[shell] |= inside
-        for q in range(group.size if inside else 0):
-            group.guarded[q] |= work.masses[slot, q] != UNREAD
+        if inside:
+            for q in range(group.size):
+                group.guarded[q] |= work.masses[slot, q] != UNREAD
     state.height = 0
-    for q in range(group.size if group.partly_read[shell] else 0):
-        state.rows[state.height] = q
-        state.height += group.guarded[q]
+    if group.partly_read[shell]:
+        for q in range(group.size):
+            state.rows[state.height] = q
+            state.height += group.guarded[q]
     return state.height
 
 
 @inner
 def _set_level(work: Work, q: int) -> None:
+    """Sets the level below which a leaf's mass cannot matter to query q."""
     group = work.group
     group.totals[q] = max(max(group.totals[q], group.read[q]), group.floors[q])
     group.protected[q] = group.guard_shares[q] * group.totals[q]
@@ -94,6 +109,7 @@ def _set_level(work: Work, q: int) -> None:
 
 @inner
 def _deepest_level(work: Work) -> int:
+    """Returns the level of the query with the least tolerance."""
     deepest = work.group.levels[0]
     for q in range(work.group.size):
         deepest = max(deepest, work.group.levels[q])
@@ -102,8 +118,14 @@ def _deepest_level(work: Work) -> int:
 
 @inner
 def _choose_at_risk(work: Work, leaf: int) -> int:
-    """Makes the tile's rows the queries to which the leaf could add more than their tolerance."""
-    group, state, boxes, box = work.group, work.tile.state, work.tree.boxes, work.box
+    """Makes the tile's rows the queries to which the leaf could add more than their tolerance.
+
+    Returns their number.
+    """
+    group = work.group
+    state = work.tile.state
+    boxes = work.tree.boxes
+    box = work.box
     for first in range(0, group.size, LANES):
         gaps = lanes.full(0)
         for c in range(box.shape[1]):
@@ -114,11 +136,14 @@ def _choose_at_risk(work: Work, leaf: int) -> int:
             side = lanes.maximum(side, 0)
             gaps = lanes.add(gaps, side) if state.manhattan else lanes.add_square(gaps, side)
         lanes.store(group.gaps, first, gaps)
-    height, hidden, part = np.uint64(0), work.terms.hidden_levels[leaf], work.terms.node_parts[leaf]
+    height = np.uint64(0)
+    hidden = work.terms.hidden_levels[leaf]
+    part = work.terms.node_parts[leaf]
     for q in range(group.size):
-        state.rows[height] = q
+        state.rows[height] = q  # it stays if the height grows, which is quicker than a branch
         counts = (part == NO_PART) | (part != group.parts[q])
-        stretch, offset = state.query_scales[STRETCH, q], state.query_scales[OFFSET, q]
+        stretch = state.query_scales[STRETCH, q]
+        offset = state.query_scales[OFFSET, q]
         reach = reach_at(work, group.levels[q] + hidden, leaf, stretch, offset)
         height += np.uint64(counts & (group.gaps[q] < reach))
     state.height = height

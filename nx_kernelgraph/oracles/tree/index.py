@@ -26,7 +26,9 @@ _DISTANCES = np.geomspace(1e-9, FARTHEST, 8192)
 # The last few splits show the data's own dimension. In d dimensions, each shrinks a radius by
 # 2^(-1/d), and boxes are tight up to about 5.
 THIN_DIMENSIONS = 5
-_SMALL_NODE, _THIN_SHRINKAGE = 1024, 0.5 ** (1 / THIN_DIMENSIONS)
+_THIN_SHRINKAGE = 0.5 ** (1 / THIN_DIMENSIONS)
+# Those are the splits of the nodes with up to this many points.
+_SMALL_NODE = 1024
 # The halvings that take 1 to the least normal float64.
 _OCTAVES = 1020
 
@@ -60,7 +62,8 @@ class Index:
     """The tree of a set of points. Kernels with the same metric and bandwidths can share it."""
 
     def __init__(self, matrix: KernelMatrix, seed: int) -> None:
-        rng, points = np.random.default_rng(seed), matrix.points
+        rng = np.random.default_rng(seed)
+        points = matrix.points
         self.sketch: Sketch | None = None
         if points.shape[1] > SKETCH_DIMENSIONS:
             # Through `run`, for one BLAS thread: the tree must not depend on how BLAS rounds.
@@ -69,7 +72,8 @@ class Index:
         # Gathering many coordinates pays only for a full tile. With few, small boxes prune more.
         leaf_size = SIDE if self.sketch else SIDE // 2
         self.partition = partition(self.sketched(points), leaf_size, matrix.scale, new_key(rng))
-        self.tree, self.order = self.partition.tree, self.partition.order
+        self.tree = self.partition.tree
+        self.order = self.partition.order
         #: The points in tree order. With a sketch, the tree holds no such copy.
         self.ordered: KernelMatrix | None = None
         if not self.sketch:
@@ -90,17 +94,17 @@ class Index:
         self.has_tight_boxes = points.shape[1] <= FEW_DIMENSIONS or _is_thin(self.tree)
 
     def renumbered(self) -> "Index":
-        """The index of the same points in tree order. It must have no sketch."""
+        """Returns the index of the same points in tree order. It must have no sketch."""
         twin = copy(self)
         twin.order = twin.position = np.arange(len(self.order), dtype=np.int32)
         return twin
 
     def sketched(self, points: Floats) -> Floats:
-        """A new float64 array of `points` in the space of the tree."""
+        """Returns a new float64 array of `points` in the space of the tree."""
         return self.sketch(points) if self.sketch else np.array(points, np.float64, order="C")
 
     def terms(self, hidden: int, weights: Floats | None = None, parts: Ints | None = None) -> Terms:
-        """The terms of a sum, for weights in [0, 1] and for parts, both by row.
+        """Returns the terms of a sum, for weights in [0, 1] and for parts, both by row.
 
         The guard takes it that a leaf hides at most `hidden` heavy points from a sample.
         """
@@ -110,10 +114,12 @@ class Index:
             parts = np.empty(0, np.int32)
         else:
             parts = parts.astype(np.int32)[self.order]
-            least, most = self.by_node(np.minimum, parts), self.by_node(np.maximum, parts)
+            least = self.by_node(np.minimum, parts)
+            most = self.by_node(np.maximum, parts)
             node_parts[least == most] = least[least == most]
         if weights is None:
-            weights, totals = np.empty(0), (links[:, STOP] - links[:, START]).astype(np.float64)
+            weights = np.empty(0)
+            totals = (links[:, STOP] - links[:, START]).astype(np.float64)
             levels = self._levels(np.minimum(totals, hidden)[self.leaves])
         else:
             weights = weights[self.order]
@@ -137,10 +143,11 @@ class Index:
         return np.ceil(LEVELS_AN_OCTAVE * np.log2(largest)).astype(np.int32)
 
     def by_node(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
-        """Values by position, combined over each node."""
+        """Returns values by position, combined over each node."""
         return self._upwards(combine, combine.reduceat(values, self.tree.links[self.leaves, START]))
 
     def _upwards(self, combine: np.ufunc, at_leaves: np.ndarray) -> np.ndarray:
+        """Returns a value for each node, from those of the leaves in tree order."""
         values = np.empty((len(self.tree.links), *at_leaves.shape[1:]), at_leaves.dtype)
         values[self.leaves] = at_leaves
         for parents in reversed(self.partition.parents):
@@ -150,11 +157,12 @@ class Index:
 
 
 def shared_index(matrix: KernelMatrix, seed: int, indexes: Memo) -> Index:
-    """The one tree for all the oracles on these points."""
+    """Returns the one tree for all the oracles on these points."""
     return indexes.get("tree", lambda: Index(matrix, seed))
 
 
 def reach_of(matrix: KernelMatrix, index: Index) -> Reach:
+    """Returns the table of the kernel's reach, from its values at `_DISTANCES`."""
     if matrix.scales is not None:
         matrix = replace(matrix, kernel=matrix.root)
     values = np.minimum.accumulate(matrix.at(_DISTANCES))
@@ -168,7 +176,7 @@ def reach_of(matrix: KernelMatrix, index: Index) -> Reach:
 
 
 def _is_thin(tree: Tree) -> bool:
-    """Whether splits shrink the smallest nodes as they would in a few dimensions."""
+    """Returns whether splits shrink the smallest nodes as they would in a few dimensions."""
     left = tree.links[:, CHILD]
     sizes = tree.links[:, STOP] - tree.links[:, START]
     small = np.flatnonzero((left > 0) & (sizes <= _SMALL_NODE) & (tree.radii > 0))

@@ -11,7 +11,8 @@ from ...core.arrays import Floats, Ints, runs_of
 from ...core.threads import run
 
 # The points that choose a split. A rough one serves as well as the best.
-_SAMPLE, _POWER_STEPS = 48, 3
+_SAMPLE = 48
+_POWER_STEPS = 3
 # Keeps a divisor above 0 where all the points are equal.
 _TINY = 1e-300
 # Each side gets at least this share, which keeps the depth logarithmic.
@@ -37,6 +38,8 @@ class Tree(NamedTuple):
 
 
 class Partition(NamedTuple):
+    """The tree, and what places new points in it."""
+
     tree: Tree
     #: The row at each position.
     order: Ints
@@ -48,12 +51,15 @@ class Partition(NamedTuple):
     parents: list[Ints]
 
     def locate(self, queries: Floats) -> Ints:
-        """The leaf into which each query falls."""
-        nodes, children = np.zeros(len(queries), np.int32), self.tree.links[:, CHILD]
-        while (inside := np.flatnonzero(children[nodes])).size:
+        """Returns the leaf into which each query falls."""
+        nodes = np.zeros(len(queries), np.int32)
+        children = self.tree.links[:, CHILD]
+        inside = np.flatnonzero(children[nodes])
+        while inside.size:
             planes = self.planes[nodes[inside]]
             beyond = np.einsum("ic,ic->i", queries[inside], planes[:, :-1]) > planes[:, -1]
             nodes[inside] = children[nodes[inside]] + beyond
+            inside = np.flatnonzero(children[nodes])
         return nodes
 
 
@@ -61,16 +67,21 @@ def partition(points: Floats, leaf_size: int, scale: float, key: int) -> Partiti
     """Builds the tree in O(n log n) time. It takes over `points`, and reorders them."""
     require_compiler()  # at once: in plain Python this is slow, and the tiles would fail after it
     n, dimensions = points.shape
-    order, keys = np.arange(n, dtype=np.int32), np.empty(n)
-    levels, planes, count = [np.array([[0, n, 0]], np.int64)], [], 1
+    order = np.arange(n, dtype=np.int32)
+    keys = np.empty(n)
+    levels = [np.array([[0, n, 0]], np.int64)]
+    planes = []
+    count = 1
     inner_nodes: list[Ints] = []
-    while len(level := levels[-1]):
+    while len(levels[-1]):
+        level = levels[-1]
         planes.append(np.zeros((len(level), dimensions + 1)))
         middles = _split_level(points, order, keys, level, planes[-1], leaf_size, key + count)
         parents = np.flatnonzero(middles)
         level[parents, CHILD] = count + 2 * np.arange(len(parents))
         children = np.zeros((len(parents), 2, 3), np.int64)
-        children[:, 0, START], children[:, 1, STOP] = level[parents, START], level[parents, STOP]
+        children[:, 0, START] = level[parents, START]
+        children[:, 1, STOP] = level[parents, STOP]
         children[:, 0, STOP] = children[:, 1, START] = middles[parents]
         levels.append(children.reshape(-1, 3))
         inner_nodes.append(count - len(level) + parents)
@@ -84,8 +95,9 @@ def partition(points: Floats, leaf_size: int, scale: float, key: int) -> Partiti
 def _split_level(
     points: Floats, order: Ints, keys: Floats, links: Ints, planes: Floats, leaf_size: int, key: int
 ) -> Ints:
-    """Splits the nodes that are too large, and gives where: 0 for a leaf."""
-    middles, sizes = np.zeros(len(links), np.int64), links[:, STOP] - links[:, START]
+    """Splits the nodes that are too large, and returns where, with 0 for a leaf."""
+    middles = np.zeros(len(links), np.int64)
+    sizes = links[:, STOP] - links[:, START]
     effort = np.cumsum(sizes * (sizes > leaf_size)) * points.shape[1] // _COORDINATES_A_UNIT
 
     def work(span: slice) -> None:
@@ -97,7 +109,8 @@ def _split_level(
         rows = links[nodes, START, None, None] + (draws * sizes[nodes, None, None]).astype(int)
         directions = _principal_directions(points.take(rows[:, 0], axis=0))
         planes[nodes, :-1] = directions
-        planes[nodes, -1] = _cuts((points.take(rows[:, 1], axis=0) @ directions[..., None])[..., 0])
+        projections = points.take(rows[:, 1], axis=0) @ directions[..., None]
+        planes[nodes, -1] = _cuts(projections[..., 0])
         _split_nodes(points, order, keys, links, planes, nodes, middles)
 
     run(work, runs_of(effort), "indexing", blas=True)
@@ -105,7 +118,10 @@ def _split_level(
 
 
 def _principal_directions(samples: Floats) -> Floats:
-    """Of each of [node, point, dimension], by power iteration from its farthest point."""
+    """Returns the principal direction of each sample in [node, point, dimension].
+
+    It runs the power iteration from the sample's farthest point.
+    """
     samples -= np.full((1, _SAMPLE), 1 / _SAMPLE) @ samples
     count, _, dimensions = samples.shape
     sizes = np.abs(samples).reshape(count, _SAMPLE * dimensions)
@@ -118,12 +134,14 @@ def _principal_directions(samples: Floats) -> Floats:
 
 
 def _cuts(keys: Floats) -> Floats:
-    """The two-means cut of each line, kept away from both ends."""
+    """Returns the two-means cut of each line, kept away from both ends."""
     keys.sort(axis=1)
     counts = np.arange(math.ceil(_SAMPLE * _LEAST_SHARE), int(_SAMPLE * (1 - _LEAST_SHARE)) + 1)
     sums = np.cumsum(keys - keys[:, :1], axis=1)
     lacking = sums[:, -1:] * counts / _SAMPLE - sums[:, counts - 1]
-    at, nodes = counts[(lacking / np.sqrt(counts * (_SAMPLE - counts))).argmax(1)], range(len(keys))
+    separations = lacking / np.sqrt(counts * (_SAMPLE - counts))  # root of the variance between
+    at = counts[separations.argmax(axis=1)]
+    nodes = np.arange(len(keys))
     return keys[nodes, at - 1] + (keys[nodes, at] - keys[nodes, at - 1]) / 2
 
 
@@ -131,6 +149,7 @@ def _cuts(keys: Floats) -> Floats:
 def _split_nodes(
     points: Floats, order: Ints, keys: Floats, links: Ints, planes: Floats, nodes: Ints, out: Ints
 ) -> None:
+    """Splits each of `nodes` at its plane, and writes the position of the split to `out`."""
     for node in nodes:
         part = slice(links[node, START], links[node, STOP])
         out[node] = part.start + _split(points[part], order[part], planes[node], keys[part])
@@ -139,16 +158,24 @@ def _split_nodes(
 @inner
 def _split(points: Floats, order: Ints, plane: Floats, keys: Floats) -> int:
     """Moves the points below the cut to the front, and counts them. Ties even out the sides."""
-    size, cut, below, ties = len(points), plane[-1], 0, 0
+    size = len(points)
+    cut = plane[-1]
+    below = 0
+    ties = 0
     for i in range(size):
         key = 0.0
         for c in range(points.shape[1]):
             key += points[np.uint64(i), c] * plane[c]
-        keys[i], below, ties = key, below + (key < cut), ties + (key == cut)
+        keys[i] = key
+        below = below + (key < cut)
+        ties = ties + (key == cut)
     spare = size // 2 - below
-    for i in range(size if ties else 0):
-        if keys[i] == cut and spare > 0:
-            keys[i], spare, below = -np.inf, spare - 1, below + 1
+    if ties:
+        for i in range(size):
+            if keys[i] == cut and spare > 0:
+                keys[i] = -np.inf
+                spare = spare - 1
+                below = below + 1
     # Every point is swapped, wherever it belongs: that is quicker than a branch on a coin toss.
     front = np.uint64(0)
     for i in range(np.uint64(size)):
@@ -161,9 +188,14 @@ def _split(points: Floats, order: Ints, plane: Floats, keys: Floats) -> int:
 
 @jit
 def _measure(tree: Tree, points: Floats, scale: float) -> None:
-    links, boxes, radii = tree.links, tree.boxes, tree.radii
+    """Fills in the tree's boxes, radii and `leaf_at`, from the leaves upwards."""
+    links = tree.links
+    boxes = tree.boxes
+    radii = tree.radii
     for node in range(len(links) - 1, -1, -1):
-        start, stop, left = links[node, START], links[node, STOP], links[node, CHILD]
+        start = links[node, START]
+        stop = links[node, STOP]
+        left = links[node, CHILD]
         spread = 0.0
         if left:
             share = (links[left, STOP] - start) / (stop - start)
@@ -181,11 +213,14 @@ def _measure(tree: Tree, points: Floats, scale: float) -> None:
                 low = high = first = points[start, c]
                 mean = square = 0.0
                 for i in range(start, stop):
-                    low, high = min(low, points[i, c]), max(high, points[i, c])
+                    low = min(low, points[i, c])
+                    high = max(high, points[i, c])
                     offset = (points[i, c] - first) * scale
-                    mean, square = mean + offset, square + offset * offset
+                    mean = mean + offset
+                    square = square + offset * offset
                 mean /= stop - start
-                boxes[node, LOW, c], boxes[node, HIGH, c] = low, high
+                boxes[node, LOW, c] = low
+                boxes[node, HIGH, c] = high
                 boxes[node, CENTRE, c] = first + mean / scale
                 spread += max(0.0, square / (stop - start) - mean * mean)
         radii[node] = math.sqrt(spread)

@@ -23,10 +23,13 @@ WHOLE_LEAF = SIDE
 #: With this, two parts of a cluster miss each other only if they are large enough for a sample.
 SAFE_HIDDEN = 16
 # The checked rows fill one tile, and come from enough leaves to be nearly independent.
-_LEAVES, _ROWS = 64, SIDE
+_LEAVES = 64
+_ROWS = SIDE
 # With 0.3% of the estimates off, as is usual, more than 3 of 256 are off once in 100 times.
 # Once that test has failed, a fault is likely, and so no miss is allowed.
 _MOST_MISSES = {1: 3, 4: 0, 16: 0, 64: 0}
+# The exact rows are read in strips of this many columns, which take 4 MiB.
+_STRIP = 2048
 # Noise is almost never off by this many times epsilon, and a missed cluster usually is.
 _GROSS = 1.5
 
@@ -38,7 +41,10 @@ def hidden_points(
     estimate: Callable[[Ints, int], Floats],
     rng: np.random.Generator,
 ) -> tuple[int, Ints, Floats]:
-    """The least `hidden` at which `estimate(rows, hidden)` is right; some rows; their degrees."""
+    """Returns the least `hidden` at which `estimate(rows, hidden)` is right.
+
+    The rows that were estimated on the way, and their degrees, are returned too.
+    """
     leaves = index.tree.links[rng.permutation(index.leaves)[:_LEAVES]]
     rows = index.order[ranges(leaves[:, START], leaves[:, STOP])]
     degrees = estimate(rows, 1)
@@ -57,7 +63,9 @@ def hidden_points(
 
 
 def _true_degrees(matrix: KernelMatrix, rows: Ints) -> Floats:
+    """Returns the degrees of a few rows from all their weights."""
+
     def work(span: slice) -> Floats:
         return rough_block(matrix, rows, np.arange(span.start, span.stop)).sum(axis=1)
 
-    return np.sum(run(work, spans(len(matrix), 2048), "checking", blas=True), axis=0)
+    return np.sum(run(work, spans(len(matrix), _STRIP), "checking", blas=True), axis=0)

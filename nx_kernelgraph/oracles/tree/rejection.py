@@ -29,12 +29,14 @@ def draw_by_rejection(
     owners: Ints,
     rng: np.random.Generator,
 ) -> Ints:
-    """A neighbour of rows[i] for each i in `owners`, or NO_NEIGHBOR where a whole row is cheaper.
+    """Returns a neighbour of rows[i] for each i in `owners`.
 
-    The estimated `degrees` steer the effort, and have no bearing on the distribution.
+    It is NO_NEIGHBOR where a whole row is cheaper. The estimated `degrees` steer the effort, and
+    have no bearing on the distribution.
     """
     query, node, bounds = _cover(index, matrix, rows, degrees)
-    starts, stops = index.tree.links[node, START], index.tree.links[node, STOP]
+    starts = index.tree.links[node, START]
+    stops = index.tree.links[node, STOP]
     masses = bounds * (stops - starts)
     totals = np.bincount(query, masses, len(rows))
     # Each query's shares add up to 1, so a light query loses no digits to a heavy one.
@@ -42,7 +44,8 @@ def draw_by_rejection(
     first = np.searchsorted(query, np.arange(len(rows) + 1))
     wanted = np.bincount(owners, minlength=len(rows))
     worthwhile = wanted * totals * _PROPOSAL_COST < degrees * len(matrix)
-    drawn, waiting = np.full(len(owners), NO_NEIGHBOR), np.flatnonzero(worthwhile[owners])
+    drawn = np.full(len(owners), NO_NEIGHBOR)
+    waiting = np.flatnonzero(worthwhile[owners])
     while waiting.size:
         tries = np.ceil(totals[owners[waiting]] / degrees[owners[waiting]]).astype(int)
         batch = max(1, np.searchsorted(np.cumsum(tries), _PROPOSALS))
@@ -62,23 +65,29 @@ def draw_by_rejection(
 def _cover(
     index: Index, matrix: KernelMatrix, rows: Ints, degrees: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """For each query, nodes that hold all its neighbours, with a bound on the weights in each."""
-    links, boxes = index.tree.links, index.tree.boxes
+    """Returns (query, node, bound on its weights), for nodes that hold each query's neighbours."""
+    links = index.tree.links
+    boxes = index.tree.boxes
     sketched = index.partition.points[index.position[rows]]
-    query, node = np.arange(len(rows)), np.zeros(len(rows), int)
-    opened, settled = np.zeros(len(rows), int), []
+    query = np.arange(len(rows))
+    node = np.zeros(len(rows), int)
+    opened = np.zeros(len(rows), int)
+    settled = []
     while query.size:
         at = sketched[query]
         sides = np.maximum(np.maximum(boxes[node, LOW] - at, at - boxes[node, HIGH]), 0)
         gaps = _SLACK * lengths(sides / matrix.bandwidth, matrix.kernel.metric)
-        near, far = matrix.scales, index.node_scales
+        near = matrix.scales
+        far = index.node_scales
         bounds = matrix.at(gaps, near and near[rows[query]], far and far[node])
         coarse = bounds * (links[node, STOP] - links[node, START]) > _FINENESS * degrees[query]
         split = coarse & (links[node, CHILD] > 0) & (opened[query] < _MOST_OPENED)
         stays = ~split & (bounds > 0)
         settled.append((query[stays], node[stays], bounds[stays]))
         opened += np.bincount(query[split], minlength=len(rows))
-        query, node = np.repeat(query[split], 2), (links[node[split], CHILD, None] + [0, 1]).ravel()
+        query = np.repeat(query[split], 2)
+        left = links[node[split], CHILD]
+        node = np.column_stack([left, left + 1]).ravel()
     query, node, bounds = map(np.concatenate, zip(*settled, strict=True))
     order = np.argsort(query, kind="stable")
     return query[order], node[order], bounds[order]

@@ -33,12 +33,20 @@ from .rejection import draw_by_rejection
 from .serving import Answers, serve, serve_columns
 
 # A unit of work has the rows of about this many coordinates, which take about this long.
-_UNIT_COORDINATES, _SECONDS_A_UNIT = 2**17, 0.1
+_UNIT_COORDINATES = 2**17
+_SECONDS_A_UNIT = 0.1
+# To estimate a node's masses costs about as much as this many of its draws.
+_DRAWS_A_QUERY = 8
+# The rows of a unit of rejection sampling, which holds some hundred nodes for each.
+_REJECTED_ROWS = 128
+# No sum reaches this, so a higher floor means the same.
+_HIGHEST_FLOOR = 2.0**40
 # A tile clips the farthest distances. That may add this share to a sum, far below any epsilon.
 _CLIPPED_SHARE = 1e-4
 # A sample of q edges has a relative noise of 1/√q. The guard and the estimates that steer the
 # sample stay within these shares of that, and so add little to it.
-_GUARD_SHARE, _NOISE_SHARE = 0.8, 0.3
+_GUARD_SHARE = 0.8
+_NOISE_SHARE = 0.3
 # A row that expects fewer edges than this is served as finely as one that expects this many.
 _LEAST_QUOTA = 4
 # The edges for each row that a unit first has room for. It starts again if it needs more.
@@ -67,11 +75,13 @@ class _Task:
     def answer(self, span: slice, key: int, out: Room, tolerance: Tolerance) -> Room:
         """Fills in `out` for the queries in `span`."""
         moments = out if isinstance(out, Moments) else None
-        index, positions = self.index, self.positions[span]
+        index = self.index
+        positions = self.positions[span]
         if self.outside is not None:
             outside = self.outside.take(span)
             points: Floats = np.array(outside.points, np.float64, order="C")
-            sketched, scales = index.sketched(points), tile_scales(self.matrix, outside.scales)
+            sketched = index.sketched(points)
+            scales = tile_scales(self.matrix, outside.scales)
         else:
             scales = index.points.scales
             scales = scales[positions] if scales.size else scales
@@ -93,7 +103,7 @@ class _Task:
         return out
 
     def kept(self, span: slice, rates: Floats, quota: float, key: int, room: int) -> RowSample:
-        """The entries that the queries in `span` keep, with rows that count from its start."""
+        """Returns the entries that the queries in `span` keep. Their rows count from its start."""
         # What a row's sample could miss stays within the noise of a sample of that size.
         noise = 1 / np.sqrt(max(quota, _LEAST_QUOTA))
         tolerance = Tolerance(epsilon=_GUARD_SHARE * noise, noise=_NOISE_SHARE * noise)
@@ -114,8 +124,12 @@ class TreeSampler(Sampler):
     indexes: Memo
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
-        self.matrix, self.epsilon, self.seed, self.indexes = matrix, epsilon, seed, indexes
-        self.n, self._key = len(matrix), new_key(np.random.default_rng([seed, 1]))
+        self.matrix = matrix
+        self.epsilon = epsilon
+        self.seed = seed
+        self.indexes = indexes
+        self.n = len(matrix)
+        self._key = new_key(np.random.default_rng([seed, 1]))
         #: Those that are known, by position.
         self._degrees = np.full(self.n, np.nan)
 
@@ -129,6 +143,7 @@ class TreeSampler(Sampler):
 
     @built_once
     def _hidden(self) -> int:
+        """The heavy points that the guard suspects in a leaf. `pilot.py` finds that number."""
         index = self._index
         if index.has_tight_boxes:
             return WHOLE_LEAF
@@ -152,13 +167,15 @@ class TreeSampler(Sampler):
         return self._unweighted if weights is None else self._terms(weights)
 
     def renumbered(self) -> tuple[Sampler, Ints] | None:
-        index, indexes = self._index, Memo()
+        index = self._index
+        indexes = Memo()
         if index.ordered is None or index.order is index.position:
             return None
         indexes.get("tree", index.renumbered)
         matrix = replace(index.ordered, kernel=self.matrix.kernel)
         twin = TreeSampler(matrix, self.epsilon, self.seed, indexes)
-        twin._hidden, twin._degrees = self._hidden, self._degrees
+        twin._hidden = self._hidden
+        twin._degrees = self._degrees
         return twin, index.order
 
     def thorough(self) -> Sampler:
@@ -171,7 +188,8 @@ class TreeSampler(Sampler):
         return twin
 
     def degrees(self, rows: Ints) -> Floats:
-        index, terms = self._index, self._unweighted
+        index = self._index
+        terms = self._unweighted
         positions = index.position[rows]
         missing = positions[np.isnan(self._degrees[positions])]
         if missing.size:
@@ -238,7 +256,8 @@ class TreeSampler(Sampler):
         return answers
 
     def shares(self, queries: KernelMatrix, weights: Floats | None, draws: int) -> csr_array:
-        (task, order), key = self._outside_task(queries, self._weighted(weights)), self._key
+        (task, order) = self._outside_task(queries, self._weighted(weights))
+        key = self._key
         sums = self._estimate(task, "density")
         rates = draws / np.maximum(sums, NEGLIGIBLE)
 
@@ -267,9 +286,11 @@ class TreeSampler(Sampler):
     ) -> list[RowSample]:
         if not rows.size:
             return []
-        index, key = self._index, new_key(rng)
+        index = self._index
+        key = new_key(rng)
         order = np.argsort(index.position[rows])
-        rows, rates = rows[order].astype(np.int32), rates[order]
+        rows = rows[order].astype(np.int32)
+        rates = rates[order]
         task = self._task(self._terms(parts=parts), index.position[rows], _LEAST_QUOTA / rates)
 
         def work(span: slice) -> RowSample:
@@ -279,7 +300,9 @@ class TreeSampler(Sampler):
         return self._spread(work, self._units(task.homes), "sampling edges")
 
     def _draw(self, positions: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
-        index, key = self._index, new_key(rng)
+        """Returns counts[i] neighbours of each of `positions`, by estimated masses."""
+        index = self._index
+        key = new_key(rng)
         # A node with many draws is asked several times over.
         copies = -(-counts // DRAWS_AN_ESTIMATE)
         wanted = np.full(copies.sum(), DRAWS_AN_ESTIMATE)
@@ -289,27 +312,32 @@ class TreeSampler(Sampler):
 
         def work(span: slice) -> Ints:
             draws = new_draws(wanted[span], len(index.leaves) + MOST_SHELLS)
-            task.answer(span, key ^ span.start << 20, Answers(draws=draws), tolerance)
+            task.answer(span, key ^ (span.start << 20), Answers(draws=draws), tolerance)
             return np.where(draws.positions < 0, NO_NEIGHBOR, index.order[draws.positions])
 
-        units = runs_of(np.cumsum(wanted + 8) // self._unit_rows)
+        units = runs_of(np.cumsum(wanted + _DRAWS_A_QUERY) // self._unit_rows)
         drawn = np.concatenate([np.empty(0, np.int64), *self._spread(work, units, "neighbours")])
         drawn[np.repeat(self._is_beyond_tiles(index.order[positions]), counts)] = NO_NEIGHBOR
         return drawn
 
     def _reject(self, positions: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
-        rows, key = self._index.order[positions], new_key(rng)
-        index, matrix, degrees = self._index, self.matrix, self.degrees(rows)
+        """Returns the same from the exact distribution, with NO_NEIGHBOR where it is too dear."""
+        rows = self._index.order[positions]
+        key = new_key(rng)
+        index = self._index
+        matrix = self.matrix
+        degrees = self.degrees(rows)
 
         def work(span: slice) -> Ints:
             owners = np.repeat(np.arange(span.stop - span.start), counts[span])
             stream = np.random.default_rng([key, span.start])
             return draw_by_rejection(index, matrix, rows[span], degrees[span], owners, stream)
 
-        pieces = self._spread(work, spans(len(rows), 128), "neighbours")
+        pieces = self._spread(work, spans(len(rows), _REJECTED_ROWS), "neighbours")
         return np.concatenate([np.empty(0, np.int64), *pieces])
 
     def _row_sums(self, terms: Terms, rows: Ints, floor: Floats | float, title: str) -> Floats:
+        """Returns the sums of `terms` at nodes. Those that tiles cannot resolve are exact."""
         positions = self._index.position[rows]
         order = np.argsort(positions, kind="stable")
         task = self._task(terms, positions[order], np.broadcast_to(floor, len(rows))[order])
@@ -323,6 +351,7 @@ class TreeSampler(Sampler):
         return sums
 
     def _estimate(self, task: _Task, title: str) -> Floats:
+        """Returns the sums of a task's queries, in its order."""
         key = self._key
         tolerance = Tolerance(self.epsilon, self.epsilon / STANDARD_ERRORS_WHEN_STOPPING)
 
@@ -332,17 +361,29 @@ class TreeSampler(Sampler):
         return np.concatenate([np.empty(0), *self._spread(work, self._units(task.homes), title)])
 
     def _task(self, terms: Terms, positions: Ints, floors: Floats | float) -> _Task:
-        boosted = BOOST * np.minimum(np.broadcast_to(floors, len(positions)), 2.0**40, dtype=float)
+        """Returns a task for the nodes at ascending `positions`."""
+        by_query = np.broadcast_to(floors, len(positions))
+        boosted = BOOST * np.minimum(by_query, _HIGHEST_FLOOR, dtype=float)
         homes = self._index.tree.leaf_at[positions]
         return _Task(self.matrix, self._index, self._reach, terms, homes, positions, boosted)
 
     def _outside_task(self, queries: KernelMatrix, terms: Terms) -> tuple[_Task, Ints]:
-        """A task for new points, and the row of each of its queries."""
-        index, count = self._index, len(queries)
+        """Returns a task for new points, and the row of each of its queries."""
+        index = self._index
+        count = len(queries)
         homes = index.partition.locate(index.sketched(queries.points))
         order = np.argsort(homes, kind="stable")
-        asked = homes[order], np.full(count, -1, np.int32), np.zeros(count), queries.take(order)
-        return _Task(self.matrix, index, self._reach, terms, *asked), order
+        task = _Task(
+            self.matrix,
+            index,
+            self._reach,
+            terms,
+            homes=homes[order],
+            positions=np.full(count, -1, np.int32),
+            floors=np.zeros(count),
+            outside=queries.take(order),
+        )
+        return task, order
 
     def _spread(self, work: Callable[[slice], Any], units: list[slice], title: str) -> list[Any]:
         lasting = self.matrix, self._index, self._reach
@@ -353,7 +394,7 @@ class TreeSampler(Sampler):
         return max(SIDE, _UNIT_COORDINATES // (16 + self.matrix.points.shape[1] // 4))
 
     def _units(self, homes: Ints) -> list[slice]:
-        """Runs of queries that split no leaf, unless it has far more queries than points."""
+        """Returns runs of queries. They split a leaf only if it has more than a tile holds."""
         changes = np.flatnonzero(np.diff(homes, prepend=-1))
         marks = np.arange(0, len(homes), self._unit_rows)
         nearest = changes[np.searchsorted(changes, marks, side="right") - 1]
@@ -366,11 +407,13 @@ class TreeSampler(Sampler):
         return float(self.matrix.at(np.array([FARTHEST]))[0])
 
     def _is_too_small(self, sums: Floats) -> Bools:
-        """Which sums are so small that points beyond the range of a tile could matter."""
+        """Returns which sums are so small that points beyond the range of a tile could matter."""
         return _CLIPPED_SHARE * sums < self.n * self._farthest_value
 
     def _is_beyond_tiles(self, rows: Ints) -> Bools:
-        box, beyond = self._index.tree.boxes[0], has_extreme_scale(self.matrix, rows)
+        """Returns which rows have weights that a tile cannot tell apart."""
+        box = self._index.tree.boxes[0]
+        beyond = has_extreme_scale(self.matrix, rows)
         span = (box[HIGH] - box[LOW]).max() / self.matrix.bandwidth
         if self._farthest_value > 0 and span > _CLIPPED_SHARE * FARTHEST:
             beyond |= self._is_too_small(self.degrees(rows))

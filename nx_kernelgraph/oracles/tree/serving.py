@@ -19,6 +19,8 @@ from .sums import estimate_group
 
 #: A compiled call returns after about this many coordinates, so that Ctrl-C is prompt.
 _EFFORT = 4e8
+#: Beyond its distance, a kernel value costs as much as this many coordinates.
+_PROFILE_COST = 8
 #: Sets the random streams of a node's repeated queries far apart.
 _KEY_STEP = 0x9E3779B1
 
@@ -33,21 +35,31 @@ class Answers(NamedTuple):
 
 @jit
 def serve(memory: Work, asked: Queries, first: int, key: int, room: Answers) -> int:
-    """Answers the queries from `first` on, for a short while. Gives the first that is left."""
-    work, queries, out = by_reference(memory), by_reference(asked), by_reference(room)
-    state, count, starts = work.tile.state, queries.homes.size, out.draws.starts
-    limit = state.evaluations + _EFFORT / (8 + work.tile.origin.size)
+    """Answers the queries from `first` on, for a short while. Returns the first that is left."""
+    work = by_reference(memory)
+    queries = by_reference(asked)
+    out = by_reference(room)
+    state = work.tile.state
+    count = queries.homes.size
+    starts = out.draws.starts
+    wants_draws = starts[-1] > 0
+    limit = state.evaluations + _EFFORT / (_PROFILE_COST + work.tile.origin.size)
     while first < count and state.evaluations <= limit:
-        stop, own_key = (first + 1, key + first * _KEY_STEP) if starts[-1] else (count, key)
-        while stop < count and starts[stop] - starts[first] < DRAWS_AN_ESTIMATE:
-            stop += 1
+        stop = count
+        own_key = key
+        if wants_draws:  # one estimate of the masses serves a limited number of draws
+            own_key += first * _KEY_STEP
+            stop = first + 1
+            while stop < count and starts[stop] - starts[first] < DRAWS_AN_ESTIMATE:
+                stop += 1
         estimate_group(work, queries, first, stop, own_key)
-        if starts[-1]:
+        if wants_draws:
             draw_for_group(work, queries, out.draws)
         if out.kept.rates.size:
             keep_for_group(work, queries, out.kept)
-        for q in range(work.group.size if out.sums.size else 0):
-            out.sums[first + q] = work.group.totals[q] / BOOST
+        if out.sums.size:
+            for q in range(work.group.size):
+                out.sums[first + q] = work.group.totals[q] / BOOST
         first += work.group.size
     return first
 
@@ -58,7 +70,9 @@ def serve_columns(memory: Work, asked: Queries, first: int, key: int) -> int:
     work = by_reference(memory)
     queries = by_reference(asked)
     state = work.tile.state
-    limit = state.evaluations + _EFFORT / (8 + work.tile.origin.size + work.moments.centres.size)
+    limit = state.evaluations + _EFFORT / (
+        _PROFILE_COST + work.tile.origin.size + work.moments.centres.size
+    )
     while first < queries.homes.size and state.evaluations <= limit:
         estimate_group(work, queries, first, queries.homes.size, key)
         first += work.group.size

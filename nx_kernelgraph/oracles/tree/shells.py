@@ -19,13 +19,16 @@ from .reach import is_within_reach
 #: A node stays whole if it has at most this share of the points that are nearer.
 _FINENESS = 0.25
 #: A shell has at most this many times the weight that is nearer, while there are shells to spare.
-_HEAVIEST, _SPARE_SHELLS = 4, MOST_SHELLS - 26
+_HEAVIEST = 4
+#: Doubling alone may take 26 shells.
+_SPARE_SHELLS = MOST_SHELLS - 26
 #: No other step spreads its multiples more evenly over the unit interval.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @inner
 def centre_distance(work: Work, node: int) -> float:
+    """Returns the distance from the group's centre to the node's, in the tile's unit."""
     square = 0.0
     for c in range(work.box.shape[1]):
         apart = (work.tree.boxes[node, CENTRE, c] - work.box[CENTRE, c]) * work.tile.state.scale
@@ -35,25 +38,33 @@ def centre_distance(work: Work, node: int) -> float:
 
 @inner
 def _insert(nodes: Any, keys: Any, count: int, node: int, key: float) -> None:
-    """Keeps the keys descending. The lists are short, and new keys belong near their end."""
+    """Inserts a node among `count` whose keys descend. New keys mostly belong near the end."""
     at = np.uint64(count)
     while at > 0 and keys[at - np.uint64(1)] < key:
-        nodes[at], keys[at] = nodes[at - np.uint64(1)], keys[at - np.uint64(1)]
+        nodes[at] = nodes[at - np.uint64(1)]
+        keys[at] = keys[at - np.uint64(1)]
         at -= np.uint64(1)
-    nodes[at], keys[at] = node, key
+    nodes[at] = node
+    keys[at] = key
 
 
 @inner
 def find_shells(work: Work, horizon: int) -> None:
     """Covers all but the home leaf and weights below the level `horizon`, with O(log n) shells."""
-    group, links, home = work.group, work.tree.links, work.group.home
+    group = work.group
+    links = work.tree.links
+    home = work.group.home
     inside = links[home, START]
     taken = nearest = links[home, STOP] - inside
-    group.pending[0], waiting, found, weight = 0, 1, 0, work.terms.node_weights[home]
+    group.pending[0] = 0
+    waiting = 1
+    found = 0
+    weight = work.terms.node_weights[home]
     while waiting:
         waiting -= 1
         node = group.pending[waiting]
-        size, left = links[node, STOP] - links[node, START], links[node, CHILD]
+        size = links[node, STOP] - links[node, START]
+        left = links[node, CHILD]
         holds_home = links[node, START] <= inside < links[node, STOP]
         too_coarse = size > _FINENESS * taken or work.terms.node_weights[node] > weight
         if left and (holds_home or (too_coarse and waiting + found < MOST_NODES // 2)):
@@ -64,28 +75,42 @@ def find_shells(work: Work, horizon: int) -> None:
                     waiting += 1
         elif not holds_home:
             _insert(group.nodes, group.starts, found, node, -centre_distance(work, node))
-            found, taken, weight = found + 1, taken + size, weight + work.terms.node_weights[node]
+            found = found + 1
+            taken = taken + size
+            weight = weight + work.terms.node_weights[node]
     _cut_into_shells(work, found, nearest)
 
 
 @inner
 def _cut_into_shells(work: Work, found: int, taken: int) -> None:
-    group, links, shell = work.group, work.tree.links, 0
+    """Cuts the `found` nodes, nearest first, into shells. `taken` points are nearer than all."""
+    group = work.group
+    links = work.tree.links
+    shell = 0
     weights = work.terms.node_weights
-    size, weight, nearer = 0, 0.0, weights[group.home]
+    size = 0
+    weight = 0.0
+    nearer = weights[group.home]
     group.bounds[0] = 0
     for i in range(found):
         node = group.nodes[i]
         size += links[node, STOP] - links[node, START]
-        group.starts[i], weight = weight, weight + weights[node]
+        group.starts[i] = weight
+        weight = weight + weights[node]
         is_full = size >= taken or i == found - 1
         if not is_full and shell < _SPARE_SHELLS:
             is_full = weight + weights[group.nodes[i + 1]] > _HEAVIEST * nearer
         if is_full:
-            group.bounds[shell + 1], group.sizes[shell], group.weights[shell] = i + 1, size, weight
-            group.phases[shell], group.partly_read[shell] = uniform(group.stream), False
-            shell, taken, nearer = shell + 1, taken + size, nearer + weight
-            size, weight = 0, 0.0
+            group.bounds[shell + 1] = i + 1
+            group.sizes[shell] = size
+            group.weights[shell] = weight
+            group.phases[shell] = uniform(group.stream)
+            group.partly_read[shell] = False
+            shell = shell + 1
+            taken = taken + size
+            nearer = nearer + weight
+            size = 0
+            weight = 0.0
     group.shells = shell
 
 
@@ -96,9 +121,13 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
     Steps of the golden ratio from a random start give each point its due chance, and spread any
     run of samples evenly over the shell.
     """
-    group, state, links = work.group, work.tile.state, work.tree.links
-    state.width, phase = min(count, SIDE), group.phases[shell]
-    first, stop = np.uint64(group.bounds[shell]), np.uint64(group.bounds[shell + 1])
+    group = work.group
+    state = work.tile.state
+    links = work.tree.links
+    state.width = min(count, SIDE)
+    phase = group.phases[shell]
+    first = np.uint64(group.bounds[shell])
+    stop = np.uint64(group.bounds[shell + 1])
     for j in range(state.width):
         phase += _GOLDEN
         phase -= np.floor(phase)
@@ -106,7 +135,8 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
         at = first
         for i in range(first + np.uint64(1), stop):  # few nodes: counting beats a search's branches
             at += np.uint64(group.starts[i] <= target)
-        node, target = np.uint64(group.nodes[at]), target - group.starts[at]
+        node = np.uint64(group.nodes[at])
+        target = target - group.starts[at]
         if work.terms.weights.size:
             state.columns[j] = _weighted_position(work, group.nodes[at], target)
         else:
@@ -117,15 +147,20 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
 
 @inner
 def _weighted_position(work: Work, node: int, target: float) -> int:
-    links, totals, weights = work.tree.links, work.terms.node_weights, work.terms.weights
+    """Returns the position at which the running weight within `node` passes `target`."""
+    links = work.tree.links
+    totals = work.terms.node_weights
+    weights = work.terms.weights
     while links[node, CHILD]:
         node = links[node, CHILD]
         if target >= totals[node] and totals[node + 1] > 0:
-            node, target = node + 1, target - totals[node]
+            target -= totals[node]
+            node += 1
     chosen = 0
     for position in range(links[node, START], links[node, STOP]):
         if weights[position] > 0:
-            chosen, target = position, target - weights[position]
+            chosen = position
+            target = target - weights[position]
             if target < 0:
                 break
     return chosen
@@ -133,11 +168,14 @@ def _weighted_position(work: Work, node: int, target: float) -> int:
 
 @inner
 def next_columns(work: Work, shell: int, done: int) -> int:
-    """Makes the tile's columns the shell's points from number `done` on. Gives the next number."""
-    group, links, skip = work.group, work.tree.links, done
+    """Makes the tile's columns the shell's points from number `done` on. Returns the next."""
+    group = work.group
+    links = work.tree.links
+    skip = done
     work.tile.state.width = 0
     for i in range(group.bounds[shell], group.bounds[shell + 1]):
-        start, stop = links[group.nodes[i], START], links[group.nodes[i], STOP]
+        start = links[group.nodes[i], START]
+        stop = links[group.nodes[i], STOP]
         if skip < stop - start and add_columns(work, start + skip, stop) < stop:
             break
         skip = max(0, skip - (stop - start))

@@ -31,9 +31,11 @@ _THINNEST = 0.7
 @inner
 def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int) -> None:
     """Leaves the masses of a group of queries in `work`, and their sums in `group.totals`."""
-    group, state = work.group, work.tile.state
+    group = work.group
+    state = work.tile.state
     start_group(work, queries, first, stop)
     start_moments(work, work.moments)
+    # The stream belongs to the group, so that no result depends on the threads.
     group.stream[0] = key + (group.home << 32) + queries.positions[first]
     _choose_all(work)
     if adds_nothing(work, group.home):
@@ -49,18 +51,14 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
     _choose_all(work)
     for shell in range(group.shells):
         _sample_afresh(work, shell)
-    # One lucky sample inflates a shell's mass and its standard error alike, and not this.
-    for q in range(group.size):
-        group.totals[q] = group.read[q]
-    for shell in range(group.shells):
-        for q in range(group.size):
-            error = math.sqrt(group.shell_variances[shell, q])
-            group.totals[q] += max(group.shell_masses[shell, q] - error, 0.0)
+
+    _set_low_estimates(work)
     set_guard_shares(work, work.moments)
     guard(work, queries)
-    for shell in range(group.shells if group.slots > 1 else 0):
-        if choose_guarded(work, shell):
-            _sample_afresh(work, shell)
+    if group.slots > 1:  # the guard read leaves, which the samples must now leave out
+        for shell in range(group.shells):
+            if choose_guarded(work, shell):
+                _sample_afresh(work, shell)
 
     _choose_all(work)
     while _keep_imprecise(work):
@@ -68,7 +66,23 @@ def estimate_group(work: Work, queries: Queries, first: int, stop: int, key: int
 
 
 @inner
+def _set_low_estimates(work: Work) -> None:
+    """Sets `group.totals` to the sums less a standard error for each shell.
+
+    One lucky sample inflates a shell's mass and its standard error alike, and so not this.
+    """
+    group = work.group
+    for q in range(group.size):
+        group.totals[q] = group.read[q]
+    for shell in range(group.shells):
+        for q in range(group.size):
+            error = math.sqrt(group.shell_variances[shell, q])
+            group.totals[q] += max(group.shell_masses[shell, q] - error, 0.0)
+
+
+@inner
 def _choose_all(work: Work) -> None:
+    """Makes all the group's queries the tile's rows."""
     state = work.tile.state
     state.height = work.group.size
     for q in range(state.height):
@@ -77,6 +91,7 @@ def _choose_all(work: Work) -> None:
 
 @inner
 def _sample_afresh(work: Work, shell: int) -> None:
+    """Starts a new sample of the shell, for the tile's rows."""
     work.group.drawn[shell] = 0
     _extend(work, shell, first_sample(work.moments))
 
@@ -84,10 +99,13 @@ def _sample_afresh(work: Work, shell: int) -> None:
 @inner
 def _extend(work: Work, shell: int, target: int) -> None:
     """Brings the shell's sample to `target` for the tile's rows, or reads all of it."""
-    group, state, done = work.group, work.tile.state, work.group.drawn[shell]
+    group = work.group
+    state = work.tile.state
+    done = work.group.drawn[shell]
     whole = target > DENSEST_SAMPLE * group.sizes[shell]
     if whole:
-        done, target = 0, group.sizes[shell]
+        done = 0
+        target = group.sizes[shell]
     group.drawn[shell] = WHOLE if whole else target
     for r in range(state.height):
         q = np.uint64(state.rows[r])
@@ -106,6 +124,8 @@ def _extend(work: Work, shell: int, target: int) -> None:
             q = np.uint64(state.rows[r])
             group.sums[shell, q] += state.sums[r]
             group.squares[shell, q] += state.squares[r]
+
+    # For m samples x of a shell of weight W, the mass is W/m·Σx. Its variance is W²/m times theirs.
     factor = 1.0 if whole else group.weights[shell] / target
     spread = 0.0 if whole else factor * factor * target / (target - 1)
     for r in range(state.height):
@@ -118,15 +138,20 @@ def _extend(work: Work, shell: int, target: int) -> None:
 
 @inner
 def _keep_imprecise(work: Work) -> int:
-    """Totals the tile's rows, and keeps those that are not yet precise. Gives their number."""
-    group, state, kept = work.group, work.tile.state, 0
+    """Totals the tile's rows, and keeps those that are not yet precise. Returns their number."""
+    group = work.group
+    state = work.tile.state
+    kept = 0
     for r in range(state.height):
         q = np.uint64(state.rows[r])
-        total, variance = group.read[q], 0.0
+        total = group.read[q]
+        variance = 0.0
         for shell in range(np.uint64(group.shells)):
             total += group.shell_masses[shell, q]
             variance += group.shell_variances[shell, q]
-        group.totals[q], group.variances[q], state.rows[kept] = total, variance, q
+        group.totals[q] = total
+        group.variances[q] = variance
+        state.rows[kept] = q
         kept += needs_more(work, work.moments, q)
     state.height = kept
     return kept
@@ -135,7 +160,9 @@ def _keep_imprecise(work: Work) -> int:
 @inner
 def _refine(work: Work) -> None:
     """Doubles the sample in the shells that have the most variance for their cost."""
-    group, state, best = work.group, work.tile.state, 0.0
+    group = work.group
+    state = work.tile.state
+    best = 0.0
     for shell in range(group.shells):
         share = 0.0
         for r in range(state.height):
@@ -146,9 +173,11 @@ def _refine(work: Work) -> None:
     # No shell is sampled more thinly than a farther one: its variance may just be unseen.
     density = 0.0
     for shell in range(group.shells - 1, -1, -1):
-        target, size = group.drawn[shell], group.sizes[shell]
+        target = group.drawn[shell]
+        size = group.sizes[shell]
         if target != WHOLE:
-            target *= 2 if group.gains[shell] >= best * _NEARLY_BEST else 1
+            if group.gains[shell] >= best * _NEARLY_BEST:
+                target *= 2
             while target < _THINNEST * density * size:
                 target *= 2
             if target > group.drawn[shell]:
