@@ -90,7 +90,7 @@ class Engine(PointOracle, EdgeSampler):
             return super().weighted_means(queries, targets, weights)
         blocks = [targets[:, span] for span in spans(targets.shape[1], COLUMNS_A_PASS)]
         return np.hstack(
-            [self.plan.sampler.weighted_means(queries, block, weights) for block in blocks]
+            [self.plan.summer.weighted_means(queries, block, weights) for block in blocks]
         )
 
     def cut_sums(self, parts: Ints, rows: Ints | None = None, floor: Floats | float = 0) -> Floats:

@@ -34,7 +34,10 @@ class Summer(Protocol):
 
         A sum is NaN where that pass cannot vouch for it. The caller then takes its column alone.
         """
-        return np.full((len(queries), len(mixture.scales)), np.nan)
+
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats: ...
 
     def beside(self, sampler: "Sampler", rows: Ints | slice) -> "Summer":
         """Returns the summer for a twin of this one's sampler, whose points are these `rows`."""

@@ -7,8 +7,11 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.threads import Memo, built_once
+from ...core.tolerances import ROUNDING
 from ...kernels.matrix import KernelMatrix
 from ..costs import grid_for_sums
+from ..means import ratios_of_sums, terms_of_means
+from ..mixture import Mixture
 from ..sampler import Sampler, Summer
 from .grid import Grid
 
@@ -46,6 +49,19 @@ class Truncated(Summer):
     def density(self, queries: KernelMatrix, weights: Floats | None) -> Floats:
         weights = np.ones(len(self._matrix)) if weights is None else weights
         return self._truncation.sums(queries, None, weights, self._epsilon, 0)
+
+    def signed_density(self, queries: KernelMatrix, mixture: Mixture) -> Floats:
+        block, places = _with_sizes(mixture.columns)
+        sums = self._truncation.column_sums(queries, None, block, len(places), self._epsilon)
+        return sums[:, places]
+
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        # To leave out the share s of the mass moves a mean by at most about √s standard deviations.
+        terms = terms_of_means(targets, weights)
+        lost = max(self._epsilon**2, ROUNDING**2)
+        return ratios_of_sums(self._truncation.column_sums(queries, None, terms, 1, lost))
 
 
 class Gridded(Summer):
@@ -90,6 +106,27 @@ class Gridded(Summer):
             sums[left] = self.rest.density(queries.take(left), weights)
         return sums
 
+    def signed_density(self, queries: KernelMatrix, mixture: Mixture) -> Floats:
+        # No column's weights exceed the common ones in size, so neither does its error.
+        error = self._epsilon * mixture.least_share
+        layout = grid_for_sums(self._matrix, error, len(queries), queries)
+        if layout is None:
+            return self.rest.signed_density(queries, mixture)
+        _log.info(
+            "%d sums come from a grid of %s modes, the quickest way", len(queries), layout.modes
+        )
+        grid = Grid(layout, len(self._matrix))
+        errors = error * grid.sums(mixture.weights, error)[:, None]
+        block, places = _with_sizes(mixture.columns)
+        sums = grid.product(block)
+        is_sure = errors <= self._epsilon * (sums[:, : len(places)] - errors)
+        return np.where(is_sure, sums[:, places], np.nan)
+
+    def weighted_means(
+        self, queries: KernelMatrix, targets: Floats, weights: Floats | None
+    ) -> Floats:
+        return self.rest.weighted_means(queries, targets, weights)
+
     def _on_grid(
         self, weights: Floats, wanted: int, floor: float = 0, queries: KernelMatrix | None = None
     ) -> Floats:
@@ -102,3 +139,12 @@ class Gridded(Summer):
             return np.full(len(weights if queries is None else queries), np.nan)
         _log.info("%d sums come from a grid of %s modes, the quickest way", wanted, layout.modes)
         return Grid(layout, len(weights)).sums(weights, self._epsilon, floor)
+
+
+def _with_sizes(columns: Floats) -> tuple[Floats, Ints]:
+    """Returns |columns| and then those that have a negative weight, and the place of each there."""
+    count = columns.shape[1]
+    signed = np.flatnonzero((columns < 0).any(axis=0))
+    places = np.arange(count)
+    places[signed] = count + np.arange(len(signed))
+    return np.hstack([np.abs(columns), columns[:, signed]]), places

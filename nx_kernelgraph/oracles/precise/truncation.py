@@ -55,16 +55,32 @@ class Truncation:
         A sum is too low by at most epsilon·max(sum, floor). Query i leaves out the point `own[i]`.
         Its sum does not depend on the other queries.
         """
-        sums = np.zeros(len(queries))
+        return self.column_sums(queries, own, weights[:, None], 1, epsilon, floor)[:, 0]
+
+    def column_sums(
+        self,
+        queries: KernelMatrix,
+        own: Ints | None,
+        block: Floats,
+        leading: int,
+        epsilon: float,
+        floor: float = 0,
+    ) -> Floats:
+        """Returns `sums` for each of the `leading` columns, which have no negative weight.
+
+        The later columns are summed over the same kernel values.
+        """
+        sums = np.zeros((len(queries), block.shape[1]))
         left = np.arange(len(queries))
-        share = epsilon / weights.sum()  # a cutoff may be this share of its sum
+        shares = epsilon / block[:, :leading].sum(axis=0)  # a cutoff may be this share of its sum
         # Most sums exceed the heaviest weight. The others are taken again, further out.
         # A cutoff is below 1, so that squaring lowers it.
-        cutoffs = np.full(len(left), min(share * max(floor, 1), 0.5))
+        cutoffs = np.full(len(left), min(shares.min() * max(floor, 1), 0.5))
         while left.size:
             left_own = None if own is None else own[left]
-            sums[left] = self.product(queries.take(left), left_own, weights[:, None], cutoffs)[:, 0]
-            enough = np.maximum(share * np.maximum(sums[left], floor), _LEAST_CUTOFF)
+            sums[left] = self.product(queries.take(left), left_own, block, cutoffs)
+            by_column = shares * np.maximum(sums[left, :leading], floor)
+            enough = np.maximum(by_column.min(axis=1), _LEAST_CUTOFF)
             again = cutoffs > enough
             left = left[again]
             # A sum of 0 says nothing of the cutoff that it needs, so that falls by squaring.
