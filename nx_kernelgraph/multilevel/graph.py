@@ -1,21 +1,38 @@
 """The graph of neighbours: the sparse graph of the heaviest edges, with a mass at each node."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
-from ..core.threads import built_once
+from ..core.threads import Memo, built_once
 from ..graph.access import GraphLike, n_neighbors_of, oracle_of
 from ..graph.kernel_graph import N_NEIGHBORS
-from ..linalg.sparse import cuts_between
+from ..linalg.sparse import components, cuts_between
+from ..neighbors.found import Table
 from ..neighbors.rule import hubs
-from ..neighbors.table import Neighborhoods
+from ..neighbors.table import FEW_ROWS, Neighborhoods
 from ..oracles.protocol import Oracle, PointOracle
 from .merging import merge_tree
+from .separation import SeparatedSets
+from .spanning import SpanningTree
 from .tree import MergeTree
-from .weights import REACH, limit_degrees, weighted_edges
+from .weights import LEAST_WEIGHT, REACH, limit_degrees, weighted_edges
+
+
+class Gaps(NamedTuple):
+    """What the distances between points say, beyond the weights. `separation.py` has the terms."""
+
+    #: The piece of each node.
+    pieces: Ints
+    #: The minimum spanning tree of the distinct points.
+    spanning: SpanningTree
+    #: For each of its edges, the longest step of the smallest separated set that holds it.
+    steps: Floats
+    #: The distance from each node to the last of its neighbours.
+    radii: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +43,8 @@ class NeighborGraph:
     other point, as near-duplicates do.
     """
 
-    #: The weights. The matrix is symmetric, and has no diagonal.
+    #: The weights. The matrix is symmetric, and has no diagonal. Its rows are sorted, or SciPy
+    #: would sort them in place on some calls, and later sums would round differently.
     adjacency: csr_array
     #: The number of rows at each node. A hub, such as all the rows of zeros, counts as one.
     masses: Ints
@@ -36,6 +54,8 @@ class NeighborGraph:
     copies: Ints
     #: The neighbours that set a point's scale, or None if the edges were given and not searched.
     n_neighbors: int | None = None
+    #: None if the edges were given, and in a graph that was derived from another.
+    gaps: Gaps | None = None
 
     @classmethod
     def of_edges(cls, adjacency: csr_array) -> "NeighborGraph":
@@ -50,6 +70,13 @@ class NeighborGraph:
     def first_rows(self) -> Ints:
         """The first row of each node, whose point stands for it."""
         return np.unique(self.nodes, return_index=True)[1]
+
+    @property
+    def nodes_of_points(self) -> Ints:
+        """The node of each distinct point."""
+        nodes = np.empty(self.copies.max() + 1, int)
+        nodes[self.copies] = self.nodes
+        return nodes
 
     @property
     def volumes(self) -> Floats:
@@ -72,7 +99,16 @@ class NeighborGraph:
             adjacency=cuts_between(self.adjacency, groups),
             masses=np.bincount(groups, self.masses).astype(int),
             nodes=groups[self.nodes],
+            gaps=None,
         )
+
+    def subgraph(self, nodes: Ints) -> "NeighborGraph":
+        """Returns the graph of some nodes, given in ascending order. Each is one row in it."""
+        if len(nodes) == len(self):
+            return self
+        rows = np.arange(len(nodes))
+        adjacency = self.adjacency[nodes][:, nodes]
+        return NeighborGraph(adjacency, self.masses[nodes], rows, rows, self.n_neighbors)
 
 
 def neighbor_graph_of(G: GraphLike) -> NeighborGraph:
@@ -88,18 +124,67 @@ def neighbor_graph_on(oracle: Oracle, n_neighbors: int = N_NEIGHBORS) -> Neighbo
     """
     if not isinstance(oracle, PointOracle):
         adjacency = oracle.adjacency().copy()
+        adjacency.sort_indices()
         limit_degrees(adjacency)
         return NeighborGraph.of_edges(adjacency)
+    name = f"graph of neighbours {n_neighbors} {oracle.neighborhoods.is_exact}"
+    return oracle.indexes.get(name, lambda: _of_points(oracle, n_neighbors))
+
+
+def _of_points(oracle: PointOracle, n_neighbors: int) -> NeighborGraph:
     neighborhoods = oracle.neighborhoods
-    name = f"graph of neighbours {n_neighbors} {neighborhoods.is_exact}"
-    return oracle.indexes.get(name, lambda: _of_points(neighborhoods, n_neighbors))
-
-
-def _of_points(neighborhoods: Neighborhoods, n_neighbors: int) -> NeighborGraph:
+    copies = neighborhoods.copies
     table = neighborhoods.table(REACH * n_neighbors)
     is_hub = hubs(neighborhoods, n_neighbors)
-    adjacency = weighted_edges(table, is_hub, n_neighbors)
-    limit_degrees(adjacency)
-    copies = neighborhoods.copies
     masses = np.where(is_hub, 1, copies.counts)
-    return NeighborGraph(adjacency, masses, copies.places, copies.places, n_neighbors)
+
+    spanning = SpanningTree.of_points(oracle)
+    separated = SeparatedSets.of(spanning, masses)
+    nodes = separated.groups(n_neighbors)
+    _, leaders = np.unique(nodes, return_index=True)
+    if len(leaders) < len(nodes):
+        table = _table_among(leaders, table, neighborhoods)
+
+    adjacency = weighted_edges(table, is_hub[leaders], n_neighbors)
+    limit_degrees(adjacency)
+    pieces = separated.pieces(spanning, n_neighbors)[leaders]
+    return NeighborGraph(
+        adjacency=_connected(adjacency, spanning.between(nodes)),
+        masses=np.bincount(nodes, masses).astype(int),
+        nodes=nodes[copies.places],
+        copies=copies.places,
+        n_neighbors=n_neighbors,
+        gaps=Gaps(pieces, spanning, separated.steps, table.distances.max(axis=1, initial=0)),
+    )
+
+
+def _table_among(leaders: Ints, table: Table, neighborhoods: Neighborhoods) -> Table:
+    """Returns the table of some distinct points alone. Lines that list others are searched anew."""
+    numbers = np.full(len(table.columns), -1, np.int32)
+    numbers[leaders] = np.arange(len(leaders))
+    columns, distances = table.take(leaders)
+    columns = numbers[columns]
+    stale = np.flatnonzero((columns < 0).any(axis=1))
+    width = min(columns.shape[1], len(leaders) - 1)
+    table = Table(columns, distances).first(width)
+
+    points = neighborhoods.points[neighborhoods.copies.firsts[leaders]]
+    among = replace(neighborhoods, points=points, indexes=Memo(), is_strict=True)
+    found = among.around(points[stale], width + 1, exact=len(stale) <= FEW_ROWS)
+    # Each point finds itself, and all but always first.
+    np.copyto(found.columns, found.columns[:, :1], where=found.columns == stale[:, None])
+    table.put(stale, Table(found.columns[:, 1:], found.distances[:, 1:]))
+    return table
+
+
+def _connected(adjacency: csr_array, spanning: SpanningTree) -> csr_array:
+    """Returns the matrix with the spanning tree's edges between its components added.
+
+    They have the least weight. So what no neighbours join still merges with what is nearest.
+    """
+    labels = components(adjacency)
+    bridges = spanning.take(labels[spanning.us] != labels[spanning.vs])
+    if not len(bridges.us):
+        return adjacency
+    weights = np.full(len(bridges.us), LEAST_WEIGHT, adjacency.dtype)
+    return adjacency + bridges.adjacency(len(labels), weights)

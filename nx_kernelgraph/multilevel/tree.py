@@ -36,13 +36,12 @@ class MergeTree(NamedTuple):
         left, right = self.children.T
         starts = np.zeros(2 * self.n - 1, np.int32)
         starts[right] = self.totals(np.ones(self.n))[left]
-        # So far each start is relative to the parent's. Each pass doubles the path that is added.
-        ancestors = self.parents
-        root = len(starts) - 1
-        while (ancestors < root).any():
-            starts = starts + starts[ancestors]
-            ancestors = ancestors[ancestors]
-        return starts
+        return self._along_paths(starts)  # so far each start was relative to the parent's
+
+    @property
+    def depths(self) -> Ints:
+        """The number of merges above each cluster."""
+        return self._along_paths(np.append(np.ones(2 * self.n - 2, int), 0))
 
     def totals(self, values: Floats) -> Floats:
         """Returns for each cluster the sum of its nodes' values."""
@@ -76,6 +75,15 @@ class MergeTree(NamedTuple):
         is_top[-1] = not undone.any()
         tops = roots(np.where(is_top, np.arange(len(parents)), parents))[: self.n]
         return np.where(is_top, np.cumsum(is_top) - 1, OUTLIER)[tops]
+
+    def _along_paths(self, values: Ints) -> Ints:
+        """Returns the sum of the values from each cluster up to the root, whose value is 0."""
+        ancestors = self.parents
+        root = len(values) - 1
+        while (ancestors < root).any():  # each pass doubles the path that has been added
+            values = values + values[ancestors]
+            ancestors = ancestors[ancestors]
+        return values
 
 
 def cut(tree: MergeTree, scores: Floats, k: int) -> Ints:

@@ -17,6 +17,7 @@ REACH = 3
 _WIDEST = 8**-0.5
 #: No weight falls further, so that an outlier keeps its edges, and float32 holds their products.
 _MOST_DECAY = 30
+LEAST_WEIGHT = float(np.exp(-_MOST_DECAY))
 #: The factor on a hub's edges. They still place it, but join no clusters.
 _HUB_WEIGHT = 1e-5
 #: A degree above this many medians is scaled down, as that of a lesser hub.
@@ -37,7 +38,7 @@ def weighted_edges(table: Table, is_hub: Bools, n_neighbors: int) -> csr_array:
 
     def mirror(span: slice) -> csr_array:
         # The copy gives back the room that SciPy reserves for both sides' entries.
-        return rows_of(sides[0], span).maximum(rows_of(sides[1], span)).copy()
+        return rows_of(sides[0], span).maximum(rows_of(sides[1], span)).sorted_indices()
 
     strips = run(mirror, spans(len(is_hub), _ROWS_A_UNIT), "mirroring edges")
     sides.clear()

@@ -1,28 +1,28 @@
 """`hierarchy` as an estimator."""
 
 import numbers
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import csr_array, issparse
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..algorithms.clustering.hierarchy import Hierarchy, hierarchy_of
-from ..core.arrays import Bools, Floats, Ints, groups
-from ..core.errors import check_count, warn
+from ..algorithms.clustering.hierarchy import Hierarchy, hierarchy
+from ..algorithms.clustering.membership import (
+    Membership,
+    labels_without_outliers,
+    outlier_scores,
+    outlier_threshold,
+)
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import check_count
+from ..core.memory import require_memory
 from ..graph.kernel_graph import KernelGraph
 from ..graph.points import read_queries
-from ..multilevel.tree import OUTLIER
-from ..multilevel.weights import REACH, decays, scales_in
-from ..neighbors.rule import counted_distances, hubs
+from ..neighbors.rule import hubs
 from ._base import GraphEstimator, on_own_threads, rng_of
-
-#: An outlier score is the distance to the last of this many points, so that two odd rows which
-#: resemble each other are still odd.
-_ODD_RANK = 3
-#: These many of a row's nearest get its vote as exemplars.
-_VOTERS = 10
-_EXEMPLARS = 5
 
 
 class HierarchicalClustering(ClusterMixin, GraphEstimator):
@@ -35,6 +35,9 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
     ----------
     n_clusters : int, optional
         By default, the number that stands out most.
+    min_cluster_size : int, optional
+        The fewest rows in a cluster of `levels_`, and of `labels_` unless `n_clusters` needs
+        smaller ones. Rows that `contamination` marks count too.
     contamination : float in [0, 0.5]
         The share of the rows that get the label -1: those of the highest outlier scores.
     {graph parameters}
@@ -52,6 +55,9 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
     exemplars_ : list of ndarray
         For each cluster, the numbers of up to 5 distinct rows that most of its others are near,
         the most typical first.
+    probabilities_ : ndarray of shape (n,)
+        From 0 to 1, how firmly each row belongs to its cluster: that cluster's share of the votes
+        of the row and its nearest. It is 0 for the label -1.
     outlier_scores_ : ndarray of shape (n,)
         The distance to the third-nearest point, where equal rows count once.
     graph_ : KernelGraph
@@ -74,6 +80,7 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
         self,
         n_clusters: int | None = None,
         *,
+        min_cluster_size: int | None = None,
         contamination: float = 0.0,
         kernel: Any = "gaussian",
         bandwidth: Any = "adaptive",
@@ -84,10 +91,21 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.n_clusters, self.contamination = n_clusters, contamination
-        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
-        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
+        self.contamination = contamination
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.gamma = gamma
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.epsilon = epsilon
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Earlier releases had no such parameter.
+        super().__setstate__({"min_cluster_size": None} | state)
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -105,32 +123,40 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
         self
             The fitted estimator.
         """
-        X, rng, share = self._points(X), rng_of(self.random_state), self.contamination
+        X = self._points(X)
+        share = self.contamination
         if not (isinstance(share, numbers.Real) and 0 <= float(share) <= 0.5):
             raise ValueError(f"contamination is a share of the rows, from 0 to 0.5; got {share!r}")
-        if (k := self.n_clusters) is not None:
+        k = self.n_clusters
+        if k is not None:
             k = check_count("n_clusters", k, least=1, nodes=X.shape[0])
-        G = self._graph_of(X, rng)
-        self.graph_: KernelGraph = G
-        self._hierarchy: Hierarchy = hierarchy_of(G._oracle, G._labels, self.n_neighbors, rng)
-        near, tree = G._oracle.neighborhoods, self._hierarchy._tree
-        self._neighbors: int = self.n_neighbors
-        self._is_hub: Bools = hubs(near, self.n_neighbors)
-        table = near.table(_VOTERS)
-        scores = counted_distances(table, self._is_hub[table.columns], _ODD_RANK)[1]
-        self.outlier_scores_ = scores = scores[near.copies.places]
-        self._threshold: float = np.sort(scores)[-1 - round(share * len(G))] if share else np.inf
 
-        # Outliers take no cluster from the others.
-        usual = scores <= self._threshold
-        k = k or len(np.unique(tree.parts(self._hierarchy._levels[0])[usual]))
-        self.n_clusters_ = min(k, int(usual[near.copies.firsts].sum()))
-        if self.n_clusters_ < k:
-            warn(f"there are only {self.n_clusters_} distinct rows to put into {k} clusters")
-        self.labels_: Ints = np.full(len(G), OUTLIER)
-        self.labels_[usual] = tree.among(usual).parts(self.n_clusters_)
-        self.exemplars_ = self._exemplars(table.columns)
+        rng = rng_of(self.random_state)
+        G = self._graph_of(X, rng)
+        found = hierarchy(G, min_cluster_size=self.min_cluster_size, seed=rng)
+        neighborhoods = G._oracle.neighborhoods
+        self.graph_: KernelGraph = G
+        self._hierarchy: Hierarchy = found
+        self._neighbors: int = self.n_neighbors
+        self._is_hub: Bools = hubs(neighborhoods, self.n_neighbors)
+        self.outlier_scores_ = outlier_scores(neighborhoods, self._is_hub)
+        self._threshold: float = outlier_threshold(self.outlier_scores_, float(share))
+
+        is_usual = self.outlier_scores_ <= self._threshold
+        if k is None:
+            k = len(np.unique(found._tree.parts(found._levels[0])[is_usual]))
+        copies = neighborhoods.copies.places
+        self.labels_: Ints = labels_without_outliers(found._tree, k, is_usual, copies)
+        self.n_clusters_ = int(self.labels_.max()) + 1
+        self.exemplars_ = self._membership.exemplars()
+        vars(self).pop("probabilities_", None)  # those of an earlier fit
         return self
+
+    @cached_property
+    @on_own_threads
+    def probabilities_(self) -> Floats:
+        check_is_fitted(self)
+        return self._membership.probabilities()
 
     @property
     def levels_(self) -> list[Ints]:
@@ -157,24 +183,45 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
             Their clusters. With `contamination`, a row gets -1 if its outlier score is above the
             threshold of the fit, or if it is near only outliers.
         """
-        X, G = self._queries(X), self.graph_
-        points = read_queries(X, G._oracle.matrix, G._columns, G._metric).values
-        near = G._oracle.neighborhoods
-        table = near.around(points, REACH * self._neighbors)
-        labels = self.labels_[near.copies.firsts[table.columns]]
-        is_hub = self._is_hub[table.columns]
-        scales = scales_in(table, self._is_hub, self._neighbors)[:, None]
-        weights = np.exp(-decays(table.distances, scales)) * ~(is_hub | (labels == OUTLIER))
-        votes = [(weights * (labels == label[:, None])).sum(axis=1) for label in labels.T]
-        found = labels[np.arange(len(labels)), np.argmax(votes, axis=0)]
-        found[counted_distances(table, is_hub, _ODD_RANK)[1] > self._threshold] = OUTLIER
-        return np.where(near.is_copy(points, table.distances[:, 0]), labels[:, 0], found)
+        labels, _ = self._assign(X)
+        return labels
 
-    def _exemplars(self, nearest: Ints) -> list[Ints]:
-        """Each row votes for its copies, and for those of its nearest that share its cluster."""
-        firsts, _, counts = self.graph_._oracle.neighborhoods.copies
-        labels, votes = self.labels_[firsts], counts.astype(float)
-        for column in nearest.T:
-            votes += np.bincount(column, counts * (labels[column] == labels), len(counts))
-        order = np.argsort(np.where(self._is_hub, 0, -votes), kind="stable")
-        return [firsts[order[at[:_EXEMPLARS]]] for c, at in groups(labels[order]) if c != OUTLIER]
+    @on_own_threads
+    def predict_proba(self, X: Any) -> Floats:
+        """Each cluster's share of the votes of a new row's nearest.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The new points, which must be dense.
+
+        Returns
+        -------
+        ndarray of shape (m, n_clusters_)
+            Each row sums to 1. Its largest share is that of the cluster which `predict` gives,
+            unless that is -1. A row that is near only outliers has equal shares.
+        """
+        if issparse(X):
+            # scikit-learn takes an estimator that gives shares for sparse rows to be a classifier.
+            raise TypeError("predict_proba takes no sparse matrix; pass X.toarray()")
+        _, shares = self._assign(X)
+        rows, clusters = shares.shape
+        what = f"The shares of {clusters:,} clusters in {rows:,} rows"
+        require_memory(8 * rows * clusters, what, "Pass fewer rows at a time, or call predict.")
+        dense = shares.toarray()
+        dense[~dense.any(axis=1)] = 1 / clusters
+        return dense
+
+    def _assign(self, X: Any) -> tuple[Ints, csr_array]:
+        X = self._queries(X)
+        G = self.graph_
+        queries = read_queries(X, G._oracle.matrix, G._columns, G._metric).values
+        return self._membership.assign(queries)
+
+    @property
+    def _membership(self) -> Membership:
+        """It is put together anew each time, so that a pickle holds only plain values."""
+        neighborhoods = self.graph_._oracle.neighborhoods
+        return Membership(
+            neighborhoods, self._neighbors, self._is_hub, self.labels_, self._threshold
+        )

@@ -1,74 +1,93 @@
-"""Which numbers of clusters stand out in a dendrogram: a scree test on the scores of its merges.
+"""Which cuts of a dendrogram stand out: those whose clusters last over a wide range of heights.
 
-Sorted, the scores fall as a power of k where there is nothing to find. They fall faster where real
-clusters run out, and further splits must cut through them. Each such fall gives a level. The best
-lies late in one, where all the splits so far stand highest above the next.
+A cluster is made at the height of its last merge, and ends at that of the next. Its *lifetime* is
+the logarithm of their ratio. The *merit* of a cut is the mean lifetime of a node's cluster. One
+merge changes only three of its terms, so it is far steadier than the step between two heights.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from .dendrogram import cell_count, score
+from ...core.arrays import Floats
+from ...multilevel.separation import FEWEST_ROWS
+from .agglomeration import score
+from .dendrogram import Dendrogram
 
-_MOST_LEVELS = 10
+MOST_LEVELS = 10
 #: Levels differ by at least this factor, or they would be nearly the same clusters.
 _SPACING = 1.3
-#: In a cloud of many dimensions the scores fall as this power of k. In a few they fall faster, so
-#: the power is fitted between these shares of the cells, which are finer than most clusters.
-_LEAST_POWER, _FITTED_SHARES = 1.25, (0.1, 0.5)
-#: Scores are averaged over this share of k, as one fall may be spread over many.
-_WINDOW = 0.5
-#: A fall of this logarithm is beyond doubt. Of two such levels, the finer says more.
-_SURE_FALL = 4
-#: The weight of the single step at k, which places a level exactly at a sharp fall.
-_SHARPNESS = 0.15
-#: A fall is less certain among few clusters, or small ones. It is charged this over their number,
-#: and this over their mean size. In one cloud, or a random graph, no fall then has any merit.
-_FOR_FEW, _FOR_SMALL = 3.5, 12
-#: A level that leaves most nodes in one cluster says little, however far the others are from it.
-#: So up to this k, its merit shrinks if it parts less than this share of the pairs of nodes.
-_MOST_UNBALANCED, _BALANCED = 256, 0.5
+#: The lifetimes of a few clusters may be long by chance. This over their number comes off a merit.
+_CAUTION = 0.5
+#: No cluster is made below the score of two halves between which this share of their walks cross.
+#: A split that so many cross is no split, and the tiniest clusters would gain most from it.
+_MIXED = 0.25
+#: A cluster that lasts over this ratio of heights is beyond doubt, and gains no more. Of two cuts
+#: with only such clusters the finer then wins, as it says more.
+_BEYOND_DOUBT = 50
 
 
-def levels_of(scores: Floats) -> list[int]:
-    """The levels of a dendrogram with these heights, with the one that stands out most first."""
-    if (n := len(scores) + 1) < 4:
-        return []
-    logs, log_ks = np.log(np.sort(scores)[::-1]), np.log(np.arange(2, n + 1))
-    ks, balances = np.arange(2, n // 2 + 1), _balances(scores)
-    falls, merits = _falls(logs + _LEAST_POWER * log_ks, (_WINDOW * ks).astype(int), balances)
-    first, last = (int(share * cell_count(n)) for share in _FITTED_SHARES)
-    # Random halves would score twice this. A real split is seldom even, and so gets that leeway.
-    # Many clusters that all touch each other have no such split, but they have a fall.
-    if scores.max() <= score(*np.full(3, n / 2)) and merits[:last].max(initial=0) <= 0:
-        return []
-    fitted = slice(max(first - 2, 0), max(last - 2, 3))
-    power = max(_LEAST_POWER, -np.polyfit(log_ks[fitted], logs[fitted], 1)[0])
-    levels = [int(ks[_falls(logs + power * log_ks, ks - 1, balances)[1].argmax()])]
-    merits[(falls <= 0) | (_FOR_SMALL * ks >= n)] = -np.inf
-    while len(levels) < _MOST_LEVELS:
-        merits[np.abs(np.log(ks / levels[-1])) <= np.log(_SPACING)] = -np.inf
-        if merits.max() == -np.inf:
-            break
-        levels.append(int(ks[merits.argmax()]))
-    return levels
+class Splits(NamedTuple):
+    """The merges of a dendrogram, as cuts that undo them from the top."""
+
+    heights: Floats
+    #: What undoing each merge adds to the sum of size times lifetime, over the clusters.
+    gains: Floats
+    #: That sum for the whole as one cluster, and the whole's size.
+    whole: float
+    size: float
+
+    @classmethod
+    def of(cls, dendrogram: Dendrogram, sizes: Floats, nodes: int, end: float = 0) -> "Splits":
+        """Returns the splits of a dendrogram over `nodes` nodes, whose leaves have these sizes.
+
+        The whole lasts up to the height `end`. The splits stop where the mean cluster would be no
+        more than a few outliers are.
+        """
+        k = min(len(sizes), max(2, nodes // 2))
+        tree, heights = dendrogram.top(k).merges()
+        totals = tree.totals(np.bincount(dendrogram.runs(k), sizes))
+        births = np.pad(heights, (k, 0), constant_values=heights[0])
+        ends = births[tree.parents]
+        ends[-1] = end
+        halves = totals / 2
+        births = np.maximum(births, score(halves, halves, _MIXED * halves))
+        terms = totals * np.log(np.clip(ends / births, 1, _BEYOND_DOUBT))
+        gains = terms[tree.children].sum(axis=1) - terms[k:]
+        count = max(1, nodes // FEWEST_ROWS)
+        return cls(heights[::-1][:count], gains[::-1][:count], terms[-1], totals[-1])
 
 
-def _falls(logs: Floats, counts: Ints, balances: Floats) -> tuple[Floats, Floats]:
-    """From k = 2 on: how far the last `counts` splits stand above the next, and their merit."""
-    ks, sums = np.arange(2, len(counts) + 2), np.append(0, np.cumsum(logs))
-    widths, kept = (_WINDOW * ks).astype(int), sums[ks - 1]
-    falls = (kept - sums[ks - 1 - counts]) / counts - (sums[ks - 1 + widths] - kept) / widths
-    merits = np.minimum(falls - _FOR_SMALL * ks / len(sums), _SURE_FALL) - _FOR_FEW / ks
-    merits += _SHARPNESS * (logs[ks - 2] - logs[ks - 1])
-    return falls, np.minimum(merits, merits * balances)
+def standing_out(splits: list[Splits], may_stay_whole: bool) -> list[float]:
+    """Returns the cuts of several dendrograms that stand out, the best first.
+
+    A cut is the least height that it undoes, and infinity is the one that undoes nothing.
+    """
+    heights = np.concatenate([[np.inf], *(one.heights for one in splits)])
+    gains = np.concatenate([[sum(one.whole for one in splits)], *(one.gains for one in splits)])
+    descending = np.argsort(-heights, kind="stable")
+    counts = len(splits) + np.arange(len(heights))
+    merits = np.cumsum(gains[descending]) / sum(one.size for one in splits)
+    merits -= _CAUTION / counts
+    if not may_stay_whole:
+        merits[0] = -np.inf
+
+    cuts: list[float] = []
+    while len(cuts) < MOST_LEVELS and merits.max() > -np.inf:
+        best = merits.argmax()
+        cuts.append(float(heights[descending[best]]))
+        merits[np.abs(np.log(counts / counts[best])) <= np.log(_SPACING)] = -np.inf
+    return cuts
 
 
-def _balances(scores: Floats) -> Floats:
-    n = len(scores) + 1
-    breaks = np.append([0, n], 1 + np.argsort(-scores, kind="stable")[:_MOST_UNBALANCED])
-    balances = np.ones(n // 2 - 1)
-    for k in range(2, min(n // 2, _MOST_UNBALANCED) + 1):
-        shares = np.diff(np.sort(breaks[: k + 1])) / n
-        balances[k - 2] = (1 - shares @ shares) / _BALANCED
-    return np.minimum(balances, 1)
+def best_count(dendrogram: Dendrogram, sizes: Floats, nodes: int) -> int:
+    """Returns the number of clusters in the cut that stands out most."""
+    if len(sizes) == 1:
+        return 1
+    best = standing_out([Splits.of(dendrogram, sizes, nodes)], may_stay_whole=False)[0]
+    return count_at(dendrogram, best)
+
+
+def count_at(dendrogram: Dendrogram, height: float) -> int:
+    """Returns the number of clusters once all the merges from this height up are undone."""
+    return 1 + int(np.count_nonzero(dendrogram.heights >= height))

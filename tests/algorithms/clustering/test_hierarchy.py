@@ -10,7 +10,6 @@ from scipy.cluster.hierarchy import dendrogram, fcluster, is_monotonic, is_valid
 from sklearn.metrics import adjusted_rand_score
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.algorithms.clustering.levels import levels_of
 from nx_kernelgraph.multilevel.walks import draw_steps
 
 
@@ -135,13 +134,6 @@ def test_many_communities_that_all_touch_each_other_stand_out():
     assert agreement(G, kg.hierarchy(G, seed=0).clusters(), y) > 0.97
     shuffled = nx.gnm_random_graph(len(G), G.number_of_edges(), seed=0)
     assert kg.hierarchy(shuffled, seed=0).levels == [1]
-
-
-def test_one_sharp_split_does_not_hide_the_many_real_ones_below_it():
-    ks = np.insert(np.random.default_rng(0).permutation(np.arange(3, 20_001)), 9999, 2)
-    levels = levels_of(1e9 * ks**-1.25 * np.minimum(ks, 20) ** -1.5 * np.where(ks == 2, 6, 1))
-    assert 10 <= levels[0] <= 20
-    assert 2 in levels
 
 
 def test_a_sparsifier_is_clustered_or_said_to_be_noise():

@@ -1,0 +1,116 @@
+"""Whether a graph has any clusters: whether a walk on it meets a bottleneck.
+
+The Rayleigh quotient of a function f on the nodes is Σ w(u, v)·(f(u) - f(v))² over the edges,
+divided by Σ degree(u)·(f(u) - mean)². Its least value λ is the first non-zero eigenvalue of the
+normalized Laplacian, and is small if there is a bottleneck. Here λ is taken over the functions that
+are constant on each cell, and is compared with what a graph without clusters would have.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse import csr_array
+from scipy.stats import rankdata
+
+from ...core.arrays import Floats, Ints, spans
+from ...core.threads import run
+from ...core.tolerances import ROUNDING, SMALLEST
+from ...kernels.distances import STRIP_COORDINATES
+from ...linalg.sparse import at_rows, cuts_between
+from ...multilevel.graph import NeighborGraph
+from ...neighbors.table import Neighborhoods
+
+#: There is a bottleneck if λ is this many times below what a graph without clusters would have.
+_MARGIN = 1.2
+#: Where few nodes lie along a cut, as in a small sample or on a line, λ is low by chance. With m
+#: of them the margin grows by this over √(1 + m). That covers samples of normal and uniform clouds.
+_CHANCE = 1.6
+
+
+def points_have_bottleneck(
+    graph: NeighborGraph, nodes: Ints, cells: Ints, neighborhoods: Neighborhoods
+) -> bool:
+    """Returns whether some function on these nodes is much smoother than a coordinate is.
+
+    In one convex cloud none is: that is Poincaré's inequality, in the form that Kannan, Lovász and
+    Simonovits conjectured. The coordinate is the rank along the direction in which the smoothest
+    function grows.
+    """
+    adjacency, degrees = _conductances(graph, nodes, neighborhoods.points.shape[1])
+    volumes = np.bincount(cells, degrees)
+    cuts = cuts_between(adjacency, cells).astype(float)
+    least, smoothest = _smoothest(cuts, volumes)
+
+    rows = graph.first_rows[nodes]
+    ranks = rankdata(_along(smoothest[cells] * degrees, neighborhoods, rows))
+    # Steps from cell to cell can make a function rougher. The coordinate then bears that too.
+    of_cells = np.bincount(cells, ranks * degrees) / volumes
+    quotient = max(_quotient(adjacency, degrees, ranks), _quotient(cuts, volumes, of_cells))
+    margin = _MARGIN + _CHANCE / np.sqrt(1 + quotient * len(nodes))
+    return bool(quotient > margin * least)
+
+
+def edges_have_bottleneck(adjacency: csr_array, cells: Ints) -> bool:
+    """Returns whether λ is below that of a random graph of degree d, which is 1 - 2√(d - 1) / d."""
+    degrees = adjacency.sum(axis=1)
+    if not degrees.any():
+        return False
+    volumes = np.bincount(cells, degrees)
+    has_edges = np.flatnonzero(volumes)
+    cuts = cuts_between(adjacency, cells)[has_edges][:, has_edges]
+    least, _ = _smoothest(cuts, volumes[has_edges])
+    degree = max(adjacency.nnz / np.count_nonzero(degrees), 3)  # the bound is void for less
+    return bool(1 - 2 * np.sqrt(degree - 1) / degree > _MARGIN * least)
+
+
+def _conductances(graph: NeighborGraph, nodes: Ints, dimensions: int) -> tuple[csr_array, Floats]:
+    """Returns the weights among some nodes on which to judge a cloud, and the nodes' degrees.
+
+    The square root evens the weights out, and the spanning tree bridges each chance gap. On a line
+    or in a plane the neighbours of a point reach just as far as makes up for a low density, and
+    would hide a valley. So the weights are then divided by radius^(1/dimensions) at each end.
+    """
+    assert graph.gaps is not None
+    spanning = graph.gaps.spanning.between(graph.nodes_of_points)
+    bridges = spanning.adjacency(len(graph), np.ones(len(spanning.us), graph.adjacency.dtype))
+    if len(nodes) < len(graph):
+        bridges = bridges[nodes][:, nodes]
+    adjacency = graph.subgraph(nodes).adjacency.sqrt().maximum(bridges)
+    degrees = adjacency.sum(axis=1).astype(float) + SMALLEST
+
+    radii = np.maximum(graph.gaps.radii[nodes], SMALLEST)
+    typical = np.median(radii)
+    ratios = typical / np.clip(radii, typical * ROUNDING, typical / ROUNDING)
+    factors = (ratios ** (1 / dimensions)).astype(adjacency.dtype)
+    adjacency.data *= at_rows(adjacency, factors) * factors.take(adjacency.indices)
+    return adjacency, degrees
+
+
+def _smoothest(cuts: csr_array, volumes: Floats) -> tuple[float, Floats]:
+    """Returns λ for the functions on the cells, and the function that has it."""
+    if len(volumes) == 1:
+        return np.inf, np.zeros(1)
+    factors = volumes**-0.5
+    laplacian = np.diag(cuts.sum(axis=1)) - cuts.toarray()
+    values, vectors = eigh(factors[:, None] * laplacian * factors, subset_by_index=[1, 1])
+    return float(values[0]), factors * vectors[:, 0]
+
+
+def _quotient(graph: csr_array, degrees: Floats, values: Floats) -> float:
+    """Returns the Rayleigh quotient. A degree may include a loop that the graph lacks."""
+    values = values - np.average(values, weights=degrees)
+    roughness = (values * (graph @ np.ones(len(values)) * values - graph @ values)).sum()
+    return float(roughness / max((degrees * values**2).sum(), SMALLEST))
+
+
+def _along(weights: Floats, neighborhoods: Neighborhoods, rows: Ints) -> Floats:
+    """Returns the coordinate of some rows along the direction Σ weights[i] · points[rows[i]]."""
+    points = neighborhoods.points
+    strips = spans(len(rows), STRIP_COORDINATES // points.shape[1])
+
+    def centred(span: slice) -> Floats:
+        return (
+            np.subtract(points[rows[span]], points[rows[0]], dtype=np.float64) / neighborhoods.unit
+        )
+
+    direction = sum(run(lambda span: weights[span] @ centred(span), strips, "axis", blas=True))
+    return np.concatenate(run(lambda span: centred(span) @ direction, strips, "axis", blas=True))
