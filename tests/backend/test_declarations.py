@@ -17,7 +17,7 @@ tables = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "write_tables.p
 
 RELEASE = tuple(int(part) for part in nx.__version__.split(".")[:2])
 #: The release of networkx that first dispatches each of the newer functions.
-FIRST_RELEASE = {"random_walk": (3, 7), "centroid": (3, 7)}
+FIRST_RELEASE = {"hyper_wiener_index": (3, 6), "random_walk": (3, 7), "centroid": (3, 7)}
 #: The last release that dispatches each of the renamed functions under its old name.
 LAST_RELEASE = {"barycenter": (3, 6)}
 DECLARED = [

@@ -64,6 +64,8 @@ def edge_betweenness_centrality_subset(
     G: SparseGraph, sources: Any, targets: Any, normalized: bool, weight: Any
 ) -> dict[Any, float]:
     metric = Metric(G, weight)
+    if metric.arrays.has_loops:
+        return NotImplemented
     rows, is_target = _subsets(metric.arrays, sources, targets)
     # In networkx, a node that is no target gives each predecessor the same share.
     traffic = _by_paths(is_target)._replace(splits_evenly=~is_target)

@@ -19,11 +19,14 @@ from nx_kernelgraph.backend.declarations import Case
 from nx_kernelgraph.core.dispatcher import dispatchable_named
 
 RELEASE = tuple(int(part) for part in nx.__version__.split(".")[:2])
-RENAMED = "barycenter" if RELEASE >= (3, 7) else "centroid"
+# Until networkx 3.7, "centroid" names a function of trees.
+ABSENT = {"barycenter"} if RELEASE >= (3, 7) else {"centroid"}
+if RELEASE < (3, 6):
+    ABSENT.add("hyper_wiener_index")
 NAMES = sorted(
     name
     for (name, case), module in serving.MODULES.items()
-    if case is Case.SPARSE and module.startswith("sparse.") and name != RENAMED
+    if case is Case.SPARSE and module.startswith("sparse.") and name not in ABSENT
 )
 
 # The manual says that their dicts have another order, or that they choose among equal answers.
@@ -31,7 +34,15 @@ OTHER_ORDER = {name for name in NAMES if "bellman_ford" in name} | {
     "floyd_warshall",
     "floyd_warshall_predecessor_and_distance",
 }
+if RELEASE < (3, 6):  # its weighted paths are not yet in the order of distance
+    OTHER_ORDER |= {name for name in NAMES if "dijkstra" in name and "length" not in name}
+    OTHER_ORDER |= {"johnson", "shortest_path", "voronoi_cells"}
 OTHER_CHOICE = {"maximum_flow", "minimum_cut", "stoer_wagner"}
+SLOW_IN_NETWORKX = {
+    "average_node_connectivity",
+    "all_pairs_node_connectivity",
+    "all_pairs_all_shortest_paths",
+}
 
 
 def neighbors(points, k, labels=None, **options):
@@ -197,7 +208,7 @@ def listed(value, is_ordered):
         parts = [value.graph, dict(value.nodes(data=True)), nx.to_dict_of_dicts(value)]
         return [type(value), listed(parts, is_ordered)]
     if isinstance(value, Mapping):
-        keys = value if is_ordered and not isinstance(value, Counter) else sorted(value)
+        keys = value if is_ordered and not isinstance(value, Counter) else sorted(value, key=repr)
         return [type(value), *([key, listed(value[key], is_ordered)] for key in keys)]
     if isinstance(value, np.ndarray):
         return [value.dtype, listed(value.tolist(), is_ordered)]
@@ -273,7 +284,7 @@ def differences(name, kind, seed=0):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_answers_orders_and_errors_are_those_of_networkx(name):
-    for kind in SMALL_KINDS if name == "average_node_connectivity" else KINDS:
+    for kind in SMALL_KINDS if name in SLOW_IN_NETWORKX else KINDS:
         assert next(differences(name, kind), None) is None
 
 
@@ -284,8 +295,13 @@ def test_the_usual_call_is_served(kind, left_to_networkx):
         usual = next(calls(name, list(G)))
         outcome(name, G, usual | {"backend": "kernelgraph"})
     # Small integers give paths that tie.
-    ties = {"single_source_bellman_ford"} | {name for name in OTHER_ORDER if "predecessor" in name}
-    assert set(left_to_networkx) <= (ties if G is plain else set())
+    ties = {
+        "single_source_bellman_ford",
+        "bellman_ford_predecessor_and_distance",
+        "floyd_warshall_predecessor_and_distance",
+    }
+    # Degrees that are floats would be the keys of this dict.
+    assert set(left_to_networkx) <= (ties if G is plain else {"degree_mixing_dict"})
 
 
 @pytest.mark.parametrize("name", ["single_source_dijkstra", "bidirectional_dijkstra"])
