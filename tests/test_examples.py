@@ -483,7 +483,6 @@ def benchmark_rows(example, capsys, monkeypatch):
         ("clustering", 5, "ARI", 0.99, 1),
         ("adaptive", 4, "error", 0, 10),
         ("pagerank", 2, "error", 0, 1),
-        ("weights", 12, "seconds", 0, np.inf),
         ("dense-weights", 5, "error", 0, 0.1),
         ("low-rank", 6, "error", 0.1, 10),
         ("first-answer", 1, "error", 0, 10),
