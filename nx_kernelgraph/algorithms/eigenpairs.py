@@ -217,9 +217,11 @@ def _by_products(
     if not degrees.any():
         return Eigenpairs(np.zeros(k), start[:, :k]), problem
     # The Laplacian is diag(diagonal) - S·A·S for S = diag(scales), and `null` is its null vector.
+    diagonal: Floats
+    scales: Floats
     if normalized:
         null = np.sqrt(degrees / degrees.sum())[:, None]
-        diagonal = (degrees > 0)[:, None]
+        diagonal = np.where(degrees > 0, 1.0, 0.0)[:, None]
         scales = (factors * inverse_roots(degrees))[:, None]
     else:
         null = np.sqrt(np.full((n, 1), 1 / n))

@@ -56,15 +56,14 @@ _SOLVER_TOLERANCE = 0.5
 # The share of the values that miss an error is judged on this many of them.
 _JUDGED_VALUES = 2048
 
+_NOT_CONNECTED = (
+    "Graph not connected: at this bandwidth, all the weights between some parts underflow to 0. "
+    "Use a larger one, or take G.subgraph(nodes)"
+)
+
 
 class Disconnected(nx.NetworkXError):
     """Some resistances are infinite."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "Graph not connected: at this bandwidth, all the weights between some parts underflow "
-            "to 0. Use a larger one, or take G.subgraph(nodes)"
-        )
 
 
 def exact_spreads(adjacency: Floats, by_degree: bool) -> Floats:
@@ -74,7 +73,7 @@ def exact_spreads(adjacency: Floats, by_degree: bool) -> Floats:
     order = np.argsort(degrees, kind="stable")
     factor = inverse_factor(adjacency[np.ix_(order, order)])
     if factor is None:
-        raise Disconnected
+        raise Disconnected(_NOT_CONNECTED)
     masses = degrees[order] if by_degree else np.ones(len(order))
     factor -= (masses / masses.sum()) @ factor
     factor *= np.sqrt(masses)[:, None]
@@ -99,7 +98,7 @@ def estimated_spreads(
     oracle, rows = oracle.renumbered()
     degrees = oracle.degrees()
     if not degrees.all():
-        raise Disconnected
+        raise Disconnected(_NOT_CONNECTED)
     masses = degrees if by_degree else np.ones(oracle.n)
     with np.errstate(over="ignore"):
         local = put_back((1 - masses / masses.sum()) ** 2 * masses / degrees, rows)
@@ -172,14 +171,14 @@ def _smooth_parts(
     """
     solver = LaplacianSolver(graph)
     if solver.components.any():
-        raise Disconnected
+        raise Disconnected(_NOT_CONNECTED)
     incidence = _incidence(graph, solver)
     shares = (masses / masses.sum())[:, None]
     degrees = graph.sum(axis=1)[:, None]
     product = multiplier(graph)
 
     # Solving for smoothed noise gives low modes V. With VᵀLV = I, their covariance is V·Vᵀ.
-    noise = np.sqrt(shares) * rng.standard_normal((len(masses), solves))
+    noise: Floats = np.sqrt(shares) * rng.standard_normal((len(masses), solves))
     for _ in range(_SMOOTHING_STEPS):
         noise = product(noise / np.maximum(degrees, SMALLEST))
     balanced = noise - shares * noise.sum(axis=0)

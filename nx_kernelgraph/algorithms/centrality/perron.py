@@ -120,7 +120,7 @@ def _by_precise_products(oracle: Oracle, start: Floats, tolerance: float) -> Flo
     unit = oracle.degrees().max()
     current = _positive(start)
     current /= np.linalg.norm(current)
-    previous = np.zeros(oracle.n)
+    previous: Floats = np.zeros(oracle.n)
     basis = []  # only for the final sum, which needs few digits
     diagonal = []
     couplings = [0.0]

@@ -53,7 +53,7 @@ def louvain(network: Network, rng: np.random.Generator, threshold: float) -> lis
     """
     total_weight = network.masses.sum() / 2
     communities: Ints = np.arange(len(network.masses))
-    levels = []
+    levels: list[Ints] = []
     while True:
         count = len(network.masses)
         merged = moved(network, np.arange(count), rng)
