@@ -110,7 +110,9 @@ def average_degree_connectivity(
 
 
 @mixing
-def rich_club_coefficient(G: SparseGraph, normalized: bool, Q: Any, seed: Any) -> dict[int, float]:
+def rich_club_coefficient(
+    G: SparseGraph, normalized: bool, Q: Any, seed: Any, n_samples: int = 1
+) -> dict[int, float]:
     """For each k, the density of the subgraph on the nodes of degree above k."""
     arrays = loopless_arrays_of(G)
     if normalized or not len(arrays.columns):
