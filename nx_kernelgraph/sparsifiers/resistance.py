@@ -84,6 +84,17 @@ def _ownership(offer: RowSample, row_rates: Floats, column_rates: Floats) -> tup
     return is_heavy, ~is_heavy | (row_rates > column_rates) | wins_tie
 
 
+def _share_of_light_edge(rate_shares: Floats) -> Floats:
+    """Returns r²/(r² + s²), given r/(r + s): the share of an edge that falls to its end of rate r.
+
+    This is the power heuristic of Veach and Guibas (1995). The plain share r/(r + s) would suit
+    independent rows, but nearby rows draw from the same candidates. A node of low degree that is
+    one of those gets edges from many rows at once, which could then outweigh all of its own.
+    """
+    squares = rate_shares**2
+    return squares / (squares + (1 - rate_shares) ** 2)
+
+
 def _affordable_quota(oracle: EdgeSampler, node_budget: float, rng: np.random.Generator) -> float:
     """Returns a quota at which a node keeps about `node_budget` edges, from a trial on a few.
 
@@ -238,8 +249,7 @@ def _accept_offers(offers: list, rates: Floats, old_rates: Floats | None = None)
         if old_rates is not None:
             is_kept &= _is_resampled(us, vs, rates, old_rates)
 
-        # The two ends of a light edge each stand for a share of it, in proportion to their rates.
-        own_shares = np.where(is_heavy, 1, row_rates / pair_rates)
+        own_shares = np.where(is_heavy, 1, _share_of_light_edge(row_rates / pair_rates))
         weights = offer.weights / offer.chances * own_shares
         # The oracle may have come upon an edge by luck, with far less than the chance it asked for.
         weights = np.minimum(weights, np.maximum(offer.weights, _MOST_OVERWEIGHT / pair_rates))

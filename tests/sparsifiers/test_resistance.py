@@ -10,6 +10,8 @@ from reference import adjacency, blobs, circles, laplacian
 from scipy.sparse.csgraph import connected_components
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.oracles.protocol import RowSample
+from nx_kernelgraph.sparsifiers.resistance import _accept_offers
 
 N = 2200
 
@@ -149,3 +151,18 @@ def test_the_cost_and_the_result_on_any_number_of_threads():
             found.append(kg.sparsify(G, seed=1).to_scipy())
         assert G.kernel_evaluations <= 5000 * 20_000
     assert not (found[0] != found[1]).nnz
+
+
+def test_rows_that_share_a_light_candidate_do_not_outweigh_its_degree():
+    """Twenty rows of degree 250 all keep their edge to node 0, as they do in one leaf at times."""
+    degrees = np.array([50.0] + [250.0] * 20)
+    rates = 15 / degrees
+    others = np.arange(1, 21)
+    zeros = np.zeros(20, int)
+    weights = np.full(20, 0.3)
+    inward = RowSample(others, zeros, weights, rates[others] * weights)
+    outward = RowSample(zeros, others, weights, rates[0] * weights)
+    kept_in, kept_out = _accept_offers([inward, outward], rates)
+    assert kept_in.weights.sum() < degrees[0] / 3
+    means = inward.chances * kept_in.weights + outward.chances * kept_out.weights
+    np.testing.assert_allclose(means, weights)
