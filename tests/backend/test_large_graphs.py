@@ -70,8 +70,14 @@ def test_pagerank_from_one_node_of_a_small_cluster(rank):
     degrees = weights.sum(axis=0)
     node = int(np.argsort(degrees, kind="stable")[rank])
     expected = np.linalg.solve(np.eye(2600) - 0.85 * weights / degrees, 0.15 * np.eye(2600)[node])
-    found = values(nx.pagerank(kg.KernelGraph(points, bandwidth=0.4), personalization={node: 1}))
-    assert np.mean(np.abs(found - expected) <= 0.1 * np.maximum(expected, 1 / 2600)) >= 0.99
+    errors = []
+    for seed in (0, 4, 8):  # each gives another tree and another sparsifier
+        G = kg.KernelGraph(points, bandwidth=0.4, seed=seed)
+        found = values(nx.pagerank(G, personalization={node: 1}))
+        errors.append(np.abs(found - expected) / np.maximum(expected, 1 / 2600))
+    assert np.mean(np.array(errors) <= 0.1, axis=1).min() >= 0.99
+    # What flows into a few copies lingers there, and so would an error in it.
+    assert np.max(errors) <= 0.2
 
 
 def test_pagerank_with_strays_and_isolated_points():

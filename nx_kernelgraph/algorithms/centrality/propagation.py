@@ -224,7 +224,13 @@ class _Equation(NamedTuple):
 
         epsilon = self.oracle.epsilon
         for _ in range(_MOST_STEPS):
-            x = self.source + self._step(x)
+            correction = self.source + self._step(x) - x
+            if first_terms.any():
+                # A small cluster then has only what flows into it, which the sparsifier misjudges.
+                # That mass lingers, so one step mends as little as 1 - alpha of the error. A
+                # solve for the correction, as in iterative refinement, mends the rest.
+                correction = _solve(sparse, correction, stopping)
+            x += correction
             residuals = self.residuals(x, 1, _CHECKED_ROWS, rng)
             error = np.quantile(np.abs(residuals), _CHECKED_QUANTILE)
             if error <= epsilon:
