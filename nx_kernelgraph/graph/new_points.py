@@ -22,58 +22,73 @@ class NewPoints:
 
     @np.errstate(under="ignore")
     def __init__(self, G: KernelGraph, points: Any) -> None:
-        self._graph, self._matrix = G, G._as_new_nodes(points)
+        self.graph = G
         self.epsilon = G.epsilon
+        self._matrix = G._as_new_nodes(points)
 
     def __len__(self) -> int:
         return len(self._matrix)
 
     def nearest(self, count: int, among: Ints | slice = slice(None)) -> tuple[Ints, Floats]:
-        """The rows of each point's nearest distinct nodes, and their distances: 0 for a copy."""
-        neighborhoods, points = self._graph._oracle.neighborhoods, self._matrix.points[among]
+        """Returns the rows of each point's nearest distinct nodes, and the distances to them.
+
+        The distance to a node of which the point is a copy is 0, despite any rounding.
+        """
+        neighborhoods = self.graph._oracle.neighborhoods
+        points = self._matrix.points[among]
         columns, distances = neighborhoods.around(points, count)
         distances[neighborhoods.is_copy(points, distances[:, 0]), 0] = 0
         return neighborhoods.copies.firsts[columns], distances
 
     def copies(self) -> tuple[Ints, Ints]:
-        """The places of the points that equal a node, and the rows of those nodes."""
+        """Returns the positions of the points that equal a node, and the rows of those nodes."""
         rows, distances = self.nearest(1)
-        return np.flatnonzero(is_copy := distances[:, 0] == 0), rows[is_copy, 0]
+        is_copy = distances[:, 0] == 0
+        return np.flatnonzero(is_copy), rows[is_copy, 0]
 
     def likeliest(self, classes: Ints) -> Ints:
-        """The class to which each point has the most weight. The nodes' are numbered from 0."""
+        """Returns the class to which each point has the most weight, given the nodes' from 0 up."""
         return np.concatenate([shares.argmax(axis=1) for shares in self._class_shares(classes)])
 
     def shares(self, classes: Ints) -> Floats:
-        """The share of each point's weight that goes to each of those classes."""
+        """Returns the share of each point's weight that goes to each of those classes."""
         return np.vstack(list(self._class_shares(classes)))
 
     def steps(
         self, error: float, weights: Floats | None = None, width: int = 1
     ) -> Iterator[csr_array]:
-        """In batches, the share of each point's edges at each node, by edge weight times `weights`.
+        """Yields one step of a random walk from each point, as sparse rows that add up to 1.
 
-        99% of the means over a row are within `error` times the range of their terms. A point whose
-        weights all underflow has only its nearest node, which is their limit. A batch leaves room
-        for `width` numbers a point.
+        Entry (q, v) estimates k(q, v)·weights[v] over the total of such terms. Of the means of any
+        values under these rows, 99% are within `error` times the range of the values. A point whose
+        weights all underflow steps to its nearest node, which is their limit. The rows come in
+        batches, which leave room for `width` numbers a point.
         """
-        oracle = self._graph._oracle
+        oracle = self.graph._oracle
         # A value's standard deviation is at most half of its range.
         draws = math.ceil((STANDARD_ERRORS / 2 / error) ** 2) if error else oracle.n
         if _ENTRY_COST * draws > oracle.n:
             oracle = oracle.with_epsilon(0)  # type: ignore[assignment]
-        draws = draws if oracle.is_sampled else oracle.n
+        if not oracle.is_sampled:
+            draws = oracle.n
         scaled = None if weights is None else weights / weights.max()
         for batch in spans(len(self), _ENTRIES_A_BATCH // max(draws, width)):
             with np.errstate(under="ignore"):
                 shares = oracle.shares(self._matrix.take(batch), scaled, draws)
-                if len(lost := np.flatnonzero(np.diff(shares.indptr) == 0)):
-                    nearest = self.nearest(1, batch.start + lost)[0][:, 0]
-                    shares = shares + csr_array((np.ones(len(lost)), (lost, nearest)), shares.shape)
+                shares = self._without_empty_rows(shares, batch)
             yield shares
+
+    def _without_empty_rows(self, shares: csr_array, batch: slice) -> csr_array:
+        """Returns a batch's shares, with a 1 at the nearest node of each point that has none."""
+        empty = np.flatnonzero(np.diff(shares.indptr) == 0)
+        if not len(empty):
+            return shares
+        nearest, _ = self.nearest(1, batch.start + empty)
+        return shares + csr_array((np.ones(len(empty)), (empty, nearest[:, 0])), shares.shape)
 
     def _class_shares(self, classes: Ints) -> Iterator[Floats]:
         count = int(classes.max()) + 1
         for shares in self.steps(self.epsilon, width=count):
+            # Each node's column becomes that of its class, and `toarray` adds up the repeats.
             entries = shares.data, classes[shares.indices], shares.indptr
             yield csr_array(entries, (shares.shape[0], count)).toarray()

@@ -1,7 +1,8 @@
-"""Rough low eigenvectors of a large graph, for the price of a few products.
+"""Rough low eigenvectors of a large graph, from a few products.
 
-Clustering needs only the span of these vectors, roughly. A contracted graph gives their shape, and
-a polynomial filter smooths away its steps. That is several times quicker than a factorization.
+Clustering needs only the span of these vectors, roughly. The graph of some *regions*, which are
+small sets of nodes, gives their shape. Subspace iteration with a Chebyshev filter (Zhou and Saad,
+2007) then smooths away the steps between regions. That is far quicker than a factorization.
 """
 
 from functools import partial
@@ -23,31 +24,37 @@ from .sparse import Strip, cuts_between, strips_of
 _FILTER_DEGREE = 6
 # Below this cutoff a filter of that degree would shrink too little.
 _LEAST_CUTOFF = 0.15
-# Filtering ends at this residual, which moves no border of a cluster, or after this many filters.
-_RESIDUAL, _MOST_FILTERS = 0.02, 15
-# Cells of under this many nodes would save nothing.
-_LEAST_CELL = 4
+# Filtering ends at this residual, which moves no border of a cluster.
+_RESIDUAL = 0.02
+# It ends anyway after this many filters: vectors that converge so slowly show no clear clusters.
+_MOST_FILTERS = 15
+# Regions of under this many nodes would save nothing.
+_LEAST_REGION = 4
 # The relative error of eigenvalues at which their vectors no longer move a border.
 _TOLERANCE = 1e-3
 
 
 def rough_eigenpairs(
-    adjacency: csr_array, cells: Ints, k: int, rng: np.random.Generator
+    adjacency: csr_array, regions: Ints, k: int, rng: np.random.Generator
 ) -> Eigenpairs:
-    """About the k lowest eigenpairs of the normalized Laplacian. `cells` cross no weak cut.
+    """Returns roughly the k lowest eigenpairs of the normalized Laplacian.
 
-    The nodes in cell 0 take no part, and get rows of zeros. A large graph is not copied for that.
+    `regions` numbers each node's region, and no region may straddle a weak cut. The nodes in region
+    0 take no part, and get rows of zeros. A large graph is not copied for that.
     """
-    kept, width = cells > 0, block_width(k)
+    kept = regions > 0
+    width = block_width(k)
     n = int(kept.sum())
     is_dense = np.diff(adjacency.indptr)[kept].sum() > n * len(kept) / 4
-    if is_dense or not width <= cells.max() <= n / _LEAST_CELL:
+    regions_serve = width <= regions.max() <= n / _LEAST_REGION
+    if is_dense or not regions_serve:
         subgraph = adjacency if kept.all() else adjacency[kept][:, kept]
         vectors: Floats = np.zeros((len(kept), k))
         values, vectors[kept] = Eigenproblem(subgraph, normalized=True).lowest(k, rng, _TOLERANCE)
         return Eigenpairs(values, vectors)
-    degrees = adjacency @ kept * kept
-    values, vectors = _from_cells(adjacency, degrees, cells, width, rng)
+
+    degrees = (adjacency @ kept) * kept
+    values, vectors = _from_regions(adjacency, degrees, regions, width, rng)
     release_freed_memory()
     walk = _Walk(adjacency, degrees)
     for _ in range(_MOST_FILTERS):
@@ -60,20 +67,23 @@ def rough_eigenpairs(
 
 
 def require_room_to_embed(n: int, k: int) -> None:
+    """Raises an error if the eigenvectors for k clusters of n nodes would not fit in memory."""
     size = 32 * n * min(n, block_width(k))  # four blocks of float64
     require_memory(size, f"Embedding {n:,} nodes for {k:,} clusters", "Use a smaller k.")
 
 
-def _from_cells(
-    adjacency: csr_array, degrees: Floats, cells: Ints, width: int, rng: np.random.Generator
+def _from_regions(
+    adjacency: csr_array, degrees: Floats, regions: Ints, width: int, rng: np.random.Generator
 ) -> Eigenpairs:
-    """The lowest eigenpairs of I - D⁻¹A among the vectors that are constant on each cell."""
-    coarse, volumes = cuts_between(adjacency, cells)[1:, 1:], np.bincount(cells, degrees) * 1.0
+    """Returns the lowest eigenpairs of I - D⁻¹A among vectors that are constant on each region."""
+    coarse = cuts_between(adjacency, regions)[1:, 1:]
+    volumes = np.bincount(regions, degrees).astype(float)
     # The two halves were added up in different orders, and the factorization wants them equal.
     problem = Eigenproblem((coarse + coarse.T) / 2, normalized=True, degrees=volumes[1:])
     values, vectors = problem.lowest(width, rng, _TOLERANCE)
-    scales = inverse_roots(volumes)[:, None]
-    return Eigenpairs(values, (np.pad(vectors, ((1, 0), (0, 0))) * scales).take(cells, axis=0))
+    vectors = np.pad(vectors, ((1, 0), (0, 0)))  # a row of zeros for region 0
+    vectors *= inverse_roots(volumes)[:, None]
+    return Eigenpairs(values, vectors.take(regions, axis=0))
 
 
 class _Walk:
@@ -83,41 +93,57 @@ class _Walk:
     """
 
     def __init__(self, adjacency: csr_array, degrees: Floats) -> None:
-        self._strips, self._degrees = strips_of(adjacency), degrees
+        self._strips = strips_of(adjacency)
+        self._degrees = degrees
 
     def damp_above(self, cutoff: float, vectors: Floats) -> None:
-        """Applies, in place, the Chebyshev polynomial that is small on [cutoff, 2]."""
-        centre, radius = -cutoff / 2, 1 - cutoff / 2
+        """Shrinks, in place, the parts of `vectors` whose eigenvalues lie in [cutoff, 2].
 
-        def step(factor: float, current: Floats, before: Floats, strip: Strip) -> None:
-            span = strip[0]
-            following = self._times(strip, current) - centre * current[span]
-            before[span] = factor * following - before[span]
+        It multiplies them by the Chebyshev polynomial T(M), where M = (D⁻¹A - centre) / radius maps
+        that interval to [-1, 1]. The recurrence is T₁ = M·T₀, and then Tⱼ₊₁ = 2M·Tⱼ - Tⱼ₋₁.
+        """
+        centre = -cutoff / 2
+        radius = 1 - cutoff / 2
 
-        # The two blocks take turns. The degree is even, so the last turn is that of `vectors`.
-        blocks = vectors, np.zeros_like(vectors)
+        def step(factor: float, current: Floats, previous: Floats, strip: Strip) -> None:
+            span, _ = strip
+            shifted = self._times(strip, current) - centre * current[span]
+            previous[span] = factor * shifted - previous[span]
+
+        # Each term overwrites the last but one. The degree is even, so the last is in `vectors`.
+        current = vectors
+        previous = np.zeros_like(vectors)
         for degree in range(_FILTER_DEGREE):
-            run(partial(step, (2 if degree else 1) / radius, *blocks), self._strips, "embedding")
-            blocks = blocks[::-1]
+            factor = (2 if degree else 1) / radius
+            run(partial(step, factor, current, previous), self._strips, "embedding")
+            current, previous = previous, current
 
     def rayleigh_ritz(self, vectors: Floats) -> tuple[Floats, Floats, Floats]:
-        """The best values in the span of `vectors`, the mixtures that have them, and residuals."""
+        """Returns the Ritz values of L = I - D⁻¹A in the span of X, a rotation, and the residuals.
 
-        def products(strip: Strip) -> Floats:
-            own = vectors[strip[0]]
-            both = np.hstack([own, own - self._times(strip, vectors)])
-            both *= np.sqrt(self._degrees[strip[0], None])
+        X is `vectors`, and X times the rotation holds the Ritz vectors. Norms are weighted by D.
+        """
+
+        def inner_products(strip: Strip) -> Floats:
+            span, _ = strip
+            both = np.hstack([vectors[span], vectors[span] - self._times(strip, vectors)])
+            both *= np.sqrt(self._degrees[span, None])
             return both.T @ both
 
         width = vectors.shape[1]
-        total = np.sum(run(products, self._strips, "embedding", blas=True), 0)
-        gram, forms, squares = total[:width, :width], total[:width, width:], total[width:, width:]
+        total = np.sum(run(inner_products, self._strips, "embedding", blas=True), axis=0)
+        gram = total[:width, :width]  # Xᵀ·D·X
+        forms = total[:width, width:]  # Xᵀ·D·LX
+        squares = total[width:, width:]  # (LX)ᵀ·D·LX
         basis = whitening(gram, inverse_roots(gram.diagonal()), ROUNDING)
         values, rotation = np.linalg.eigh(basis.T @ forms @ basis)
         rotation = basis @ rotation
-        residuals = column_products(rotation, squares @ rotation) - values**2
-        return values, rotation, np.sqrt(np.maximum(residuals, 0))
+        # For a Ritz pair, ‖Lx - λx‖² = ‖Lx‖² - λ².
+        squared_residuals = column_products(rotation, squares @ rotation) - values**2
+        return values, rotation, np.sqrt(np.maximum(squared_residuals, 0))
 
     def _times(self, strip: Strip, block: Floats) -> Floats:
-        degrees = self._degrees[strip[0], None]
-        return strip[1] @ block / np.where(degrees > 0, degrees, np.inf)
+        """Returns the strip's rows of D⁻¹A·block, with zeros at the nodes of degree 0."""
+        span, rows = strip
+        degrees = self._degrees[span, None]
+        return rows @ block / np.where(degrees > 0, degrees, np.inf)

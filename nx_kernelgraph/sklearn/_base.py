@@ -21,7 +21,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def on_own_threads(method: Method) -> Method:
-    """Runs a method under its estimator's `n_jobs`. Weights underflow quietly in it."""
+    """Returns the method, run under its estimator's `n_jobs`. Weights underflow quietly in it."""
 
     @wraps(method)
     def limited(self: Any, *args: Any, **kwargs: Any) -> Any:
@@ -32,7 +32,7 @@ def on_own_threads(method: Method) -> Method:
 
 
 def rng_of(random_state: Any) -> np.random.Generator:
-    """As in scikit-learn, None stands for NumPy's global state, which is then drawn from."""
+    """Returns a generator. As in scikit-learn, None draws its seed from NumPy's global state."""
     shared = check_random_state(None)
     if any(random_state is source for source in (None, np.random, shared)):
         random_state = int(shared.randint(2**31 - 1))
@@ -40,10 +40,10 @@ def rng_of(random_state: Any) -> np.random.Generator:
 
 
 def _holds_vectors(X: Any) -> bool:
-    """Whether X is a frame or a series with a whole vector in a cell, such as an embedding."""
+    """Returns whether X is a frame or a series whose entries are vectors, such as embeddings."""
     if not hasattr(type(X), "head"):
         return False
-    return any(np.ndim(cell) for cell in X.head(1).to_numpy().flat)
+    return any(np.ndim(entry) for entry in X.head(1).to_numpy().flat)
 
 
 class PointEstimator(BaseEstimator):
@@ -55,19 +55,23 @@ class PointEstimator(BaseEstimator):
         return tags
 
     def _points(self, X: Any, *, reset: bool = True, **checks: Any) -> Any:
-        """X as a checked matrix. With `reset`, as in `fit`, its columns are recorded."""
+        """Returns X as a checked matrix. With `reset`, as in `fit`, its columns are recorded."""
         columns = None
         if _holds_vectors(X):
             table = read_table(X, "X")
-            X, columns = table.values, table.columns and list(dict.fromkeys(table.columns))
+            X = table.values
+            if table.columns:  # a column of vectors is named once for each coordinate
+                columns = list(dict.fromkeys(table.columns))
+        fitted = getattr(self, "_columns", None)
         if reset:
             self._columns = columns
-        elif columns and (fitted := getattr(self, "_columns", None)) and columns != fitted:
+        elif columns and fitted and columns != fitted:
             raise ValueError(f"X has the columns {columns}; give those of the fit, {fitted}")
         # The graph chooses the precision, and makes a sparse matrix dense if it fits.
         return validate_data(self, X, reset=reset, accept_sparse="csr", **checks)
 
     def _queries(self, X: Any) -> Any:
+        """Returns X as a checked matrix with the columns of the fit."""
         check_is_fitted(self)
         return self._points(X, reset=False)
 
@@ -108,9 +112,14 @@ class GraphEstimator(PointEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
-        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.gamma = gamma
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.epsilon = epsilon
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -119,13 +128,15 @@ class GraphEstimator(PointEstimator):
             cls.__doc__ = cls.__doc__.replace("{graph parameters}", shared)
 
     def _graph_of(self, X: Any, rng: np.random.Generator) -> KernelGraph:
-        is_default = isinstance(self.bandwidth, str) and self.bandwidth == ADAPTIVE
-        scale = {} if is_default and self.gamma is not None else {"bandwidth": self.bandwidth}
-        shared = {key: getattr(self, key) for key in ("gamma", "n_neighbors", "metric", "epsilon")}
-        return KernelGraph(X, self.kernel, **scale, **shared, seed=rng)
+        """Returns the graph of the points X, with this estimator's parameters."""
+        options = {key: getattr(self, key) for key in ("gamma", "n_neighbors", "metric", "epsilon")}
+        has_default_bandwidth = isinstance(self.bandwidth, str) and self.bandwidth == ADAPTIVE
+        if self.gamma is None or not has_default_bandwidth:  # the graph refuses both at once
+            options["bandwidth"] = self.bandwidth
+        return KernelGraph(X, self.kernel, **options, seed=rng)
 
     def _new_points(self, X: Any) -> NewPoints:
-        queries = self._queries(X)
+        queries = self._queries(X)  # first, as it reports an estimator that is not fitted
         return NewPoints(self.graph_, queries)
 
 

@@ -2,12 +2,11 @@
 
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import ClusterMixin
 
-from ..algorithms.clustering.spectral import community_labels, spectral_clustering
+from ..algorithms.spectral_clustering.clusters import distinct_row_labels
 from ..core.arrays import Ints
-from ..core.errors import check_count, warn
+from ..core.errors import check_count
 from ._base import GraphEstimator, on_own_threads, rng_of
 
 
@@ -53,9 +52,14 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
         n_jobs: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
-        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
-        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.gamma = gamma
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.epsilon = epsilon
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -73,17 +77,12 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
         self
             The fitted estimator.
         """
-        X, rng = self._points(X), rng_of(self.random_state)
+        X = self._points(X)
+        rng = rng_of(self.random_state)
         k = check_count("n_clusters", self.n_clusters, least=1, nodes=X.shape[0])
         G = self._graph_of(X, rng)
-        firsts, places, _ = G._oracle.neighborhoods.copies
-        labels = community_labels(G, spectral_clustering(G, k, seed=rng))[firsts[places]]
-        if (found := np.count_nonzero(sizes := np.bincount(labels))) < k:
-            warn(
-                f"equal rows stay together, which leaves {found} of {k} clusters for "
-                f"{len(firsts):,} distinct rows. Use a smaller n_clusters"
-            )
-        self.graph_, self.labels_ = G, np.argsort(np.argsort(-sizes, kind="stable"))[labels]
+        self.labels_ = distinct_row_labels(G, k, rng)
+        self.graph_ = G
         return self
 
     @on_own_threads
@@ -101,6 +100,7 @@ class SpectralClustering(ClusterMixin, GraphEstimator):
             Their clusters.
         """
         points = self._new_points(X)
-        labels, (places, rows) = points.likeliest(self.labels_), points.copies()
-        labels[places] = self.labels_[rows]
+        labels = points.likeliest(self.labels_)
+        positions, rows = points.copies()
+        labels[positions] = self.labels_[rows]
         return labels

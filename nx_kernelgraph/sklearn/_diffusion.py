@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from ..algorithms.diffusion import extended_map, fitted_map
+from ..algorithms.diffusion.fitting import extended_map, fitted_map
 from ..core.arrays import Eigenpairs, Floats
 from ..core.errors import check_count
 from ._base import Embedding, on_own_threads, rng_of
@@ -61,10 +61,17 @@ class DiffusionMap(Embedding):
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.n_components, self.alpha, self.t = n_components, alpha, t
-        self.kernel, self.bandwidth, self.gamma = kernel, bandwidth, gamma
-        self.n_neighbors, self.metric, self.epsilon = n_neighbors, metric, epsilon
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.n_components = n_components
+        self.alpha = alpha
+        self.t = t
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.gamma = gamma
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.epsilon = epsilon
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
     @on_own_threads
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -84,9 +91,12 @@ class DiffusionMap(Embedding):
         """
         k = check_count("n_components", self.n_components, least=1)
         X = self._points(X, ensure_min_samples=k + 1)
-        G = self._graph_of(X, rng := rng_of(self.random_state))
+        rng = rng_of(self.random_state)
+        G = self._graph_of(X, rng)
         pairs, self._factors = fitted_map(G, k, self.alpha, self.t, rng)
-        self.graph_, (self.eigenvalues_, self.embedding_) = G, pairs
+        self.graph_ = G
+        self.eigenvalues_ = pairs.values
+        self.embedding_ = pairs.vectors
         return self
 
     @on_own_threads

@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from ..algorithms.label_propagation import propagate_labels
-from ..core.arrays import Floats, Ints
-from ..graph.access import adaptive_neighbors
+from ..algorithms.label_propagation.labels import propagate_labels
+from ..algorithms.label_propagation.prediction import class_shares, predicted_classes
+from ..core.arrays import Floats
 from ..graph.labels import is_missing
-from ..graph.new_points import NewPoints
 from ..graph.tables import unreal_types
 from ._base import GraphEstimator, on_own_threads, rng_of
 
@@ -67,14 +66,17 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
             raise ValueError("every entry of y is -1 or None; give at least one point a label")
         given = y[known]
         if y.dtype == object and not unreal_types(given):
-            given = np.array(given.tolist())
+            given = np.array(given.tolist())  # scikit-learn refuses numbers that are objects
         check_classification_targets(given)
         classes, numbers = np.unique(given, return_inverse=True)
-        G = self._graph_of(X, rng := rng_of(self.random_state))
+        rng = rng_of(self.random_state)
+        G = self._graph_of(X, rng)
         labels = dict(zip(known.tolist(), numbers.tolist(), strict=True))
         found = propagate_labels(G, labels, seed=rng)
-        self.graph_, self._numbers = G, np.array(list(found.values()))
-        self.classes_, self.transduction_ = classes, classes[self._numbers]
+        self.graph_ = G
+        self._numbers = np.array(list(found.values()))
+        self.classes_ = classes
+        self.transduction_ = classes[self._numbers]
         return self
 
     @on_own_threads
@@ -92,10 +94,9 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
             The shares, of which 99% are within `epsilon`. They are not calibrated.
         """
         points = self._new_points(X)
-        shares, (places, numbers) = points.shares(self._numbers), self._repeated(points)
-        shares[places] = numbers[:, None] == np.arange(len(self.classes_))
-        return shares
+        return class_shares(points, self._numbers)
 
+    @on_own_threads
     def predict(self, X: Any) -> NDArray[Any]:
         """The class to which each new point has the most weight.
 
@@ -110,26 +111,13 @@ class LabelPropagation(ClassifierMixin, GraphEstimator):
             Their labels.
         """
         points = self._new_points(X)
-        numbers, (places, fitted) = points.likeliest(self._numbers), self._repeated(points)
-        numbers[places] = fitted
+        numbers = predicted_classes(points, self._numbers)
         return self.classes_[numbers]
-
-    def _repeated(self, points: NewPoints) -> tuple[Ints, Ints]:
-        """The places of the points whose many fitted copies agree on a class, and those classes.
-
-        Their weights could not tell: to the adaptive rule, a point's nearest is as near as a copy.
-        """
-        firsts, of_rows, counts = self.graph_._oracle.neighborhoods.copies
-        agreeing = np.bincount(of_rows, self._numbers == self._numbers[firsts[of_rows]])
-        is_settled = (agreeing == counts) & (counts > 1)
-        if not (is_settled.any() and adaptive_neighbors(self.graph_)):
-            return firsts[:0], firsts[:0]
-        places, rows = points.copies()
-        return places[is_settled[of_rows[rows]]], self._numbers[rows[is_settled[of_rows[rows]]]]
 
 
 def _without_missing(y: Any) -> Any:
-    """The labels, with -1 in place of None and its like among objects."""
-    if y is None or (cells := np.asarray(y)).dtype != object:
+    """Returns the labels, with -1 in place of None and its like among objects."""
+    labels = np.asarray(y)
+    if y is None or labels.dtype != object:
         return y
-    return np.where(np.vectorize(is_missing, [bool])(cells), -1, cells)
+    return np.where(np.vectorize(is_missing, [bool])(labels), -1, labels)

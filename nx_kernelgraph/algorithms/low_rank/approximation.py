@@ -17,9 +17,12 @@ from .pivoted import by_pivots
 from .rows import by_row_norms
 
 # LAPACK is quicker than an iteration up to this many nodes, or this many for each eigenpair.
-_DENSE_NODES, _DENSE_NODES_A_RANK = 1024, 8
-# Spare vectors keep a close next eigenvalue from stalling LOBPCG, and the steps bound its effort.
-_SPARE_VECTORS, _MOST_STEPS = 8, 500
+_DENSE_NODES = 1024
+_DENSE_NODES_A_RANK = 8
+# Spare vectors keep a close next eigenvalue from stalling LOBPCG.
+_SPARE_VECTORS = 8
+# This bounds its effort where the eigenvalues are nearly equal. It then warns.
+_MOST_STEPS = 500
 
 
 @algorithm
@@ -101,7 +104,8 @@ def low_rank(
     check_choice("method", method, ("pivoted", "row_norm"))
     oracle, _ = oracle_of(G, epsilon)
     rank = check_count("rank", rank, least=1, nodes=oracle.n)
-    epsilon, rng = epsilon_of(G, epsilon), generator(seed)
+    epsilon = epsilon_of(G, epsilon)
+    rng = generator(seed)
 
     if oracle.n <= max(_DENSE_NODES, _DENSE_NODES_A_RANK * rank):
         values, vectors = _from_dense(oracle, rank)
@@ -121,8 +125,11 @@ def low_rank(
 def _from_rows(
     oracle: Oracle, rank: int, pivoted: bool, epsilon: float, rng: np.random.Generator
 ) -> Eigenpairs:
+    """Returns the eigenpairs from a sample of K's rows, and warns if they miss their error."""
     found = by_pivots(oracle, rank, epsilon, rng) if pivoted else None
-    pairs, excess = found or by_row_norms(oracle, rank, epsilon, rng, relative=pivoted)
+    if found is None:  # either no pivots were asked for, or they showed K to be indefinite
+        found = by_row_norms(oracle, rank, epsilon, rng, relative=pivoted)
+    pairs, excess = found
     if pivoted and 1 + excess > (1 + epsilon) ** 2:
         _warn_short(f"an error of up to about {(1 + excess) ** 0.5:.3g} times the least", epsilon)
     elif not pivoted and excess > epsilon:
@@ -131,6 +138,7 @@ def _from_rows(
 
 
 def _from_dense(oracle: Oracle, rank: int) -> Eigenpairs:
+    """Returns the eigenpairs of largest size, by LAPACK on the whole of K."""
     n = oracle.n
     # LAPACK holds three matrices.
     require_memory(24 * n * n, f"A rank of {rank:,} on {n:,} nodes", "Use a lower rank.")
@@ -144,14 +152,18 @@ def _from_dense(oracle: Oracle, rank: int) -> Eigenpairs:
 def _from_products(
     oracle: Oracle, rank: int, epsilon: float, rng: np.random.Generator
 ) -> Eigenpairs:
-    n, width = oracle.n, rank + _SPARE_VECTORS
+    """Returns the eigenpairs of largest size, by LOBPCG on exact products with K."""
+    n = oracle.n
+    width = rank + _SPARE_VECTORS
     # LOBPCG holds about 14 blocks of vectors.
     require_memory(112 * n * width, f"A rank of {rank:,} on {n:,} nodes", "Use a lower rank.")
-    start, steps = rng.standard_normal((n, width)), steps_for(n, epsilon, _MOST_STEPS)
+    start = rng.standard_normal((n, width))
+    steps = steps_for(n, epsilon, _MOST_STEPS)
     pairs, residual = dominant_eigenpairs(
         lambda block: oracle.product(block) + block, start, rank, steps, signed=False
     )
-    if residual > max(epsilon * abs(pairs.values[-1]), NEARLY_CONVERGED * abs(pairs.values[0])):
+    allowed = max(epsilon * abs(pairs.values[-1]), NEARLY_CONVERGED * abs(pairs.values[0]))
+    if residual > allowed:
         _warn_short(f"eigenvalues within {residual:.2g} of true ones", epsilon)
     return pairs
 

@@ -14,7 +14,8 @@ from ...oracles.protocol import Oracle
 # An eigenvalue of a Gram matrix below this share of the largest is rounding.
 _GRAM_ROUNDING = 1e-14
 # Strips are wide enough for BLAS to run at full speed, and few, as each returns a partial sum.
-_NARROWEST_STRIP, _MOST_STRIPS = 1024, 128
+_NARROWEST_STRIP = 1024
+_MOST_STRIPS = 128
 
 
 def require_room(n: int, rank: int, rows: int, itemsize: int = 4) -> None:
@@ -27,8 +28,8 @@ def require_room(n: int, rank: int, rows: int, itemsize: int = 4) -> None:
 
 
 def read_kernel(oracle: Oracle, rows: Ints, columns: Ints | slice, rough: bool) -> Floats:
-    """K[rows][:, columns], with its ones on the diagonal. With `rough`, in float32."""
-    columns = np.r_[columns]
+    """Returns K[rows][:, columns], with its ones on the diagonal. With `rough`, in float32."""
+    columns = np.r_[columns]  # a slice becomes an array
     block = oracle.block(rows, columns, rough)
     block = block.astype(np.float32 if rough else np.float64, copy=False)
     block[rows[:, None] == columns] = 1
@@ -36,17 +37,17 @@ def read_kernel(oracle: Oracle, rows: Ints, columns: Ints | slice, rough: bool) 
 
 
 def squared_norms(oracle: Oracle) -> Floats:
-    """The squared norm of each row of K, by one density estimate each on the squared kernel."""
+    """Returns the squared norm of each row of K: 1 plus its degree under the squared kernel."""
     return oracle.power(2).degrees() + 1
 
 
 def strips(n: int) -> list[slice]:
-    """A factor's columns, as units of work."""
+    """Returns slices of a factor's n columns, as units of work."""
     return spans(n, max(_NARROWEST_STRIP, n // _MOST_STRIPS))
 
 
 def top_of_gram(gram: Floats, count: int) -> Eigenpairs:
-    """The top `count` eigenpairs, descending, without those that are lost in rounding."""
+    """Returns the top `count` eigenpairs, descending, without those that are lost in rounding."""
     values, vectors = extreme_eigenpairs(gram, count, largest=True)
     kept = np.flatnonzero(values > _GRAM_ROUNDING * values[-1])[::-1]
     return Eigenpairs(values[kept], vectors[:, kept])
@@ -55,11 +56,13 @@ def top_of_gram(gram: Floats, count: int) -> Eigenpairs:
 def eigenpairs_from(
     factor: Floats, mixture: Floats, values: Floats, rank: int, rng: np.random.Generator
 ) -> Eigenpairs:
-    """`values` with the nearly orthonormal vectors factorᵀ·mixture, made exactly so.
+    """Returns `values` with the nearly orthonormal vectors factorᵀ·mixture, made exactly so.
 
-    Rounding is corrected in the later vectors. Pairs with the value 0 fill up to `rank`.
+    This is Cholesky QR, which corrects each vector against the earlier ones only. Random vectors
+    with the value 0 fill up to `rank`.
     """
-    n, found = factor.shape[1], len(values)
+    n = factor.shape[1]
+    found = len(values)
     vectors = np.empty((n, rank))
     vectors[:, found:] = rng.standard_normal((n, rank - found)) / math.sqrt(n)
 
@@ -67,7 +70,8 @@ def eigenpairs_from(
         vectors[span, :found] = factor[:, span].T @ mixture
         return vectors[span].T @ vectors[span]
 
-    lower = np.linalg.cholesky(np.sum(run(mix, strips(n), "eigenvectors", blas=True), axis=0))
+    gram = np.sum(run(mix, strips(n), "eigenvectors", blas=True), axis=0)
+    lower = np.linalg.cholesky(gram)
 
     def orthonormalize(span: slice) -> None:
         vectors[span] = solve_triangular(lower, vectors[span].T, lower=True).T

@@ -9,8 +9,8 @@ from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.algorithms.clustering import gaps
-from nx_kernelgraph.algorithms.clustering.landmarks import landmark_embedding
+from nx_kernelgraph.algorithms.spectral_clustering import outline
+from nx_kernelgraph.algorithms.spectral_clustering.landmarks import landmark_embedding
 from nx_kernelgraph.graph.access import oracle_of
 from nx_kernelgraph.multilevel.merging import merge_tree
 
@@ -155,7 +155,7 @@ def test_two_rare_clusters_that_one_heavy_edge_joins():
 
 @pytest.mark.parametrize("most_leaves", [np.inf, 0])
 def test_outliers_take_no_cluster_however_many_they_are(most_leaves, monkeypatch):
-    monkeypatch.setattr(gaps, "DENSE_NODES", most_leaves)
+    monkeypatch.setattr(outline, "DENSE_NODES", most_leaves)
     points, truth = mixture([4200, 1800], np.zeros((2, 10)))
     points[truth == 1] = 8 * (points[truth == 1] + 7)
     found = cluster(kg.KernelGraph(points, bandwidth="local"), 3)
@@ -166,7 +166,7 @@ def test_outliers_take_no_cluster_however_many_they_are(most_leaves, monkeypatch
 @pytest.mark.parametrize("most_leaves", [np.inf, 0])
 def test_heavy_tails_take_no_cluster(most_leaves, monkeypatch):
     """Loose pairs in the tails merge with each other, and so lie deep in the tree."""
-    monkeypatch.setattr(gaps, "DENSE_NODES", most_leaves)
+    monkeypatch.setattr(outline, "DENSE_NODES", most_leaves)
     truth = np.arange(9000) % 3
     points = np.random.default_rng(0).standard_t(2, (9000, 3)) + 10 * np.eye(3)[truth]
     assert adjusted_rand_score(truth, cluster(kg.KernelGraph(points, bandwidth=0.7), 3)) > 0.93
@@ -204,7 +204,7 @@ def test_copies_part_only_for_want_of_points(k, kernel):
 def test_each_edge_is_counted_at_the_merge_that_joins_its_ends():
     graph = csr_array(adjacency(blobs(70), bandwidth=0.7))
     tree, members = merge_tree(graph), [[u] for u in range(70)]
-    for (a, b), found in zip(tree.children, gaps._cuts(tree, graph), strict=True):
+    for (a, b), found in zip(tree.children, outline.merge_cuts(tree, graph), strict=True):
         assert found == pytest.approx(graph[members[a]][:, members[b]].sum(), rel=1e-9, abs=0)
         members.append(members[a] + members[b])
 

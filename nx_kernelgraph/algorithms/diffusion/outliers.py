@@ -1,0 +1,46 @@
+"""Outliers that take a coordinate: a few nodes with a weak cut have a slow mode of their own."""
+
+import math
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from ...core.tolerances import SMALLEST
+from ...multilevel.graph import NeighborGraph
+from ...oracles.protocol import Oracle
+from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
+from ..spectral_clustering.outline import LIGHT, Outline
+
+#: Outliers are sought if this share of the nodes has half of a coordinate's spread. In a normal
+#: distribution it has about a quarter.
+FEW_NODES = 0.05
+
+
+def outliers_in_map(
+    oracle: Oracle, vectors: Floats, is_adaptive: bool, rng: np.random.Generator
+) -> Bools:
+    """Returns which nodes are outliers, if they have most of a coordinate's spread, and else none.
+
+    A coordinate's *spread* is the sum of its squared deviations from the median.
+    """
+    none = np.zeros(oracle.n, bool)
+    deviations = np.abs(vectors - np.median(vectors, axis=0))
+    squares = np.square(deviations / np.maximum(deviations.max(axis=0), SMALLEST))
+    half_spreads = squares.sum(axis=0) / 2
+    few = math.ceil(FEW_NODES * oracle.n)
+    spreads_of_few = np.partition(squares, -few, axis=0)[-few:].sum(axis=0)
+    if not (spreads_of_few > half_spreads).any():
+        return none
+
+    adjacency = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
+    if not adjacency.nnz:
+        return none
+    # k coordinates and the constant vector can tell k + 1 clusters apart.
+    graph = NeighborGraph.of_edges(adjacency)
+    is_outlier = Outline(graph, vectors.shape[1] + 1, rng, is_adaptive).outliers()
+    # With alpha, even a lone light node can hold a coordinate.
+    degrees = adjacency.sum(axis=1)
+    is_outlier |= degrees < LIGHT * np.median(degrees)
+    are_a_minority = 2 * is_outlier.sum() < oracle.n
+    take_a_coordinate = (is_outlier @ squares > half_spreads).any()
+    return is_outlier if are_a_minority and take_a_coordinate else none

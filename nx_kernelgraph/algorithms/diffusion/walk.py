@@ -1,0 +1,46 @@
+"""The eigenpairs of the random walk on which a diffusion map rests.
+
+Each node has the *factor* f = degree^-alpha. The walk P steps from u to v with a chance in
+proportion to w(u, v)·f(v) (Coifman and Lafon, 2006).
+"""
+
+import numpy as np
+
+from ...core.arrays import Eigenpairs, Floats, Ints, put_back
+from ...linalg.walk import light_nodes, right_eigenpairs
+from ...oracles.protocol import Oracle
+from ..eigenpairs import degree_factors, solved_problem
+
+# The solver's error at a node grows as 1/√degree, and so passes epsilon where the degree is
+# epsilon² of the mean. Exact vectors have about six digits, and keep three down to this share.
+_LIGHTEST_SHARE = 1e-6
+
+
+def walk_eigenpairs(
+    oracle: Oracle, k: int, alpha: float, epsilon: float, rng: np.random.Generator
+) -> Eigenpairs:
+    """Returns the k largest eigenvalues of P after the trivial 1, and their right eigenvectors."""
+    pairs, problem, rows = solved_problem(oracle, k + 1, True, epsilon, rng, alpha)
+    light = light_nodes(problem, max(epsilon**2, _LIGHTEST_SHARE))
+    values, vectors = right_eigenpairs(problem, pairs, light)
+    vectors = put_back(vectors, rows)
+    if not epsilon and not oracle.is_stored:
+        # The problem had only a sample of the light nodes' edges. x = P·x / value uses them all.
+        nodes, steps = exact_step(oracle, degree_factors(oracle, alpha), vectors, rows[light])
+        vectors[nodes] = steps / values
+    return Eigenpairs(values, vectors)
+
+
+def exact_step(oracle: Oracle, factors: Floats, vectors: Floats, rows: Ints) -> tuple[Ints, Floats]:
+    """Returns those of `rows` that have an edge, and P·vectors at each of them."""
+    sums = oracle.product(step_terms(vectors, factors), rows)
+    has_edge = sums[:, 0] > 0
+    return rows[has_edge], sums[has_edge, 1:] / sums[has_edge, :1]
+
+
+def step_terms(vectors: Floats, factors: Floats) -> Floats:
+    """Returns the columns whose products with the weights are the parts of P·vectors.
+
+    The first gives the common denominator, and the others the numerators.
+    """
+    return np.column_stack([factors, factors[:, None] * vectors])

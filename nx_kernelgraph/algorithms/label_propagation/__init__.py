@@ -1,0 +1,1 @@
+"""Spreading a few labels to every node. `labels.py` has the public function."""

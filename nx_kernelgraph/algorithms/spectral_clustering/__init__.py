@@ -1,0 +1,1 @@
+"""Spectral clustering. `clusters.py` has the steps, and each other file does one of them."""
