@@ -320,3 +320,33 @@ def test_community_labels():
         kg.community_labels(G, [{"a"}, {"a", 7}])
     with pytest.raises(nx.NodeNotFound, match="'z'"):
         kg.community_labels(G, [{"z"}])
+
+
+def test_an_adaptive_graph_shares_its_merge_tree_with_the_layout(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(
+        "nx_kernelgraph.multilevel.graph.merge_tree",
+        lambda graph, volumes: sizes.append(len(volumes)) or merge_tree(graph, volumes),
+    )
+    G = kg.KernelGraph(blobs(400, gap=3, dimensions=5), bandwidth="adaptive")
+    first = cluster(G, 2)
+    assert sizes == [400]
+    kg.layout(G, seed=0)
+    assert np.array_equal(cluster(G, 2), first)
+    assert sizes.count(400) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("sizes", [[900] + [25] * 4, [20] * 40])
+def test_tight_groups_among_scattered_outliers(sizes, seed):
+    """Each group is one node of the graph of neighbours, and the outliers lie between them."""
+    points, truth = make_blobs(sizes, 32, cluster_std=0.5, random_state=seed)
+    outliers = np.random.default_rng(seed).uniform(-10, 10, (8, 32))
+    G = kg.KernelGraph(np.vstack([points, outliers]), bandwidth="adaptive")
+    assert adjusted_rand_score(truth, cluster(G, len(sizes))[: len(truth)]) == 1
+
+
+def test_a_lumped_group_is_reported():
+    points, _ = make_blobs([900] + [25] * 4, 32, random_state=0)
+    with pytest.warns(kg.AccuracyWarning, match="separate piece of 25 nodes"):
+        cluster(kg.KernelGraph(points, bandwidth="adaptive"), 2)

@@ -1,1 +1,1 @@
-"""Spectral clustering."""
+"""The hierarchy of clusters."""

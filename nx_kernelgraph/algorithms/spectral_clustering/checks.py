@@ -28,18 +28,23 @@ def check_weights_differ(oracle: Oracle, rng: np.random.Generator) -> None:
         )
 
 
-def check_no_piece_is_lost(adjacency: csr_array, pieces: Ints, labels: Ints) -> None:
+def check_no_piece_is_lost(
+    adjacency: csr_array, pieces: Ints, labels: Ints, point_counts: Ints | None
+) -> None:
     """Warns of a piece that is a minority in a cluster, and far more separate than some cluster."""
     pieces = pieces + 1  # so that OUTLIER is 0
-    sizes = np.bincount(pieces)
+    sizes = np.bincount(pieces, point_counts).astype(int)
     cluster_of_piece = np.zeros(len(sizes), int)
     cluster_of_piece[pieces] = labels
-    is_minority = 2 * sizes <= np.bincount(labels)[cluster_of_piece]
-    is_lost = is_minority & (sizes >= least_cluster_size(len(labels)))
+    is_minority = 2 * sizes <= np.bincount(labels, point_counts)[cluster_of_piece]
+    is_lost = is_minority & (sizes >= least_cluster_size(int(sizes.sum())))
     is_lost[0] = False
     if is_lost.any():
-        highest = _conductances(adjacency, labels).max()
-        is_lost &= _conductances(adjacency, pieces) <= LIGHT * highest + ROUNDING
+        degrees = adjacency.sum(axis=1)
+        if point_counts is not None:
+            degrees += point_counts - 1  # for the edges within a group, which weigh up to 1
+        highest = _conductances(adjacency, degrees, labels).max()
+        is_lost &= _conductances(adjacency, degrees, pieces) <= LIGHT * highest + ROUNDING
     if is_lost.any():
         warn(
             f"a separate piece of {sizes[is_lost].max():,} nodes was merged into another cluster; "
@@ -48,8 +53,8 @@ def check_no_piece_is_lost(adjacency: csr_array, pieces: Ints, labels: Ints) -> 
         )
 
 
-def _conductances(adjacency: csr_array, labels: Ints) -> Floats:
+def _conductances(adjacency: csr_array, degrees: Floats, labels: Ints) -> Floats:
     """Returns cut / volume for the nodes of each label, or 0 if they have no edge."""
-    volumes = np.bincount(labels, adjacency.sum(axis=1))
+    volumes = np.bincount(labels, degrees)
     cuts = cuts_between(adjacency, labels).sum(axis=1)
     return cuts / np.where(volumes > 0, volumes, 1)

@@ -13,7 +13,9 @@ from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_
 from ...graph.kernel_graph import KernelGraph
 from ...kernels.kernel import NAMED
 from ...linalg.embedding import require_room_to_embed
+from ...linalg.sparse import at_rows
 from ...multilevel.graph import NeighborGraph, neighbor_graph_on
+from ...multilevel.weights import LEAST_WEIGHT
 from ...oracles.protocol import Oracle, PointOracle
 from ..communities.labels import community_labels
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
@@ -21,7 +23,7 @@ from ..registry import algorithm
 from .checks import check_no_piece_is_lost, check_weights_differ
 from .eigenvectors import Refinement, clusters_by_eigenvectors
 from .joining import attach_outliers, merge_nearest
-from .outline import Outline
+from .outline import Outline, least_cluster_size
 
 # From this many points, the edges to their nearest take some hundred MiB.
 _MANY_POINTS = 2**17
@@ -162,12 +164,33 @@ def _of_neighbor_graph(
     oracle: PointOracle, graph: NeighborGraph, k: int, rng: np.random.Generator
 ) -> Ints:
     """Returns the cluster of each node of the oracle's graph of neighbours."""
-    outline = Outline(graph, k, rng, is_adaptive=True)
     of_nodes = oracle if len(graph) == oracle.n else oracle.subset(graph.first_rows)
-    # The eigensolver needs float64. `astype` would sort the shared matrix in place.
+    point_counts = np.bincount(graph.nodes_of_points)
+    median_degree = float(np.median(graph.adjacency.sum(axis=1)))
+    graph = _with_large_groups_apart(graph, point_counts, k)
+    outline = Outline(graph, k, rng, is_adaptive=True, median_degree=median_degree)
+    # The eigensolver needs float64. `astype` would copy the indices too.
     shared = graph.adjacency
-    arrays = shared.data.astype(float), shared.indices.copy(), shared.indptr.copy()
-    return _clusters(of_nodes, csr_array(arrays, shared.shape), outline, Refinement.NONE, rng)
+    adjacency = csr_array((shared.data.astype(float), shared.indices, shared.indptr), shared.shape)
+    return _clusters(of_nodes, adjacency, outline, Refinement.NONE, rng, point_counts)
+
+
+def _with_large_groups_apart(graph: NeighborGraph, point_counts: Ints, k: int) -> NeighborGraph:
+    """Returns the graph with a gap around each group that is large enough to be a cluster.
+
+    A group is one node, with edges of ordinary weight to whatever is nearest. But if its points
+    have only each other as neighbours, then the kernel gives them next to no weight to the rest.
+    """
+    assert graph.n_neighbors is not None
+    least = least_cluster_size(int(point_counts.sum()), k)
+    is_apart = (point_counts > graph.n_neighbors) & (graph.masses >= least)
+    if not is_apart.any():
+        return graph
+    adjacency = graph.adjacency.copy()
+    # A node that is tied mostly to such groups is an outlier between them, and is set apart too.
+    is_apart |= 2 * (adjacency @ is_apart) > adjacency.sum(axis=1)
+    adjacency.data[at_rows(adjacency, is_apart) | is_apart[adjacency.indices]] *= LEAST_WEIGHT
+    return replace(graph, adjacency=adjacency)
 
 
 def _of_sparsifier(
@@ -199,8 +222,12 @@ def _clusters(
     outline: Outline,
     refinement: Refinement,
     rng: np.random.Generator,
+    point_counts: Ints | None = None,
 ) -> Ints:
-    """Returns each node's cluster, given a sparse graph on the oracle's nodes and its outline."""
+    """Returns each node's cluster, given a sparse graph on the oracle's nodes and its outline.
+
+    `point_counts` has the distinct points at each node, where that is not always one.
+    """
     check_weights_differ(oracle, rng)
     if outline.is_split_by_gaps:
         labels = outline.clusters()
@@ -208,5 +235,5 @@ def _clusters(
         labels = clusters_by_eigenvectors(oracle, adjacency, outline, refinement, rng)
     labels = attach_outliers(oracle, adjacency, labels, rng)
     labels = merge_nearest(oracle, labels, outline.k, rng)
-    check_no_piece_is_lost(adjacency, outline.pieces(), labels)
+    check_no_piece_is_lost(adjacency, outline.pieces(), labels, point_counts)
     return labels

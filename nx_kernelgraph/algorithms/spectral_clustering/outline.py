@@ -45,9 +45,13 @@ _REGIONS_A_VECTOR = 4
 _LEAST_LINKAGE = 0.002
 
 
-def least_cluster_size(n: int) -> float:
-    """Returns the fewest nodes that are more than outliers: 10 of a thousand, 316 of a million."""
-    return max(10, (n / 10) ** 0.5)
+def least_cluster_size(n: int, k: int | None = None) -> float:
+    """Returns the fewest nodes that are more than outliers: 10 of a thousand, 316 of a million.
+
+    It is less if so many clusters are sought that a mean one has not many more.
+    """
+    least = max(10, (n / 10) ** 0.5)
+    return least if k is None else min(least, _SMALL_SHARE * n / k)
 
 
 class Outline:
@@ -57,14 +61,20 @@ class Outline:
     the degrees are about equal. A light node is then an outlier, unless it stands for several rows.
 
     Below, a *set* is a cluster of the merge tree, and weights are in units of the median degree.
+    Give `median_degree` if the nodes hide the edges that would set it, as groups of points do.
     """
 
     def __init__(
-        self, graph: NeighborGraph, k: int, rng: np.random.Generator, is_adaptive: bool = False
+        self,
+        graph: NeighborGraph,
+        k: int,
+        rng: np.random.Generator,
+        is_adaptive: bool = False,
+        median_degree: float | None = None,
     ) -> None:
         self.k = k
         degrees = graph.adjacency @ np.ones(len(graph))
-        median = np.median(degrees[degrees > 0])
+        median = median_degree or float(np.median(degrees[degrees > 0]))
         self._leaves, adjacency, self._tree = _tree_of(graph, degrees, LIGHT * median, k, rng)
         cuts = merge_cuts(self._tree, adjacency) / median
 
@@ -72,7 +82,7 @@ class Outline:
         self._is_light = is_adaptive and degrees < LIGHT
         if is_adaptive:
             degrees += LIGHT * (graph.masses > 1)  # a loop, which sets far copies behind a gap
-            self._penalties = self._penalties_by_rows(graph.masses * (degrees >= LIGHT))
+            self._penalties = self._penalties_by_rows(graph, degrees)
         else:
             self._penalties = self._penalties_by_nodes(degrees, cuts)
         # A light node counts as less than one.
@@ -152,9 +162,11 @@ class Outline:
         lighter = np.where(volumes[left] < volumes[right], left, right)
         return np.maximum(normalized_cuts, self._conductances[lighter] - ROUNDING)
 
-    def _penalties_by_rows(self, rows: Ints) -> Floats:
-        """Returns the penalty of each set, given the rows that count at each node."""
-        penalties = _size_penalties(self._by_set(rows), len(rows), self.k)
+    def _penalties_by_rows(self, graph: NeighborGraph, degrees: Floats) -> Floats:
+        """Returns each set's penalty. Its size is the rows at nodes that are not light."""
+        sizes = self._by_set(graph.masses * (degrees >= LIGHT))
+        distinct_count = int(graph.copies.max()) + 1
+        penalties = _size_penalties(sizes, distinct_count, self.k)
         return self._tree.gathered(np.minimum, penalties)
 
     def _penalties_by_nodes(self, degrees: Floats, cuts: Floats) -> Floats:
@@ -245,10 +257,9 @@ def _size_penalties(sizes: Floats, n: int, k: int) -> Floats:
     1/size² is about the lowest eigenvalue of a path of that size. So a small set is a cluster only
     if its cut is weaker than one across a thin shape would be.
     """
-    least = min(least_cluster_size(n), _SMALL_SHARE * n / k)
     large = _LARGE_SHARE * n / k
     penalties = np.maximum(1 / np.maximum(sizes, 1) - 1 / large, 0) ** 2
-    penalties[sizes < least] = np.inf
+    penalties[sizes < least_cluster_size(n, k)] = np.inf
     return penalties
 
 
