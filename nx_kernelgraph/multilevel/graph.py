@@ -138,7 +138,7 @@ def _of_points(oracle: PointOracle, n_neighbors: int) -> NeighborGraph:
     is_hub = hubs(neighborhoods, n_neighbors)
     masses = np.where(is_hub, 1, copies.counts)
 
-    spanning = SpanningTree.of_points(oracle)
+    spanning = SpanningTree.of_points(oracle, table)
     separated = SeparatedSets.of(spanning, masses)
     nodes = separated.groups(n_neighbors)
     _, leaders = np.unique(nodes, return_index=True)

@@ -12,7 +12,7 @@ from ..core.threads import run
 from ..linalg.sparse import at_rows, by_strips
 
 #: The fewest and the most draws of a node's neighbours. Twice as many walks share them.
-_DRAWS = 32, 128
+_DRAWS = 16, 128
 #: Within those bounds, the draws in all. A small graph gets more, as its cuts have few edges.
 _ALL_DRAWS = 2**20
 
