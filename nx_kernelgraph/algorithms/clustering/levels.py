@@ -21,10 +21,10 @@ _SPACING = 1.3
 _CAUTION = 0.5
 #: No cluster is made below the score of two halves between which this share of their walks cross.
 #: A split that so many cross is no split, and the tiniest clusters would gain most from it.
-_MIXED = 0.25
+_MIXED = 0.3
 #: A cluster that lasts over this ratio of heights is beyond doubt, and gains no more. Of two cuts
 #: with only such clusters the finer then wins, as it says more.
-_BEYOND_DOUBT = 50
+_BEYOND_DOUBT = 25
 
 
 class Splits(NamedTuple):

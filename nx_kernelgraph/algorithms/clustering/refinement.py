@@ -83,19 +83,21 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
         return _hosts(agreements, cells, steps[:_CANDIDATES], walk(steps, cells, lengths, rng))
 
     # A first dendrogram tells how large the clusters are, and so how far the walks may go.
-    starts_wide = _holds_all_neighbors(n / cell_count, graph)
-    steps = _steps(graph, starts_wide, rng)
+    steps = draw_steps(graph.adjacency, graph.masses, rng)
     top = merge_cells(cells, steps)
     patches = top.runs(max(2, cell_count // 2))[cells]
     cluster_size = n / best_count(top, np.bincount(cells, sizes), n)
     lengths = _lengths_within(cluster_size)
-    if _holds_all_neighbors(cluster_size, graph) and not starts_wide:
-        steps = _steps(graph, True, rng)
+    wide_steps = steps
+    if graph.n_neighbors is not None and cluster_size > REACH * graph.n_neighbors:
+        # A cluster has room for all of a point's neighbours, so the farther may count for more.
+        wide_steps = draw_steps(graph.adjacency.sqrt(), graph.masses, rng)
 
-    # Moving the nodes makes cleaner cells, which are merged anew. Then the nodes move once more.
-    hosts = find_hosts(top, cells, steps, lengths)
+    # Moving the nodes makes cleaner cells, which are merged anew.
+    hosts = find_hosts(top, cells, wide_steps, lengths)
     _, cells = np.unique(cells[hosts], return_inverse=True)
-    top = merge_cells(cells, steps)
+    top = merge_cells(cells, wide_steps)
+    # The last move only settles the borders, where the nearest neighbours know best.
     second_hosts = find_hosts(top, cells, steps, lengths)
     cells = cells[second_hosts]
     hosts = hosts[second_hosts]
@@ -109,17 +111,6 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
     order, heights = between.expanded(cells, within, beside=hosts)
     refined = Dendrogram(order, np.maximum(heights, ranked[0]))  # only copies merge at height 0
     return Refinement(merged_dendrogram(graph.tree, scores), refined, patches)
-
-
-def _holds_all_neighbors(size: float, graph: NeighborGraph) -> bool:
-    """Returns whether a cluster of this many points has room for all the neighbours of each."""
-    return graph.n_neighbors is not None and size > REACH * graph.n_neighbors
-
-
-def _steps(graph: NeighborGraph, is_wide: bool, rng: np.random.Generator) -> Ints:
-    """Returns random steps. Wide ones follow the roots of the weights, and so reach farther."""
-    adjacency = graph.adjacency.sqrt() if is_wide else graph.adjacency
-    return draw_steps(adjacency, graph.masses, rng)
 
 
 def _lengths_within(size: float) -> range:
