@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score
@@ -97,3 +98,40 @@ def test_a_parameter_out_of_range_is_named(wrong):
 def test_the_levels_need_a_fit():
     with pytest.raises(NotFittedError):
         _ = HierarchicalClustering().levels_
+
+
+def test_probabilities_are_low_on_a_border_and_belong_to_the_last_fit():
+    X = np.random.default_rng(0).normal(size=(600, 2))
+    X[::2, 0] += 4
+    model = HierarchicalClustering(2, contamination=0.01, random_state=0).fit(X)
+    firmness = model.probabilities_
+    is_marked = model.labels_ == -1
+    assert (firmness[is_marked] == 0).all()
+    assert 0 < firmness[~is_marked].min() < 0.7
+    assert firmness[~is_marked & (np.abs(X[:, 0] - 2) > 2)] == pytest.approx(1, abs=0.01)
+    assert model.fit(OLD).probabilities_.shape == (650,)
+
+
+def test_the_shares_of_new_rows_sum_to_one_and_agree_with_predict():
+    model = HierarchicalClustering(4, random_state=0).fit(OLD)
+    between = (OLD[:50] + OLD[-50:]) / 2
+    queries = np.vstack([NEW, between, OLD[:5]])
+    shares = model.predict_proba(queries)
+    assert shares.sum(axis=1) == pytest.approx(1)
+    assert np.array_equal(shares.argmax(axis=1), model.predict(queries))
+    assert shares[650:700].max(axis=1).mean() < 0.9 < shares[:650].max(axis=1).mean()
+    assert (shares[700:, 0] == 1).all()
+    with pytest.raises(TypeError, match="toarray"):
+        model.predict_proba(csr_array(NEW))
+
+
+def test_a_row_near_only_outliers_has_equal_shares():
+    X = np.vstack([OLD, 100 + 5 * ODD])
+    model = HierarchicalClustering(4, contamination=40 / 690, random_state=0).fit(X)
+    assert model.predict_proba(X[-1:] + 0.1).tolist() == [[0.25] * 4]
+
+
+def test_the_least_size_of_a_cluster_is_passed_on():
+    model = HierarchicalClustering(min_cluster_size=80, random_state=0).fit(OLD)
+    assert model.n_clusters_ == 3
+    assert min(np.bincount(level).min() for level in model.levels_) >= 80

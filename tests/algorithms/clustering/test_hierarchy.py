@@ -185,3 +185,40 @@ def test_isolated_nodes_and_crumbs_take_no_cluster():
     G.add_nodes_from(range(310, 500))
     G.add_edges_from((i, i + 1) for i in range(500, 540, 2))
     assert agreement(G, kg.hierarchy(G, seed=0).clusters(3), y) > 0.97
+
+
+@pytest.mark.parametrize("of_points", [True, False])
+def test_no_cluster_of_a_level_is_below_the_least_size(of_points):
+    sizes = [200, 120, 60, 30, 12, 5]
+    G = nx.random_partition_graph(sizes, 0.5, 0.004, seed=0)
+    if of_points:
+        G = kg.KernelGraph(groups(sizes, noise=0.1)[0])
+    y = np.repeat(range(6), sizes)
+    tree = kg.hierarchy(G, min_cluster_size=50, seed=0)
+    assert min(len(cluster) for k in tree.levels for cluster in tree.clusters(k)) >= 50
+    assert agreement(G, tree.clusters(), y[y < 3]) == 1
+    assert [len(tree.clusters(k)) for k in (6, 100)] == [6, 100]
+    assert kg.hierarchy(G, min_cluster_size=len(G), seed=0).levels == [1]
+
+
+@pytest.mark.parametrize(("size", "error"), [(0, ValueError), (4, ValueError), (1.5, TypeError)])
+def test_a_least_size_out_of_range_is_refused(size, error):
+    with pytest.raises(error, match="min_cluster_size"):
+        kg.hierarchy(nx.path_graph(3), min_cluster_size=size)
+
+
+def test_a_caller_cannot_change_what_the_next_one_gets():
+    tree = kg.hierarchy(nx.ring_of_cliques(4, 6), seed=0)
+    linkage = tree.linkage.copy()
+    levels = list(tree.levels)
+    tree.linkage[:] = 0
+    tree.levels.clear()
+    assert np.array_equal(tree.linkage, linkage)
+    assert tree.levels == levels
+
+
+def test_scipy_draws_a_chain_of_merges():
+    linkage = kg.hierarchy(nx.empty_graph(1500), seed=0).linkage
+    assert is_valid_linkage(linkage)
+    assert is_monotonic(linkage)
+    assert len(dendrogram(linkage, no_plot=True)["leaves"]) == 1500
