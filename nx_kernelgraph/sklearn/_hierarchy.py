@@ -56,8 +56,8 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
         For each cluster, the numbers of up to 5 distinct rows that most of its others are near,
         the most typical first.
     probabilities_ : ndarray of shape (n,)
-        From 0 to 1, how firmly each row belongs to its cluster: that cluster's share of the votes
-        of the row and its nearest. It is 0 for the label -1.
+        From 0 to 1, how firmly each row belongs to its cluster. It is low on a border
+        between clusters and on a cluster's fringe, and 0 for the label -1.
     outlier_scores_ : ndarray of shape (n,)
         The distance to the third-nearest point, where equal rows count once.
     graph_ : KernelGraph

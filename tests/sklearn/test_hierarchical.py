@@ -107,8 +107,10 @@ def test_probabilities_are_low_on_a_border_and_belong_to_the_last_fit():
     firmness = model.probabilities_
     is_marked = model.labels_ == -1
     assert (firmness[is_marked] == 0).all()
-    assert 0 < firmness[~is_marked].min() < 0.7
-    assert firmness[~is_marked & (np.abs(X[:, 0] - 2) > 2)] == pytest.approx(1, abs=0.01)
+    assert 0 < firmness[~is_marked].min() < firmness.max() <= 1
+    on_border = np.abs(X[:, 0] - 2) < 0.3
+    in_core = cdist(X, [[0, 0], [4, 0]]).min(axis=1) < 1
+    assert firmness[on_border].mean() < 0.8 * firmness[in_core].mean()
     assert model.fit(OLD).probabilities_.shape == (650,)
 
 

@@ -21,7 +21,7 @@ from ...multilevel.spanning import SpanningTree
 from ...multilevel.tree import OUTLIER, MergeTree
 from ...oracles.protocol import Oracle, PointOracle
 from .agglomeration import score, scores_in
-from .bottleneck import edges_have_bottleneck, points_have_bottleneck
+from .bottleneck import edges_have_bottleneck, has_tiny_clusters, points_have_bottleneck
 from .dendrogram import Dendrogram
 from .levels import MOST_LEVELS, Splits, count_at, standing_out
 from .refinement import MOST_CELLS, merged_dendrogram, refine, sizes_of
@@ -41,7 +41,8 @@ class _Piece(NamedTuple):
     nodes: Ints
     merged: Dendrogram
     refined: Dendrogram
-    has_clusters: bool
+    #: None if the nodes form one cloud. Otherwise as in `Refinement`.
+    births: Floats | None
 
 
 def trees_of(
@@ -59,7 +60,7 @@ def trees_of(
     # One cloud is split only after the default level.
     ceiling = cuts[0] if cuts else np.inf
     refined = Dendrogram.side_by_side(
-        [(p.nodes, p.refined if p.has_clusters else p.refined.below(ceiling)) for p in pieces]
+        [(p.nodes, p.refined.below(ceiling) if p.births is None else p.refined) for p in pieces]
     )
     if graph.gaps is not None and labels.any():
         highest = max(merged.heights.max(), refined.heights.max(), 1)
@@ -90,17 +91,20 @@ def _pieces(
         subgraph = graph.subgraph(nodes)
         # The dense matrices of all the pieces are together as large as those of a single one.
         most_cells = max(2, int(MOST_CELLS * np.sqrt(len(nodes) / len(graph))))
-        merged, refined, patches = refine(subgraph, most_cells, rng)
+        merged, refined, births, patches = refine(subgraph, most_cells, rng)
         if isinstance(oracle, PointOracle):
             has_clusters = points_have_bottleneck(graph, nodes, patches, oracle.neighborhoods)
+            if not has_clusters and not oracle.neighborhoods.is_thin:
+                splits = Splits.of(refined, sizes_of(subgraph), births, len(nodes))
+                has_clusters = has_tiny_clusters(splits, len(nodes), graph.n_neighbors or 0)
         else:
             has_clusters = edges_have_bottleneck(subgraph.adjacency, patches)
-        pieces.append(_Piece(nodes, merged, refined, has_clusters))
+        pieces.append(_Piece(nodes, merged, refined, births if has_clusters else None))
     if graph.gaps is not None and is_small.any():
         spanning = graph.gaps.spanning.between(graph.nodes_of_points)
         nodes = np.flatnonzero(is_small)
         tree = _along_spanning_tree(spanning, labels, nodes)
-        pieces.append(_Piece(nodes, tree, tree, False))
+        pieces.append(_Piece(nodes, tree, tree, None))
     return pieces
 
 
@@ -112,11 +116,13 @@ def _cuts_within(pieces: list[_Piece], labels: Ints, sizes: Floats) -> list[floa
     totals = np.bincount(labels, sizes)
     splits = []
     for piece in pieces:
-        if piece.has_clusters:
+        if piece.births is not None:
             label = labels[piece.nodes[0]]
             end = score(totals[label], np.delete(totals, label).max(initial=0), 0)
             splits.append(
-                Splits.of(piece.refined, sizes[piece.nodes], len(piece.nodes), float(end))
+                Splits.of(
+                    piece.refined, sizes[piece.nodes], piece.births, len(piece.nodes), float(end)
+                )
             )
     return standing_out(splits, may_stay_whole=len(totals) > 1) if splits else []
 

@@ -18,12 +18,15 @@ from ...kernels.distances import STRIP_COORDINATES
 from ...linalg.sparse import at_rows, cuts_between
 from ...multilevel.graph import NeighborGraph
 from ...neighbors.table import Neighborhoods
+from .levels import Splits, best_level
 
 #: There is a bottleneck if λ is this many times below what a graph without clusters would have.
 _MARGIN = 1.2
 #: Where few nodes lie along a cut, as in a small sample or on a line, λ is low by chance. With m
 #: of them the margin grows by this over √(1 + m). That covers samples of normal and uniform clouds.
 _CHANCE = 1.6
+#: The tiny clusters that chance makes in a cloud of many dimensions have a merit of up to 2.3.
+_LEAST_MERIT = 2.5
 
 
 def points_have_bottleneck(
@@ -47,6 +50,15 @@ def points_have_bottleneck(
     quotient = max(_quotient(adjacency, degrees, ranks), _quotient(cuts, volumes, of_cells))
     margin = _MARGIN + _CHANCE / np.sqrt(1 + quotient * len(nodes))
     return bool(quotient > margin * least)
+
+
+def has_tiny_clusters(splits: Splits, nodes: int, n_neighbors: int) -> bool:
+    """Returns whether clusters of at most `n_neighbors` points stand out, in many dimensions.
+
+    Most of their edges lead to strangers, so they make no bottleneck. Their lifetimes tell instead.
+    """
+    count, merit = best_level(splits)
+    return nodes <= count * n_neighbors and merit > _LEAST_MERIT
 
 
 def edges_have_bottleneck(adjacency: csr_array, cells: Ints) -> bool:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...multilevel.separation import FEWEST_ROWS
-from .agglomeration import score
 from .dendrogram import Dendrogram
 
 MOST_LEVELS = 10
@@ -19,9 +18,6 @@ MOST_LEVELS = 10
 _SPACING = 1.3
 #: The lifetimes of a few clusters may be long by chance. This over their number comes off a merit.
 _CAUTION = 0.5
-#: No cluster is made below the score of two halves between which this share of their walks cross.
-#: A split that so many cross is no split, and the tiniest clusters would gain most from it.
-_MIXED = 0.3
 #: A cluster that lasts over this ratio of heights is beyond doubt, and gains no more. Of two cuts
 #: with only such clusters the finer then wins, as it says more.
 _BEYOND_DOUBT = 25
@@ -38,21 +34,24 @@ class Splits(NamedTuple):
     size: float
 
     @classmethod
-    def of(cls, dendrogram: Dendrogram, sizes: Floats, nodes: int, end: float = 0) -> "Splits":
+    def of(
+        cls, dendrogram: Dendrogram, sizes: Floats, births: Floats, nodes: int, end: float = 0
+    ) -> "Splits":
         """Returns the splits of a dendrogram over `nodes` nodes, whose leaves have these sizes.
 
-        The whole lasts up to the height `end`. The splits stop where the mean cluster would be no
-        more than a few outliers are.
+        No cluster that holds leaf i counts as made below `births[i]`. The whole lasts up to the
+        height `end`. The splits stop where the mean cluster would be no more than a few outliers.
         """
         k = min(len(sizes), max(2, nodes // 2))
+        runs = dendrogram.runs(k)
         tree, heights = dendrogram.top(k).merges()
-        totals = tree.totals(np.bincount(dendrogram.runs(k), sizes))
-        births = np.pad(heights, (k, 0), constant_values=heights[0])
-        ends = births[tree.parents]
+        totals = tree.totals(np.bincount(runs, sizes))
+        made = np.pad(heights, (k, 0), constant_values=heights[0])
+        ends = made[tree.parents]
         ends[-1] = end
-        halves = totals / 2
-        births = np.maximum(births, score(halves, halves, _MIXED * halves))
-        terms = totals * np.log(np.clip(ends / births, 1, _BEYOND_DOUBT))
+        np.maximum.at(made, runs, births)
+        made = tree.gathered(np.maximum, made)
+        terms = totals * np.log(np.clip(ends / made, 1, _BEYOND_DOUBT))
         gains = terms[tree.children].sum(axis=1) - terms[k:]
         count = max(1, nodes // FEWEST_ROWS)
         return cls(heights[::-1][:count], gains[::-1][:count], terms[-1], totals[-1])
@@ -63,29 +62,32 @@ def standing_out(splits: list[Splits], may_stay_whole: bool) -> list[float]:
 
     A cut is the least height that it undoes, and infinity is the one that undoes nothing.
     """
-    heights = np.concatenate([[np.inf], *(one.heights for one in splits)])
-    gains = np.concatenate([[sum(one.whole for one in splits)], *(one.gains for one in splits)])
-    descending = np.argsort(-heights, kind="stable")
-    counts = len(splits) + np.arange(len(heights))
-    merits = np.cumsum(gains[descending]) / sum(one.size for one in splits)
-    merits -= _CAUTION / counts
+    heights, counts, merits = _merits(splits)
     if not may_stay_whole:
         merits[0] = -np.inf
-
     cuts: list[float] = []
     while len(cuts) < MOST_LEVELS and merits.max() > -np.inf:
         best = merits.argmax()
-        cuts.append(float(heights[descending[best]]))
+        cuts.append(float(heights[best]))
         merits[np.abs(np.log(counts / counts[best])) <= np.log(_SPACING)] = -np.inf
     return cuts
 
 
-def best_count(dendrogram: Dendrogram, sizes: Floats, nodes: int) -> int:
-    """Returns the number of clusters in the cut that stands out most."""
-    if len(sizes) == 1:
-        return 1
-    best = standing_out([Splits.of(dendrogram, sizes, nodes)], may_stay_whole=False)[0]
-    return count_at(dendrogram, best)
+def best_level(splits: Splits) -> tuple[int, float]:
+    """Returns the number of clusters, at least 2, that has the highest merit, and that merit."""
+    _, counts, merits = _merits([splits])
+    best = 1 + merits[1:].argmax()
+    return int(counts[best]), float(merits[best])
+
+
+def _merits(splits: list[Splits]) -> tuple[Floats, Ints, Floats]:
+    """Returns the height of each cut from the top down, its number of clusters, and its merit."""
+    heights = np.concatenate([[np.inf], *(one.heights for one in splits)])
+    gains = np.concatenate([[sum(one.whole for one in splits)], *(one.gains for one in splits)])
+    descending = np.argsort(-heights, kind="stable")
+    counts = len(splits) + np.arange(len(heights))
+    lifetimes = np.cumsum(gains[descending]) / sum(one.size for one in splits)
+    return heights[descending], counts, lifetimes - _CAUTION / counts
 
 
 def count_at(dendrogram: Dendrogram, height: float) -> int:

@@ -16,7 +16,7 @@ from ...neighbors.rule import counted_distances
 from ...neighbors.table import Neighborhoods
 from .dendrogram import Dendrogram
 
-#: A row votes for this many of its nearest as exemplars, and a cluster has this many of those.
+#: A row nominates this many of its nearest as exemplars, and a cluster has this many of those.
 _NOMINEES = 10
 _EXEMPLARS = 5
 #: The table is read in strips that stay in the cache.
@@ -62,23 +62,20 @@ class Membership:
     threshold: float
 
     def exemplars(self) -> list[Ints]:
-        """Returns for each cluster the distinct rows with the most votes, in that order.
-
-        Each row votes for its copies, and for those of its nearest that share its cluster.
-        """
-        firsts, _, counts = self.neighborhoods.copies
+        """Returns for each cluster its most typical distinct rows, in that order."""
+        firsts = self.neighborhoods.copies.firsts
         labels = self.labels[firsts]
-        votes = counts.astype(float)
-        for column in self.neighborhoods.table(_NOMINEES).columns.T:
-            votes += np.bincount(column, counts * (labels[column] == labels), len(counts))
+        votes = self._nominations(_NOMINEES)
         order = np.argsort(np.where(self.is_hub, 0, -votes), kind="stable")
         by_cluster = groups(labels[order])
         return [firsts[order[at[:_EXEMPLARS]]] for label, at in by_cluster if label != OUTLIER]
 
     def probabilities(self) -> Floats:
-        """Returns for each row its own cluster's share of the votes, or 0 if it has no cluster.
+        """Returns from 0 to 1 how firmly each row belongs to its cluster, or 0 if it has none.
 
-        Its nearest vote, as they do for a new row. A row's copies, and the row itself, vote for it.
+        That is the product of two factors. The first is its cluster's share of the votes of the row
+        and its nearest, and is low on a border. The second is low on a fringe: the square root of
+        its nominations, over the most that a row of its cluster has.
         """
         firsts, places, counts = self.neighborhoods.copies
         table = self.neighborhoods.table(REACH * self.n_neighbors)
@@ -91,7 +88,10 @@ class Membership:
             return (own + counts[span]) / (weights.sum(axis=1) + counts[span])
 
         shares = np.concatenate(run(own_shares, spans(len(firsts), _ROWS_A_UNIT), "voting"))
-        return np.where(labels == OUTLIER, 0, shares)[places]
+        nominations = self._nominations(REACH * self.n_neighbors)
+        most = np.zeros(labels.max() + 2)  # the last is that of the outliers
+        np.maximum.at(most, labels, nominations)
+        return np.where(labels == OUTLIER, 0, shares * np.sqrt(nominations / most[labels]))[places]
 
     def assign(self, queries: Floats) -> tuple[Ints, csr_array]:
         """Returns the cluster of each new point, and each cluster's share of its nearest's votes.
@@ -114,6 +114,18 @@ class Membership:
         shares = csr_array(entries, (len(queries), self.labels.max() + 1))
         is_far = (_scores_in(table, self.is_hub) > self.threshold) & ~is_copy
         return np.where(is_far | (totals == 0), OUTLIER, shares.argmax(axis=1)), shares
+
+    def _nominations(self, count: int) -> Floats:
+        """Returns for each distinct point the rows of its cluster that have it among their nearest.
+
+        Each row names its `count` nearest distinct points, and its own.
+        """
+        firsts, _, counts = self.neighborhoods.copies
+        labels = self.labels[firsts]
+        totals = counts.astype(float)
+        for column in self.neighborhoods.table(count).columns.T:
+            totals += np.bincount(column, counts * (labels[column] == labels), len(counts))
+        return totals
 
     def _weights(self, table: Table) -> Floats:
         """Returns the vote of each entry of a table: a Gaussian at the scale of its line."""

@@ -17,9 +17,9 @@ from ...multilevel.merging import attached
 from ...multilevel.tree import OUTLIER, MergeTree, cut
 from ...multilevel.walks import draw_steps, walk
 from ...multilevel.weights import REACH
-from .agglomeration import agglomerate, flows_between, scores_in
+from .agglomeration import agglomerate, flows_between, score, scores_in
 from .dendrogram import Dendrogram
-from .levels import best_count
+from .levels import Splits, best_level
 
 #: The cells merge on dense matrices. With this many that takes a tenth of a second.
 MOST_CELLS = 1000
@@ -41,6 +41,8 @@ class Refinement(NamedTuple):
     #: The merge tree itself, and the tree whose borders the walks have moved.
     merged: Dendrogram
     refined: Dendrogram
+    #: For each node, the score that splitting its cell in halves would have.
+    births: Floats
     #: The nodes in small sets, of about two cells each. No lone outlier is such a set.
     patches: Ints
 
@@ -73,10 +75,13 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
     cells = attached(graph.adjacency, cut(graph.tree, scores, cell_count))
     cells[cells == OUTLIER] = np.bincount(cells[cells != OUTLIER]).argmax()
 
-    def merge_cells(cells: Ints, steps: Ints) -> Dendrogram:
+    def merge_cells(cells: Ints, steps: Ints) -> tuple[Dendrogram, Floats]:
         ends = walk(steps, cells, _FLOW_LENGTHS, rng)
         flows = flows_between(cells, ends, sizes, graph.adjacency)
-        return agglomerate(flows, np.bincount(cells, sizes))
+        cell_sizes = np.bincount(cells, sizes)
+        # About a third of the walks that stay in a cell would cross from one half to the other.
+        births = score(cell_sizes / 2, cell_sizes / 2, flows.diagonal() / 3)
+        return agglomerate(flows, cell_sizes), births
 
     def find_hosts(top: Dendrogram, cells: Ints, steps: Ints, lengths: range) -> Ints:
         agreements = _agreements(top, np.bincount(cells, sizes))
@@ -84,9 +89,10 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
 
     # A first dendrogram tells how large the clusters are, and so how far the walks may go.
     steps = draw_steps(graph.adjacency, graph.masses, rng)
-    top = merge_cells(cells, steps)
+    top, births = merge_cells(cells, steps)
     patches = top.runs(max(2, cell_count // 2))[cells]
-    cluster_size = n / best_count(top, np.bincount(cells, sizes), n)
+    count, _ = best_level(Splits.of(top, np.bincount(cells, sizes), births, n))
+    cluster_size = n / count
     lengths = _lengths_within(cluster_size)
     wide_steps = steps
     if graph.n_neighbors is not None and cluster_size > REACH * graph.n_neighbors:
@@ -96,7 +102,7 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
     # Moving the nodes makes cleaner cells, which are merged anew.
     hosts = find_hosts(top, cells, wide_steps, lengths)
     _, cells = np.unique(cells[hosts], return_inverse=True)
-    top = merge_cells(cells, wide_steps)
+    top, births = merge_cells(cells, wide_steps)
     # The last move only settles the borders, where the nearest neighbours know best.
     second_hosts = find_hosts(top, cells, steps, lengths)
     cells = cells[second_hosts]
@@ -110,7 +116,7 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
     between = Dendrogram(top.order, lifted)
     order, heights = between.expanded(cells, within, beside=hosts)
     refined = Dendrogram(order, np.maximum(heights, ranked[0]))  # only copies merge at height 0
-    return Refinement(merged_dendrogram(graph.tree, scores), refined, patches)
+    return Refinement(merged_dendrogram(graph.tree, scores), refined, births[cells], patches)
 
 
 def _lengths_within(size: float) -> range:

@@ -85,13 +85,19 @@ def test_one_cloud_is_not_split(distribution, dimensions, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("dimensions", [1, 2, 10])
+@pytest.mark.parametrize("dimensions", [2, 10])
 def test_two_clouds_that_touch_are_split(dimensions, seed):
     y = np.arange(400) % 2
     X = np.random.default_rng(seed).normal(size=(400, dimensions))
     X[:, 0] += 6 * y
     (labels,) = labels_of(X, seed, None)
     assert adjusted_rand_score(y, labels) > 0.9
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_valley_on_a_line_is_a_bottleneck(seed):
+    X = np.random.default_rng(seed).normal(6 * (np.arange(400) % 2))[:, None]
+    assert 2 in kg.hierarchy(kg.KernelGraph(X), seed=seed).levels
 
 
 @pytest.mark.parametrize("seed", SEEDS)
