@@ -25,8 +25,8 @@ _MARGIN = 1.2
 #: Where few nodes lie along a cut, as in a small sample or on a line, λ is low by chance. With m
 #: of them the margin grows by this over √(1 + m). That covers samples of normal and uniform clouds.
 _CHANCE = 1.6
-#: The tiny clusters that chance makes in a cloud of many dimensions have a merit of up to 2.3.
-_LEAST_MERIT = 2.5
+#: The tiny clusters that chance makes in a cloud of many dimensions have a merit of up to 2.4.
+_LEAST_MERIT = 2.6
 
 
 def points_have_bottleneck(

@@ -51,7 +51,8 @@ class Splits(NamedTuple):
         ends[-1] = end
         np.maximum.at(made, runs, births)
         made = tree.gathered(np.maximum, made)
-        terms = totals * np.log(np.clip(ends / made, 1, _BEYOND_DOUBT))
+        lifetimes = _with_afterlives(np.log(np.maximum(ends / made, 1)), tree.parents, totals)
+        terms = totals * np.minimum(lifetimes, np.log(_BEYOND_DOUBT))
         gains = terms[tree.children].sum(axis=1) - terms[k:]
         count = max(1, nodes // FEWEST_ROWS)
         return cls(heights[::-1][:count], gains[::-1][:count], terms[-1], totals[-1])
@@ -88,6 +89,21 @@ def _merits(splits: list[Splits]) -> tuple[Floats, Ints, Floats]:
     counts = len(splits) + np.arange(len(heights))
     lifetimes = np.cumsum(gains[descending]) / sum(one.size for one in splits)
     return heights[descending], counts, lifetimes - _CAUTION / counts
+
+
+def _with_afterlives(lifetimes: Floats, parents: Ints, sizes: Floats) -> Floats:
+    """Returns each cluster's lifetime, with a share of its parent's if it is the larger side.
+
+    A cluster of size a hardly changes when a much smaller one of size b joins it. It gets the
+    share (a - b) / (a + b). Otherwise no small cluster would be worth ending a large one for.
+    """
+    shares = np.maximum(2 * sizes / sizes[parents] - 1, 0)
+    shares[-1] = 0  # the whole has no parent
+    while shares.any():  # each pass doubles the number of ancestors that have been added
+        lifetimes = lifetimes + shares * lifetimes[parents]
+        shares = shares * shares[parents]
+        parents = parents[parents]
+    return lifetimes
 
 
 def count_at(dendrogram: Dendrogram, height: float) -> int:
