@@ -16,7 +16,7 @@ from .dendrogram import Dendrogram
 MOST_LEVELS = 10
 #: Levels differ by at least this factor, or they would be nearly the same clusters.
 _SPACING = 1.3
-#: The lifetimes of a few clusters may be long by chance. This over their number comes off a merit.
+#: A few large clusters may last long by chance. Each lifetime loses this times its cluster's share.
 _CAUTION = 0.5
 #: A cluster that lasts over this ratio of heights is beyond doubt, and gains no more. Of two cuts
 #: with only such clusters the finer then wins, as it says more.
@@ -52,7 +52,8 @@ class Splits(NamedTuple):
         np.maximum.at(made, runs, births)
         made = tree.gathered(np.maximum, made)
         lifetimes = _with_afterlives(np.log(np.maximum(ends / made, 1)), tree.parents, totals)
-        terms = totals * np.minimum(lifetimes, np.log(_BEYOND_DOUBT))
+        lifetimes = np.minimum(lifetimes, np.log(_BEYOND_DOUBT))
+        terms = totals * (lifetimes - _CAUTION * totals / totals[-1])
         gains = terms[tree.children].sum(axis=1) - terms[k:]
         count = max(1, nodes // FEWEST_ROWS)
         return cls(heights[::-1][:count], gains[::-1][:count], terms[-1], totals[-1])
@@ -87,8 +88,8 @@ def _merits(splits: list[Splits]) -> tuple[Floats, Ints, Floats]:
     gains = np.concatenate([[sum(one.whole for one in splits)], *(one.gains for one in splits)])
     descending = np.argsort(-heights, kind="stable")
     counts = len(splits) + np.arange(len(heights))
-    lifetimes = np.cumsum(gains[descending]) / sum(one.size for one in splits)
-    return heights[descending], counts, lifetimes - _CAUTION / counts
+    merits = np.cumsum(gains[descending]) / sum(one.size for one in splits)
+    return heights[descending], counts, merits
 
 
 def _with_afterlives(lifetimes: Floats, parents: Ints, sizes: Floats) -> Floats:
