@@ -224,7 +224,7 @@ class _Equation(NamedTuple):
 
         epsilon = self.oracle.epsilon
         for _ in range(_MOST_STEPS):
-            correction = self.source + self._step(x) - x
+            correction: Floats = self.source + self._step(x) - x
             if first_terms.any():
                 # A small cluster then has only what flows into it, which the sparsifier misjudges.
                 # That mass lingers, so one step mends as little as 1 - alpha of the error. A

@@ -80,7 +80,7 @@ def clusters_by_eigenvectors(
     vectors /= np.where(is_placed, lengths, np.inf)[:, None]
     del lengths, regions
     labels = np.full(len(vectors), OUTLIER, np.int32)
-    labels[is_placed] = kmeans(vectors[is_placed], k, outline.dense_clusters()[is_placed], rng)
+    labels[is_placed] = kmeans(vectors[is_placed], k, outline.clusters()[is_placed], rng)
     if refinement is Refinement.SAMPLED and not overlaps:
         _average_borders(oracle, adjacency, labels, vectors, rng)
         labels[is_placed] = reassigned(vectors[is_placed], labels[is_placed])

@@ -41,8 +41,6 @@ _NODES_A_REGION = 100
 # This many regions follow a graph's shape, and a few more resolve each eigenvector.
 _FEWEST_REGIONS = 120
 _REGIONS_A_VECTOR = 4
-# A linkage below this is a gap, and a wider gap makes a cluster no more real.
-_LEAST_LINKAGE = 0.002
 
 
 def least_cluster_size(n: int, k: int | None = None) -> float:
@@ -85,8 +83,6 @@ class Outline:
             self._penalties = self._penalties_by_rows(graph, degrees)
         else:
             self._penalties = self._penalties_by_nodes(degrees, cuts)
-        # A light node counts as less than one.
-        self._leaf_sizes = self._by_leaf(np.minimum(degrees, 1))
 
         volumes = np.maximum(self._by_set(degrees), SMALLEST)
         # A set's cut is that of its leaves, less both ends of each edge between them.
@@ -110,11 +106,8 @@ class Outline:
         """
         if self._highest_score == 0:
             return self._tree.parts(self._scores == 0)[self._leaves]
-        return self._cut(1 / (self._scores + SMALLEST))
-
-    def dense_clusters(self) -> Ints:
-        """Returns each node's set among the k of most excess mass, or OUTLIER."""
-        return self._cut(_excess_mass(self._tree, self._leaf_sizes))
+        priorities = 1 / (self._scores + SMALLEST)
+        return cut(self._tree, priorities, min(self.k, self._tree.n))[self._leaves]
 
     def pieces(self) -> Ints:
         """Returns each node's *piece*, which is a largest set with no gap in it, or OUTLIER."""
@@ -193,10 +186,6 @@ class Outline:
     def _by_leaf(self, values: Floats | Ints | Bools | None) -> Floats:
         return np.bincount(self._leaves, values).astype(float)
 
-    def _cut(self, priorities: Floats) -> Ints:
-        """Returns each node's set once the k - 1 merges of highest priority are undone."""
-        return cut(self._tree, priorities, min(self.k, self._tree.n))[self._leaves]
-
 
 def merge_cuts(tree: MergeTree, adjacency: csr_array) -> Floats:
     """Returns the weight between the two sides of each merge. The tree's linkages only bound it.
@@ -261,21 +250,6 @@ def _size_penalties(sizes: Floats, n: int, k: int) -> Floats:
     penalties = np.maximum(1 / np.maximum(sizes, 1) - 1 / large, 0) ** 2
     penalties[sizes < least_cluster_size(n, k)] = np.inf
     return penalties
-
-
-def _excess_mass(tree: MergeTree, leaf_sizes: Floats) -> Floats:
-    """Returns for each merge the lesser excess mass of its sides, with linkage for density.
-
-    A side has Σ size·(l/L - 1) over its leaves, where l is the linkage of a leaf's first merge, and
-    L that of this one. That is HDBSCAN's stability over L (Campello, Moulavi and Sander, 2013).
-    """
-    linkages = np.maximum(tree.linkages, _LEAST_LINKAGE)
-    if not len(linkages):
-        return linkages
-    first_linkages = linkages[tree.parents[: tree.n] - tree.n]
-    peaks = tree.totals(leaf_sizes * first_linkages)[tree.children]
-    sizes = tree.totals(leaf_sizes)[tree.children]
-    return np.maximum(peaks / linkages[:, None] - sizes, 0).min(axis=1)
 
 
 def _region_count(k: int) -> int:
