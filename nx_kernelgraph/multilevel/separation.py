@@ -51,13 +51,14 @@ class SeparatedSets(NamedTuple):
         steps = np.zeros(len(spanning.lengths))
         made = n
         largest_sets = np.arange(n)  # so far, of each point
-        labels = np.arange(n)  # the component of each point under the edges added
+        labels: Ints = np.arange(n)  # the component of each point under the edges added
         added = 0
         while added < len(steps):
             start = added
             added = int(np.searchsorted(spanning.lengths, GAP * spanning.lengths[start], "right"))
             new_edges = spanning.take(np.arange(start, added))
-            labels = components(new_edges.between(labels).adjacency(labels.max() + 1))[labels]
+            count = int(labels.max()) + 1
+            labels = components(new_edges.between(labels).adjacency(count))[labels]
             longest = np.zeros(labels.max() + 1)
             np.maximum.at(longest, labels[new_edges.us], new_edges.lengths)
             gaps = np.full(len(longest), np.inf)
@@ -125,7 +126,7 @@ class SeparatedSets(NamedTuple):
 
     def _largest(self, is_eligible: Bools) -> Ints:
         """Returns for each point the largest eligible set that holds it, or else the point."""
-        ancestors = np.arange(int(self.counts[-1]))
+        ancestors: Ints = np.arange(int(self.counts[-1]))
         largest = ancestors
         while ancestors.min() < len(self.parents) - 1:
             ancestors = self.parents[ancestors]

@@ -63,7 +63,7 @@ def trees_of(
         [(p.nodes, p.refined.below(ceiling) if p.births is None else p.refined) for p in pieces]
     )
     if graph.gaps is not None and labels.any():
-        highest = max(merged.heights.max(), refined.heights.max(), 1)
+        highest = max(float(merged.heights.max()), float(refined.heights.max()), 1.0)
         top, gap_cuts = _across_gaps(graph, graph.gaps, highest)
         merged = top.expanded(labels, merged)
         refined = top.expanded(labels, refined)
@@ -118,7 +118,7 @@ def _cuts_within(pieces: list[_Piece], labels: Ints, sizes: Floats) -> list[floa
     for piece in pieces:
         if piece.births is not None:
             label = labels[piece.nodes[0]]
-            end = score(totals[label], np.delete(totals, label).max(initial=0), 0)
+            end = score(np.asarray(totals[label]), np.delete(totals, label).max(initial=0), 0)
             splits.append(
                 Splits.of(
                     piece.refined, sizes[piece.nodes], piece.births, len(piece.nodes), float(end)
@@ -223,12 +223,13 @@ def _of_rows(
         is_grouped = np.bincount(nodes)[nodes] > 1
         single = np.flatnonzero(~is_grouped)
         grouped = np.flatnonzero(is_grouped)
-        parts = [(grouped, _along_spanning_tree(graph.gaps.spanning, nodes, grouped))]
+        within_groups = _along_spanning_tree(graph.gaps.spanning, nodes, grouped)
+        parts: list[tuple[Ints, Dendrogram]] = [(grouped, within_groups)]
         if single.size:
             parts.append((single, Dendrogram(np.arange(len(single)), np.zeros(len(single) - 1))))
         inner = Dendrogram.side_by_side(parts)
-        merged = merged.expanded(nodes, inner.below(merged.heights.min()))
-        refined = refined.expanded(nodes, inner.below(refined.heights.min()))
+        merged = merged.expanded(nodes, inner.below(float(merged.heights.min())))
+        refined = refined.expanded(nodes, inner.below(float(refined.heights.min())))
 
     def with_copies(tree: Dendrogram) -> Dendrogram:
         order, heights = tree.expanded(graph.copies)

@@ -40,7 +40,7 @@ def labels_without_outliers(tree: Dendrogram, k: int, is_usual: Bools, copies: I
 
     `copies` has each row's distinct point. If those are too few, so are the clusters.
     """
-    distinct = np.count_nonzero(np.bincount(copies[is_usual]))
+    distinct = int(np.count_nonzero(np.bincount(copies[is_usual])))
     if distinct < k:
         warn(f"there are only {distinct} distinct rows to put into {k} clusters")
     labels = np.full(len(is_usual), OUTLIER)

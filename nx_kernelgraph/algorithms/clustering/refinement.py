@@ -94,19 +94,22 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
     count, _ = best_level(Splits.of(top, np.bincount(cells, sizes), births, n))
     cluster_size = n / count
     lengths = _lengths_within(cluster_size)
-    wide_steps = steps
-    if graph.n_neighbors is not None and cluster_size > REACH * graph.n_neighbors:
-        # A cluster has room for all of a point's neighbours, so the farther may count for more.
-        wide_steps = draw_steps(graph.adjacency.sqrt(), graph.masses, rng)
 
-    # Moving the nodes makes cleaner cells, which are merged anew.
-    hosts = find_hosts(top, cells, wide_steps, lengths)
-    _, cells = np.unique(cells[hosts], return_inverse=True)
-    top, births = merge_cells(cells, wide_steps)
+    # Moving the nodes makes cleaner cells, which are merged anew. Small clusters would blur.
+    hosts: Ints = np.arange(n)
+    if graph.n_neighbors is None or cluster_size > REACH * graph.n_neighbors:
+        wide_steps = steps
+        if graph.n_neighbors is not None:
+            # A cluster has room for all of a point's neighbours, so the farther may count for more.
+            wide_steps = draw_steps(graph.adjacency.sqrt(), graph.masses, rng)
+        hosts = find_hosts(top, cells, wide_steps, lengths)
+        _, cells = np.unique(cells[hosts], return_inverse=True)
+        top, births = merge_cells(cells, wide_steps)
+
     # The last move only settles the borders, where the nearest neighbours know best.
-    second_hosts = find_hosts(top, cells, steps, lengths)
-    cells = cells[second_hosts]
-    hosts = hosts[second_hosts]
+    last_hosts = find_hosts(top, cells, steps, lengths)
+    cells = cells[last_hosts]
+    hosts = hosts[last_hosts]
 
     # Within a cell the merge tree serves. Its merges there lie below all those between cells.
     ranked = np.sort(scores)

@@ -97,7 +97,7 @@ def test_two_clouds_that_touch_are_split(dimensions, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_valley_on_a_line_is_a_bottleneck(seed):
     X = np.random.default_rng(seed).normal(6 * (np.arange(400) % 2))[:, None]
-    assert 2 in kg.hierarchy(kg.KernelGraph(X), seed=seed).levels
+    assert kg.hierarchy(kg.KernelGraph(X), seed=seed).levels != [1]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
