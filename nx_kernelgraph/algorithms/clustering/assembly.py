@@ -118,7 +118,8 @@ def _cuts_within(pieces: list[_Piece], labels: Ints, sizes: Floats) -> list[floa
     for piece in pieces:
         if piece.births is not None:
             label = labels[piece.nodes[0]]
-            end = score(np.asarray(totals[label]), np.delete(totals, label).max(initial=0), 0)
+            largest_other = np.delete(totals, label).max(initial=0)
+            end = score(np.asarray(totals[label]), np.asarray(largest_other), 0)
             splits.append(
                 Splits.of(
                     piece.refined, sizes[piece.nodes], piece.births, len(piece.nodes), float(end)
