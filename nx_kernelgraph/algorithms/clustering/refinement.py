@@ -27,6 +27,8 @@ MOST_CELLS = 1000
 _FLOW_LENGTHS = range(1, 3)
 #: No walk that places a node is longer. By then it has forgotten the noise around its start.
 _LONGEST_WALK = 9
+#: Above this many points the cells are so large that the noise of their borders hardly counts.
+_MOST_NODES_MERGED_TWICE = 100 * MOST_CELLS
 #: From this share of the median degree, a point counts in full.
 _USUAL_DEGREE = 0.5
 #: A node may move beside one of this many neighbours.
@@ -97,7 +99,8 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
 
     # Moving the nodes makes cleaner cells, which are merged anew. Small clusters would blur.
     hosts: Ints = np.arange(n)
-    if graph.n_neighbors is None or cluster_size > REACH * graph.n_neighbors:
+    is_worth_it = n <= _MOST_NODES_MERGED_TWICE and cluster_size > REACH * (graph.n_neighbors or 0)
+    if graph.n_neighbors is None or is_worth_it:
         wide_steps = steps
         if graph.n_neighbors is not None:
             # A cluster has room for all of a point's neighbours, so the farther may count for more.
