@@ -194,7 +194,7 @@ def test_n_jobs_holds_for_the_call_alone():
         (LabelPropagation(), "every entry of y is -1"),
         (KernelDensity(kernel="box"), "unknown kernel 'box'; use one of 'gaussian', 'tophat'"),
         (KernelDensity("median"), "use one of 'scott', 'silverman'"),
-        (KernelDensity(metric="haversine"), "unknown metric"),
+        (KernelDensity(metric="chebyshev"), "unknown metric"),
     ],
 )
 def test_bad_parameters(model, message):

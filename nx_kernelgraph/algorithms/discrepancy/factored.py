@@ -121,7 +121,7 @@ def _floor(factor: PartialCholesky, split: Bools) -> float:
     covariance = factor.gram / n - np.outer(mean, mean)
     diagonal = 1 - factor.diagonal - 2 * mean.astype(factor.rows.dtype) @ factor.rows + mean @ mean
     mean_square = max(np.sum(covariance**2) - diagonal @ diagonal / n**2, 0.0)
-    inside = np.count_nonzero(split)
+    inside = int(np.count_nonzero(split))
     reciprocal_sizes = 1 / min(inside, FLOOR_SIDE) + 1 / min(n - inside, FLOOR_SIDE)
     return FLOOR_DEVIATIONS * reciprocal_sizes * math.sqrt(2 * mean_square)
 
@@ -143,8 +143,9 @@ def _residual_estimates(
         block = factor.residual(rows, rows).astype(np.float64)
         np.fill_diagonal(block, 0)
         from_inside = block[is_inside]
-        within = from_inside[:, is_inside].sum()
-        return from_sums(is_inside[None], within, from_inside.sum(), block.sum()).item()
+        within = np.array([from_inside[:, is_inside].sum()])
+        volume = np.array([from_inside.sum()])
+        return from_sums(is_inside[None], within, volume, block.sum()).item()
 
     def new_block() -> Ints:
         drawn = zip(sides, counts, strict=True)

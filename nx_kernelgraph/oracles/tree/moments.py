@@ -136,7 +136,7 @@ def set_guard_shares(work: Work, moments: Moments | None) -> None:
 
 
 @_unless_none
-def needs_more(work: Work, moments: Moments | None, q: int) -> bool:
+def needs_more(work: Work, moments: Moments | None, q: Any) -> bool:
     """Returns whether query q needs more samples.
 
     With `moments` it also notes the answers so far, and the variances in `group` become those of
@@ -253,7 +253,7 @@ def _add_row(work: Work, r: int, running: Floats, is_sampled: bool, has_baseline
 
 
 @inner
-def _dot(row: Floats, panel: Floats, start: int) -> Any:
+def _dot(row: Floats, panel: Floats, start: Any) -> Any:
     """Returns Σ k·v for the terms k in `row`, and the values v from item `start` of a panel."""
     total = lanes.full(0)
     for j in range(0, row.size, LANES):
@@ -262,7 +262,7 @@ def _dot(row: Floats, panel: Floats, start: int) -> Any:
 
 
 @inner
-def _dot_of_squares(row: Floats, panel: Floats, start: int) -> Any:
+def _dot_of_squares(row: Floats, panel: Floats, start: Any) -> Any:
     """Returns Σ k²·v."""
     total = lanes.full(0)
     for j in range(0, row.size, LANES):
@@ -272,7 +272,7 @@ def _dot_of_squares(row: Floats, panel: Floats, start: int) -> Any:
 
 
 @inner
-def _sum_and_squares(row: Floats, baseline: Any, panel: Floats, start: int) -> tuple[Any, Any]:
+def _sum_and_squares(row: Floats, baseline: Any, panel: Floats, start: Any) -> tuple[Any, Any]:
     """Returns the sum of (k - baseline)·v, and the sum of its squares."""
     total = lanes.full(0)
     squares = lanes.full(0)
@@ -335,7 +335,7 @@ def _set_guard_shares(work: Work) -> None:
 
 
 @inner
-def _judge(work: Work, q: int) -> bool:
+def _judge(work: Work, q: Any) -> bool:
     work.moments.masses[work.group.first + q] = work.group.totals[q] / BOOST
     _add_up_strata(work, q)
     return _judge_means(work, q) if _wants_means(work) else _judge_sums(work, q)
