@@ -120,7 +120,7 @@ def _floor(factor: PartialCholesky, split: Bools) -> float:
     mean = factor.rows.mean(axis=1, dtype=np.float64)
     covariance = factor.gram / n - np.outer(mean, mean)
     diagonal = 1 - factor.diagonal - 2 * mean.astype(factor.rows.dtype) @ factor.rows + mean @ mean
-    mean_square = max(np.sum(covariance**2) - diagonal @ diagonal / n**2, 0.0)
+    mean_square = max(float(np.sum(covariance**2) - diagonal @ diagonal / n**2), 0.0)
     inside = int(np.count_nonzero(split))
     reciprocal_sizes = 1 / min(inside, FLOOR_SIDE) + 1 / min(n - inside, FLOOR_SIDE)
     return FLOOR_DEVIATIONS * reciprocal_sizes * math.sqrt(2 * mean_square)
