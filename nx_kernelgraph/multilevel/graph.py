@@ -1,4 +1,12 @@
-"""The graph of neighbours: the sparse graph of the heaviest edges, with a mass at each node."""
+"""The graph of neighbours: the sparse graph of the heaviest edges, with a mass at each node.
+
+A *row* is a node of the user's graph. Equal rows are *copies* of one distinct *point*. A *node* of
+this graph is one point, or a *group* of points that lie very close together. A *hub* is a point
+that is among the nearest of far more points than is usual.
+
+For points, `_of_points` has the steps: find the gaps (`spanning.py`, `separation.py`), make each
+group one node, and weigh the edges (`weights.py`). `merging.py` builds the merge tree on demand.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -132,6 +140,7 @@ def neighbor_graph_on(oracle: Oracle, n_neighbors: int = N_NEIGHBORS) -> Neighbo
 
 
 def _of_points(oracle: PointOracle, n_neighbors: int) -> NeighborGraph:
+    """Returns the graph of neighbours of some points. A group's first point is its *leader*."""
     neighborhoods = oracle.neighborhoods
     copies = neighborhoods.copies
     table = neighborhoods.table(REACH * n_neighbors)
@@ -159,7 +168,10 @@ def _of_points(oracle: PointOracle, n_neighbors: int) -> NeighborGraph:
 
 
 def _table_among(leaders: Ints, table: Table, neighborhoods: Neighborhoods) -> Table:
-    """Returns the table of some distinct points alone. Lines that list others are searched anew."""
+    """Returns the neighbour table of the `leaders` alone, numbered by their positions there.
+
+    A leader that lists any other point is *stale*, and its neighbours are searched anew.
+    """
     numbers = np.full(len(table.columns), -1, np.int32)
     numbers[leaders] = np.arange(len(leaders))
     columns, distances = table.take(leaders)

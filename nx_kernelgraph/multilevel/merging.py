@@ -86,7 +86,11 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> MergeTree:
 
 
 def attached(graph: csr_array, parts: Ints) -> Ints:
-    """Returns `parts` with each OUTLIER in the part to which its heaviest cuts lead, if any."""
+    """Returns `parts` with each OUTLIER in the part to which its heaviest cuts lead, if any.
+
+    As in Borůvka's algorithm, each outlier joins its heaviest neighbour. Outliers that have only
+    joined each other then act as one node, and join again. What reaches no part stays OUTLIER.
+    """
     k = int(parts.max()) + 1
     free = np.flatnonzero(parts == OUTLIER)
     groups = parts.copy()

@@ -60,13 +60,14 @@ class MergeTree(NamedTuple):
         return values
 
     def groups(self, count: int) -> Ints:
-        """Returns each node's group among the `count` that are left before the last merges."""
+        """Returns each node's cluster among `count`, by undoing the last `count - 1` merges."""
         return self.parts(np.arange(self.n - 1) >= self.n - count)
 
     def parts(self, undone: Bools) -> Ints:
         """Returns each node's cluster once the merges in the mask `undone` are taken back.
 
         A node is OUTLIER if a merge that stays has joined it to a cluster that is now split.
+        In ((a, b), c), undoing only the merge of a and b makes clusters of them, and c has none.
         """
         parents = self.parents
         is_undone = np.pad(undone, (self.n, 0))

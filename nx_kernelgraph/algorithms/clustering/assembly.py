@@ -41,7 +41,8 @@ class _Piece(NamedTuple):
     nodes: Ints
     merged: Dendrogram
     refined: Dendrogram
-    #: None if the nodes form one cloud. Otherwise as in `Refinement`.
+    #: None if the nodes form one cloud. Otherwise as in `Refinement`: for each node, the height
+    #: below which its cluster does not count as made.
     births: Floats | None
 
 
@@ -54,6 +55,7 @@ def trees_of(
         return Trees(*_of_rows(leaf, leaf, graph), [1])
     labels = np.zeros(len(graph), int) if graph.gaps is None else graph.gaps.pieces
     pieces = _pieces(graph, labels, oracle, rng)
+    # A cut is a height here. The first of the list will be the default level.
     cuts = _cuts_within(pieces, labels, sizes_of(graph))
 
     merged = Dendrogram.side_by_side([(piece.nodes, piece.merged) for piece in pieces])
@@ -67,6 +69,7 @@ def trees_of(
         top, gap_cuts = _across_gaps(graph, graph.gaps, highest)
         merged = top.expanded(labels, merged)
         refined = top.expanded(labels, refined)
+        # The default level must part all the pieces, so it lies no higher than the finest gap.
         cuts = [min(cut, gap_cuts[0]) for cut in cuts[:1]] + gap_cuts + cuts[1:]
     if _is_mostly_repeated(graph):
         # The nodes are a level too. If they form one cloud, they are all that there is to find.
@@ -183,6 +186,7 @@ def _along_spanning_tree(spanning: SpanningTree, labels: Ints, items: Ints) -> D
 
 
 def _is_mostly_repeated(graph: NeighborGraph) -> bool:
+    """Returns whether a node stands for at least two rows on average."""
     return 2 * len(graph) <= len(graph.nodes)
 
 

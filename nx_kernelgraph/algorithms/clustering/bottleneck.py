@@ -38,7 +38,7 @@ def points_have_bottleneck(
     Simonovits conjectured. The coordinate is the rank along the direction in which the smoothest
     function grows.
     """
-    adjacency, degrees = _conductances(graph, nodes, neighborhoods.points.shape[1])
+    adjacency, degrees = _cloud_weights(graph, nodes, neighborhoods.points.shape[1])
     volumes = np.bincount(cells, degrees)
     cuts = cuts_between(adjacency, cells).astype(float)
     least, smoothest = _smoothest(cuts, volumes)
@@ -52,13 +52,13 @@ def points_have_bottleneck(
     return bool(quotient > margin * least)
 
 
-def has_tiny_clusters(splits: Splits, nodes: int, n_neighbors: int) -> bool:
+def has_tiny_clusters(splits: Splits, node_count: int, n_neighbors: int) -> bool:
     """Returns whether clusters of at most `n_neighbors` points stand out, in many dimensions.
 
     Most of their edges lead to strangers, so they make no bottleneck. Their lifetimes tell instead.
     """
     count, merit = best_level(splits)
-    return nodes <= count * n_neighbors and merit > _LEAST_MERIT
+    return node_count <= count * n_neighbors and merit > _LEAST_MERIT
 
 
 def edges_have_bottleneck(adjacency: csr_array, cells: Ints) -> bool:
@@ -74,12 +74,13 @@ def edges_have_bottleneck(adjacency: csr_array, cells: Ints) -> bool:
     return bool(1 - 2 * np.sqrt(degree - 1) / degree > _MARGIN * least)
 
 
-def _conductances(graph: NeighborGraph, nodes: Ints, dimensions: int) -> tuple[csr_array, Floats]:
+def _cloud_weights(graph: NeighborGraph, nodes: Ints, dimensions: int) -> tuple[csr_array, Floats]:
     """Returns the weights among some nodes on which to judge a cloud, and the nodes' degrees.
 
     The square root evens the weights out, and the spanning tree bridges each chance gap. On a line
     or in a plane the neighbours of a point reach just as far as makes up for a low density, and
     would hide a valley. So the weights are then divided by radius^(1/dimensions) at each end.
+    The degrees are those from before that division.
     """
     assert graph.gaps is not None
     spanning = graph.gaps.spanning.between(graph.nodes_of_points)

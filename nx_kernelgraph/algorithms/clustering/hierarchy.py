@@ -135,8 +135,8 @@ def hierarchy(G: GraphLike, *, min_cluster_size: int | None = None, seed: Seed =
     Wide gaps between points are cut first. Between them, merging by the linkage of Paris [1]_
     gathers the nodes into small cells. Short random walks then tell how to merge the cells, and
     move the nodes on their borders. The default level is the one whose clusters last longest, and
-    one cloud is left whole. Time and memory are about linear in the edges that are read, about 20
-    for each point. The manual's page on clustering explains each step.
+    one cloud is left whole. Time and memory are about linear in the edges that are read: those to
+    each point's 3·`n_neighbors` nearest. The manual's page on clustering explains each step.
 
     References
     ----------
@@ -155,13 +155,17 @@ def hierarchy(G: GraphLike, *, min_cluster_size: int | None = None, seed: Seed =
     if min_cluster_size is not None:
         min_size = check_count("min_cluster_size", min_cluster_size, 1, oracle.n)
     found = Hierarchy._of(labels, trees_of(neighbor_graph_of(G), oracle, min_size, generator(seed)))
+    # Edges that carry distances lead to nearest neighbours, and were not sampled.
     if isinstance(G, Sparsifier) and "distance" not in G._adj.data:
         _check_noise(oracle, found)
     return found
 
 
 def _check_noise(oracle: Oracle, found: Hierarchy) -> None:
-    """In a random graph of degree d, clusters keep at most 2/√d of their weight beyond chance."""
+    """Warns if the default clusters are no clearer than those of a random graph.
+
+    In a random graph of degree d, clusters keep at most 2/√d of their weight beyond chance.
+    """
     degree = oracle.adjacency().nnz / oracle.n
     if 0 < degree < oracle.n - 1:
         parts = found._tree.parts(max(2, found._levels[0]))

@@ -37,8 +37,9 @@ class Splits(NamedTuple):
     def of(
         cls, dendrogram: Dendrogram, sizes: Floats, births: Floats, nodes: int, end: float = 0
     ) -> "Splits":
-        """Returns the splits of a dendrogram over `nodes` nodes, whose leaves have these sizes.
+        """Returns the splits of a dendrogram whose leaves have these sizes.
 
+        A leaf may be a cell of many nodes, so `nodes` gives the number of nodes in all.
         No cluster that holds leaf i counts as made below `births[i]`. The whole lasts up to the
         height `end`. The splits stop where the mean cluster would be no more than a few outliers.
         """

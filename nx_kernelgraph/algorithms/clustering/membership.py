@@ -29,7 +29,7 @@ def outlier_scores(neighborhoods: Neighborhoods, is_hub: Bools) -> Floats:
 
 
 def outlier_threshold(scores: Floats, share: float) -> float:
-    """Returns the score that at most this share of the rows exceed."""
+    """Returns the score that at most `round(share * n)` of the n rows exceed."""
     if not share:
         return np.inf
     return float(np.sort(scores)[-1 - round(share * len(scores))])

@@ -43,9 +43,11 @@ class Refinement(NamedTuple):
     #: The merge tree itself, and the tree whose borders the walks have moved.
     merged: Dendrogram
     refined: Dendrogram
-    #: For each node, the score that splitting its cell in halves would have.
+    #: For each node, the score that splitting its cell in halves would have. No merge made the
+    #: cell, so its lifetime (see `levels.py`) starts at this height.
     births: Floats
     #: The nodes in small sets, of about two cells each. No lone outlier is such a set.
+    #: `bottleneck.py` takes these as its cells.
     patches: Ints
 
 
@@ -69,7 +71,11 @@ def merged_dendrogram(tree: MergeTree, scores: Floats) -> Dendrogram:
 
 
 def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> Refinement:
-    """Returns the dendrograms of a graph with at least two nodes."""
+    """Returns the dendrograms of a graph with at least two nodes.
+
+    Below, `top` is the dendrogram of the cells. A node moves by choosing a *host*, which is itself
+    or a neighbour. It takes the host's cell, and stands beside the host within that cell.
+    """
     n = len(graph)
     sizes = sizes_of(graph)
     scores = scores_in(graph.tree, sizes, graph.volumes)
@@ -138,7 +144,9 @@ def _lengths_within(size: float) -> range:
 def _agreements(top: Dendrogram, sizes: Floats) -> Floats:
     """Returns for each two cells the logarithm of the k at which they part, less its mean.
 
-    So one choice of a cell serves all the levels, and they still nest. The mean over the second
+    That k is the fewest clusters at which `top` puts them apart, so it is high for close cells.
+
+    One choice of a cell thus serves all the levels, and they still nest. The mean over the second
     cell is what agrees by chance. If it counted, large clusters would win.
     """
     k = len(top.order)

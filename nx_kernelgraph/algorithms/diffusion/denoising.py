@@ -53,7 +53,7 @@ def denoised(
 
 
 def _residual(oracle: Oracle, factors: Floats, pairs: Eigenpairs, pilot: Ints) -> float:
-    """Returns the largest ‖P·x - λ·x‖ / ‖λ·x‖ of any pair, on the rows of the pilot."""
+    """Returns the largest ‖P·x - λ·x‖ / ‖λ·x‖ of any pair, on the `pilot`, a sample of rows."""
     rows, steps = exact_step(oracle, factors, pairs.vectors, pilot)
     errors = np.linalg.norm(steps - pairs.values * pairs.vectors[rows], axis=0)
     # A vector has a mean square of 1, though the pilot may miss the nodes on which it lives.

@@ -17,7 +17,8 @@ from .walk import walk_eigenpairs
 
 # Outliers can hide others, which then take their coordinate. This bounds the cost of that.
 _MOST_MAPS = 3
-# No node counts more than twice in the place of a new point, nor does that reach twice as far.
+# In the Nyström extension, the gain times the share of a new point's heaviest edge is at most this.
+# A new coordinate is also at most this many times the largest fitted one.
 _MOST_GAIN = 2
 # A point is very near a node within this share of its distance to the next.
 _NEAR = 0.01
@@ -28,7 +29,8 @@ def fitted_map(
 ) -> tuple[Eigenpairs, Floats | None]:
     """Returns the map in which outliers take no part and copies have one place, for nodes 0 to n-1.
 
-    Also returns each node's factor in the walk, which is 0 for an outlier, or None if all agree.
+    Also returns each node's factor in the walk, which is 0 for an outlier, or None if all are
+    equal. `walk.py` defines the factor.
     """
     alpha, t = check_walk(alpha, t)
     copies = G._oracle.neighborhoods.copies

@@ -19,9 +19,10 @@ FEW_NODES = 0.05
 def outliers_in_map(
     oracle: Oracle, vectors: Floats, is_adaptive: bool, rng: np.random.Generator
 ) -> Bools:
-    """Returns which nodes are outliers, if they have most of a coordinate's spread, and else none.
+    """Returns a mask of the outliers. It is all False unless they take a coordinate.
 
-    A coordinate's *spread* is the sum of its squared deviations from the median.
+    They take one if they have more than half of its *spread*, the sum of its squared deviations
+    from the median. Outliers are as in spectral clustering's `Outline`, or have a light degree.
     """
     none = np.zeros(oracle.n, bool)
     deviations = np.abs(vectors - np.median(vectors, axis=0))

@@ -67,12 +67,15 @@ def propagate_labels(
 
     Notes
     -----
-    With m labels on n nodes, the potentials solve ``(L + D·m/n) U = sources``. The second term
-    stops a walk after about n/m steps, which is one label's share of the graph. Without it, what
-    flows through a weak cut would lift the whole of one side into one class.
+    With m labels on n nodes, the potentials solve ``(L + D·m/n) U = sources``. Here L is the
+    Laplacian and D the diagonal matrix of degrees. U and the sources have a column for each class,
+    and a source is positive at the nodes with that label. The term D·m/n stops a walk after about
+    n/m steps, which is one label's share of the graph. Without it, what flows through a weak cut
+    would lift the whole of one side into one class.
 
-    The graph is first split at its gaps, and each piece is solved alone. A piece with no label
-    joins along its heaviest cut. Time and memory are about linear in n times the number of classes.
+    The graph is first split into pieces at its cuts of negligible weight, and each piece is solved
+    alone. A piece with no label joins along its heaviest cut. Time and memory are about linear in
+    n times the number of classes.
 
     References
     ----------

@@ -103,6 +103,7 @@ def _highest_potentials(
     """Returns each node's column of highest potential in a connected graph, or that of its label.
 
     The potentials U solve (L + leak·D)·U = sources, where `leak` is the share of labelled nodes.
+    `has_label` and `sources` have a row for each node, and a column for each class that is present.
     With `exact`, L and D are that oracle's, and `adjacency` only preconditions.
     """
     is_labelled = has_label.any(axis=1)

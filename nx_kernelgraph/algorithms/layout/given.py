@@ -66,7 +66,10 @@ def read_given(pos: Any, fixed: Any, labels: Labels, dim: int) -> Given | None:
 
 
 def placed_around(given: Given, graph: NeighborGraph, placer: Placer) -> tuple[Floats, float]:
-    """Returns the nodes' positions in the user's coordinates, and the forces' unit in those."""
+    """Returns the nodes' positions in the user's coordinates, and a `unit` of length.
+
+    A distance of 1, as the forces measure it, is `unit` in the user's coordinates.
+    """
     targets, is_given, is_fixed = _of_nodes(given, graph)
     fresh = placer.from_scratch().astype(float)
 
@@ -112,11 +115,11 @@ def keep_fixed(positions: Floats, given: Given, graph: NeighborGraph, unit: floa
 
 
 def _of_nodes(given: Given, graph: NeighborGraph) -> Given:
-    """Returns the same for nodes. A node lies amid its fixed rows, or else amid its given ones."""
+    """Returns `given` by node. A node lies amid its fixed rows, or else amid its given ones."""
     is_fixed = np.bincount(graph.nodes, given.is_fixed) > 0
-    counts = np.where(is_fixed[graph.nodes], given.is_fixed, given.is_given)
-    totals = np.bincount(graph.nodes, counts)
-    shares = counts / np.maximum(totals, 1)[graph.nodes]
+    is_counted = np.where(is_fixed[graph.nodes], given.is_fixed, given.is_given)
+    totals = np.bincount(graph.nodes, is_counted)
+    shares = is_counted / np.maximum(totals, 1)[graph.nodes]
     means = [np.bincount(graph.nodes, shares * axis) for axis in given.positions.T]
     return Given(np.column_stack(means), totals > 0, is_fixed)
 
@@ -124,6 +127,7 @@ def _of_nodes(given: Given, graph: NeighborGraph) -> Given:
 def _extended(shifts: Floats, is_given: Bools, levels: list[Level]) -> Floats:
     """Returns for each node the mean shift of the given nodes in its smallest cluster that is old.
 
+    A cluster is *old* unless it has few given nodes, as `_NEW_CLUSTER` defines.
     A new cluster thus moves as a whole, along with its nearest old ones.
     """
     extended = np.zeros_like(shifts)

@@ -29,7 +29,8 @@ _POINTS_A_UNIT = 2**12
 def width_for_newcomers(fitted: Map) -> float:
     """Returns the width of the pulls on new points: that of the map's own, or a few spacings.
 
-    Nothing pushes a new point, so with narrower pulls a single neighbour would capture it.
+    The *spacing* is the median distance in the map from a point to its nearest. Nothing pushes a
+    new point, so with narrower pulls a single neighbour would capture it.
     """
     positions = fitted.positions
     if len(positions) < 2:

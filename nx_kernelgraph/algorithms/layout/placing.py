@@ -26,7 +26,8 @@ _MIDDLING = 10.0
 _STRONG = 160.0
 #: The parts of a cluster start this far apart, well within the reach of the forces.
 _JITTER = 0.1
-#: A cluster of average mass stands this often among those that push. Rounding then matters little.
+#: A cluster of average mass is listed this many times in the crowd that pushes. Rounding a mass to
+#: whole entries then matters little.
 _CROWD = 4
 #: On a curve a sample has chance gaps, which a node's few heavy edges do not span. The pulls there
 #: are raised to this power. Across a real gap they still fall to a few percent.
@@ -36,7 +37,10 @@ _CURVE_FADING = 0.01
 
 
 class Placer:
-    """The forces on the nodes of one graph, and the ways to let them act."""
+    """The forces on the nodes of one graph, and the ways to let them act.
+
+    `width` is that of the pulls, as `forces.py` defines it. `min_dist` sets it.
+    """
 
     def __init__(
         self, graph: NeighborGraph, dim: int, width: float, rng: np.random.Generator

@@ -160,6 +160,6 @@ def check_min_dist(min_dist: object) -> float:
 def _pull_width(min_dist: float) -> float:
     """Returns the distance at which a pull is strongest. Nearer than that, it lets nodes spread.
 
-    It is 1 by default, half of that at 0, and at 1 about as wide as a cluster.
+    It is 1 for the default `min_dist`, 0.5 for 0, and 5.5 for 1, which is about a cluster's width.
     """
     return (1 + min_dist / MIN_DIST) / 2

@@ -61,7 +61,7 @@ def clusters_by_eigenvectors(
     k = outline.k - (int(diffuse.max()) + 1)
     if not k:
         return diffuse
-    is_open = diffuse == OUTLIER
+    is_open = diffuse == OUTLIER  # still to be decided, by the eigenvectors
     kept &= is_open
     kept &= adjacency @ kept > 0
     regions = outline.regions(kept if kept.sum() >= k else is_open)

@@ -8,7 +8,8 @@ the candidates, and so shows which of them deserve one.
   the conductance of the lighter side if that is higher. It estimates the eigenvalue of the vector
   that tells A from B (Shi and Malik, 2000).
 - The *penalty* of a set is 0 if it is large, and infinite if it is too small to be a cluster.
-- The *score* of a merge is its eigenvalue plus the higher penalty of its sides.
+- The *score* of a merge is its eigenvalue plus the higher penalty of its sides. A low score marks
+  a good split, unlike in the hierarchy.
 
 Undoing the k - 1 merges of lowest score gives k clusters. Let λ be the highest of those scores. A
 set whose conductance is below λ would take one of the k eigenvectors. If its penalty is above λ, it
@@ -135,7 +136,11 @@ class Outline:
         return numbers[clusters]
 
     def regions(self, kept: Bools) -> Ints:
-        """Returns small sets that resolve k eigenvectors, from 1 up, and 0 for nodes not `kept`."""
+        """Returns each node's region, numbered from 1, or 0 for a node that is not `kept`.
+
+        The regions are small sets of the tree, on which k eigenvectors are about constant. They
+        are for `rough_eigenpairs`, and may each hold several of the leaves that `regions.py` makes.
+        """
         tree = self._tree
         count = _region_count(self.k) + len(kept) // _NODES_A_REGION
         has_kept = self._by_set(kept) > 0
@@ -165,8 +170,9 @@ class Outline:
     def _penalties_by_nodes(self, degrees: Floats, cuts: Floats) -> Floats:
         """Returns the penalty of each set. It is infinite for a small scatter of light nodes.
 
-        A set is a scatter if the mean length of its nodes' degrees exceeds that of a light node by
-        more than 1/_APART of the length of the cut at which the set is merged.
+        The *length* of a weight, a degree or a cut is its -log. A set is a *scatter* if its nodes
+        are hardly nearer to each other than to the rest: the mean length of their degrees exceeds
+        -log(LIGHT) + (the length of the cut at which the set is merged) / _APART.
         """
         tree = self._tree
         sizes = self._by_set(None)
