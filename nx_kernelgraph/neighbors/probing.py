@@ -1,6 +1,7 @@
 """Good edges between components in many dimensions, where no bound rules out a pair.
 
-A *piece* is a connected component of the neighbour table, such as a tight group of points.
+In this file a *component* is one of Borůvka's forest so far. A *piece* is a connected component of
+the neighbour table, such as a tight group of points.
 
 1. A few unsure points, the *scouts*, are chosen: one for each piece of each component, some
    at random, and the loneliest, whose last neighbours are farthest.

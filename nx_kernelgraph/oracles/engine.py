@@ -21,7 +21,11 @@ _COARSE_EPSILON = 0.1
 
 
 class Engine(PointOracle, EdgeSampler):
-    """Its `epsilon` is the error of its sums: that which was asked, or 0 if they are exact."""
+    """Its `epsilon` is the error of its sums: that which was asked, or 0 if they are exact.
+
+    `Oracle`, `EdgeSampler` and `PointOracle` describe the methods. Before a summer gets weights,
+    they are divided by their largest.
+    """
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, seed: int, indexes: Memo) -> None:
         super().__init__(matrix, error_of_sums(matrix, epsilon), seed, indexes)

@@ -36,7 +36,10 @@ def stored_matrix(matrix: KernelMatrix) -> Floats:
 
 
 class ExactSampler(Sampler):
-    """Exact answers in O(n) memory and O(n) kernel evaluations a row. It compiles nothing."""
+    """Exact answers in O(n) memory and O(n) kernel evaluations a row.
+
+    Only `sample_rows` and very long passes use compiled code.
+    """
 
     def __init__(self, matrix: KernelMatrix) -> None:
         self.matrix = matrix

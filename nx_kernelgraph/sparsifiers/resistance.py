@@ -232,7 +232,9 @@ def _drop_resampled(pieces: list[Edges], clusters: Ints, rates: Floats, old_rate
 
 
 def _accept_offers(offers: list, rates: Floats, old_rates: Floats | None = None) -> list[Edges]:
-    """Returns an unbiased sample of edges, from the rows that `sample_rows` offers at `rates`.
+    """Returns a sample of edges, from the rows that `sample_rows` offers at `rates`.
+
+    It is unbiased, except that `_MOST_OVERWEIGHT` caps the weight of an edge that was met by luck.
 
     With `old_rates`, it has only the pairs that are sampled anew. Each `RowSample` in the list is
     replaced by its `Edges`, so that the two are never all in memory together.

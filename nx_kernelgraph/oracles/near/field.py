@@ -44,7 +44,11 @@ class Mended(NamedTuple):
 
 
 class Field:
-    """Rows are searched when they are first needed, and always with the same others."""
+    """The kept sample of each node's row. Making it runs the pilot that sets `probes`.
+
+    Rows are searched when they are first needed, in fixed blocks. So a row's sample does not depend
+    on which others were asked for.
+    """
 
     def __init__(self, matrix: KernelMatrix, epsilon: float, neighborhoods: Neighborhoods) -> None:
         seed = neighborhoods.seed

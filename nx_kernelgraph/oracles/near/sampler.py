@@ -40,8 +40,9 @@ _OFFERS_AN_EDGE = 4
 class NearSampler(Sampler):
     """Estimates within `epsilon`, for some thousands of kernel evaluations a row, spent once.
 
-    A sparsifier's cuts only steer its sample, where an error adds variance and no bias. So with
-    `only_steers` they need no pilot; and the degrees have no miss that another row proves.
+    `only_steers` makes the sampler for a sparsifier, which `thorough` returns. Its cuts only steer
+    the sample, where an error adds variance and no bias, so no pilot checks them. Its degrees come
+    from `Field.mended`, and so include heavy edges that only their other end found at first.
     """
 
     def __init__(self, field: Field, only_steers: bool = False) -> None:

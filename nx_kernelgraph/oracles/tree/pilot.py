@@ -25,6 +25,7 @@ SAFE_HIDDEN = 16
 # The checked rows fill one tile, and come from enough leaves to be nearly independent.
 _LEAVES = 64
 _ROWS = SIDE
+# By each value of `hidden` that is tried, how many of the checked degrees may miss epsilon.
 # With 0.3% of the estimates off, as is usual, more than 3 of 256 are off once in 100 times.
 # Once that test has failed, a fault is likely, and so no miss is allowed.
 _MOST_MISSES = {1: 3, 4: 0, 16: 0, 64: 0}
@@ -43,6 +44,7 @@ def hidden_points(
 ) -> tuple[int, Ints, Floats]:
     """Returns the least `hidden` at which `estimate(rows, hidden)` is right.
 
+    `hidden` is the number of heavy points that the guard assumes a leaf to hide from a sample.
     The rows that were estimated on the way, and their degrees, are returned too.
     """
     leaves = index.tree.links[rng.permutation(index.leaves)[:_LEAVES]]

@@ -321,7 +321,7 @@ class TreeSampler(Sampler):
         return drawn
 
     def _reject(self, positions: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
-        """Returns the same from the exact distribution, with NO_NEIGHBOR where it is too dear."""
+        """Like `_draw`, from the exact distribution. It gives NO_NEIGHBOR where that is dear."""
         rows = self._index.order[positions]
         key = new_key(rng)
         index = self._index
