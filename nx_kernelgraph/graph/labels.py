@@ -15,6 +15,7 @@ from ..core.threads import built_once
 
 # A message quotes at most a line's worth of characters from a value.
 _SHOWN = 80
+_NOT_A_MASK = "expected nodes, not a mask; pass the nodes that it selects"
 
 
 class Labels:
@@ -65,10 +66,13 @@ class Labels:
             nodes = np.arange(nodes.start, nodes.stop, nodes.step)
         if isinstance(nodes, np.ndarray) and nodes.ndim == 1:
             if nodes.dtype == bool:
-                raise TypeError("expected nodes, not a mask; pass the nodes that it selects")
+                raise TypeError(_NOT_A_MASK)
             if self.are_rows and nodes.dtype.kind in "iu" and _all_below(nodes, len(self)):
                 return nodes.astype(np.int64)
         nodes = _as_list(nodes)
+        # True and False equal the nodes 1 and 0, but they cannot list more than two nodes.
+        if len(nodes) == len(self) > 2 and all(isinstance(node, bool | np.bool_) for node in nodes):
+            raise TypeError(_NOT_A_MASK)
         with suppress(TypeError):  # raised for None too, the mark of an unknown node
             return np.fromiter(map(self.find, nodes), np.int64, len(nodes))
         return np.array([self.row(node) for node in nodes])

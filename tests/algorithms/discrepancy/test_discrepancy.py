@@ -3,6 +3,7 @@ import pickle
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from reference import adjacency
 from scipy.stats import chisquare, kstest
@@ -113,5 +114,7 @@ def test_bad_sides_are_named():
             kg.discrepancy(G, nodes)
     with pytest.raises(nx.NodeNotFound, match="node 7"):
         kg.discrepancy(G, [0, 7])
-    with pytest.raises(TypeError, match="not a mask"):
-        kg.discrepancy(G, np.arange(5) < 2)
+    mask = np.arange(5) < 2
+    for nodes in (mask, list(mask), mask.tolist(), pd.Series(mask)):
+        with pytest.raises(TypeError, match="not a mask"):
+            kg.discrepancy(G, nodes)
