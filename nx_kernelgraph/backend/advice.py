@@ -18,6 +18,9 @@ _WEIGHTED_ALTERNATIVES = {
     "triangles": "nx_kernelgraph.node_triangle_weights(G)",
     "transitivity": 'nx.average_clustering(G, weight="weight")',
     "densest_subgraph": "nx_kernelgraph.densest_subgraph(G)",
+    "label_propagation_communities": (
+        'nx.community.fast_label_propagation_communities(G, weight="weight")'
+    ),
     "modularity_spectrum": 'nx.modularity_matrix(G, weight="weight")',
 }
 
@@ -55,6 +58,8 @@ def way_out(call: Call, is_native_by_distance: bool) -> str:
     """What to do if networkx's own code is refused, as the complete graph is too large."""
     function = call.function
     parameters = attribute_parameters(function)
+    if function.name in _WEIGHTED_ALTERNATIVES:
+        return f"It ignores the weights. You may mean {_WEIGHTED_ALTERNATIVES[function.name]}."
     if _adds_up_lengths(function):
         by_distance = f'{parameters[0]}="distance"' if parameters else "the distances"
         on_neighbors = f"on {NEIGHBOR_GRAPH}. Paths are not kept by {SPARSIFIER}."

@@ -125,9 +125,12 @@ class Adjacency(ByNode):
         if not isinstance(attribute, str) or attribute in self.attributes:
             return False
         names = " and ".join(map(repr, self.attributes))
+        effect = "all edges count alike, and a length is a number of hops"
+        if parameter == "capacity":
+            effect = "every capacity is infinite"
         message = (
-            f"{parameter}={attribute!r} names an attribute that no edge has, so all edges count "
-            f"alike, and a length is a number of hops. The edges of this graph have {names}."
+            f"{parameter}={attribute!r} names an attribute that no edge has, so {effect}. "
+            f"The edges of this graph have {names}."
         )
         if attribute == "distance":
             message += f" A sparsifier has no distances; for those, use {NEIGHBOR_GRAPH}."

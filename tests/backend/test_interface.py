@@ -178,6 +178,20 @@ def test_a_million_nodes_are_refused_with_the_way_out(huge, call):
     assert huge.kernel_evaluations == before
 
 
+def test_unweighted_label_propagation_is_refused_with_the_weighted_one(huge):
+    with pytest.raises(nx.NetworkXError, match="fast_label_propagation_communities"):
+        nx.community.label_propagation_communities(huge)
+
+
+def test_a_missing_capacity_is_said_to_be_infinite(G):
+    near = kg.neighbor_graph(G, 3, connected=True)
+    with (
+        pytest.warns(UserWarning, match="every capacity is infinite"),
+        pytest.raises(nx.NetworkXUnbounded),
+    ):
+        nx.minimum_cut(near, 0, 1)
+
+
 def test_a_million_nodes_need_no_edge_for_a_closed_form(huge):
     before = huge.kernel_evaluations
     assert nx.is_connected(huge) and nx.is_weighted(huge) and nx.density(huge) == 1
