@@ -2,7 +2,8 @@
 
 Seen from a query, the ranked cells fall into shells that grow outwards. How much of a shell is read
 follows from the share that the shell before it had, of the query's sum or of its sample. That is
-decided before the shell is seen, so dividing by the chances leaves no bias.
+decided before the shell is seen, so dividing by the chances leaves no bias. The one exception is a
+heavy cell that was met by luck: `Question.cap` limits what it adds, which can only lower a sum.
 """
 
 import numpy as np

@@ -103,10 +103,10 @@ class Cells:
 def _trained_centres(sample: Floats, count: int) -> Floats:
     """Returns at most `count` centres, after a few of Lloyd's steps from the first points.
 
-    This is not the k-means of `algorithms/clustering/kmeans.py`, as each is slower with the other's
-    step. That one fits a few centres until they converge, keeps every one, and needs their exact
-    sum of squares. Here there are thousands, which only have to be roughly right: a product in
-    float32 assigns the points, on all threads, and a centre that gets none is dropped.
+    This is not the k-means of `algorithms/spectral_clustering/kmeans.py`, as each is slower with
+    the other's step. That one fits a few centres until they converge, keeps every one, and needs
+    their exact sum of squares. Here there are thousands, which only have to be roughly right: a
+    product in float32 assigns the points, on all threads, and a centre that gets none is dropped.
     """
     centres = sample[:count]
     strips = [sample[span] for span in spans(len(sample), _SCORES // count)]

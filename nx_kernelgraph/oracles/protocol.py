@@ -2,6 +2,8 @@
 
 Nodes are row numbers, 0 to n-1. A is the adjacency matrix, whose diagonal is zero. Where `rows` is
 None it means every node. Every method is safe to call from several threads.
+
+An argument that is called `weights` has a factor for each node, and not the weights of edges.
 """
 
 from abc import ABC, abstractmethod
@@ -133,7 +135,10 @@ class Oracle(ABC):
     # Related graphs. They share this one's count of kernel evaluations.
 
     def products(self, epsilon: float, by_degree: bool = True) -> Products:
-        """A, or a matrix near it that is quicker to multiply. Ask an exact oracle.
+        """Returns A, or a matrix near it that is quicker to multiply.
+
+        Call this on an oracle whose own epsilon is 0. It may return that oracle, whose `degrees`
+        must then be the sums of its rows.
 
         In each row the errors add up to at most `epsilon` times the degree. Without `by_degree`
         less is promised: A @ v errs by at most `epsilon` times the largest entry of (A + I) @ |v|.

@@ -60,7 +60,10 @@ def tile_scales(matrix: KernelMatrix, scales: Scales | None) -> Floats:
 
 
 def has_extreme_scale(matrix: KernelMatrix, rows: Ints | slice = slice(None)) -> Bools:
-    """Returns which of `rows` have a bandwidth too far from the typical one for a tile."""
+    """Returns which of `rows` have a bandwidth too far from the typical one for a tile.
+
+    If `rows` is a slice, it must be that of all the rows.
+    """
     if matrix.scales is None:
         count = len(matrix) if isinstance(rows, slice) else len(rows)
         return np.zeros(count, bool)
