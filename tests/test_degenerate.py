@@ -5,6 +5,7 @@ each check of one number could fail once in a hundred runs, and each check of a 
 of 2,100 miss, or 4 of 20) less than once in 100,000 if the misses are independent.
 """
 
+import warnings
 from contextlib import nullcontext
 from functools import cache, cached_property
 
@@ -148,7 +149,7 @@ def assert_likely_edges(dense, us, vs):
 def test_every_public_name_is_tested_here():
     with open(__file__, encoding="utf-8") as source:
         text = source.read()
-    results = {"Eigenpairs", "Sparsifier"}
+    results = {"Discrepancy", "Eigenpairs", "Sparsifier"}
     assert [name for name in kg.__all__ if f"kg.{name}" not in text and name not in results] == []
 
 
@@ -340,6 +341,28 @@ def test_low_rank(G, dense, method):
         assert error <= 1.1 * least + 1e-10 * dense.n
     else:
         assert error**2 <= least**2 + 0.1 * scipy.linalg.norm(K) ** 2
+
+
+def test_discrepancy(G, dense):
+    if dense.n < 4:
+        with pytest.raises(ValueError, match="each side needs at least two"):
+            kg.discrepancy(G, [0])
+        return
+    half = dense.n // 2
+    within = dense.W[:half, :half].sum() / (half * (half - 1))
+    others = dense.W[half:, half:].sum() / ((dense.n - half) * (dense.n - half - 1))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        statistic, pvalue = strictly(kg.discrepancy, G, range(half), seed=1)
+    assert bool(caught) == (not dense.W.any())
+    expected = within + others - 2 * dense.W[:half, half:].mean()
+    assert statistic == pytest.approx(expected, rel=0.1, abs=20 * dense.W.std() / dense.n + 1e-12)
+    assert 0 < pvalue <= 1
+
+
+def test_representatives(G):
+    count = min(2, len(np.unique(G.points, axis=0)))
+    chosen = strictly(kg.representatives, G, count, seed=1)
+    assert len(np.unique(G.points[chosen], axis=0)) == count
 
 
 def test_triangles(G, dense):

@@ -50,7 +50,14 @@ def warn_of_attributes(call: Call, is_native: bool) -> None:
         if attribute == "weight" and _adds_up_lengths(call.function):
             warn(_similarity_is_no_length(call, parameter), UserWarning)
             return
-    if is_native and isinstance(G, KernelGraph):
+    if isinstance(G, KernelGraph) and _counts_hops(call):
+        parameter = attribute_parameters(call.function)[0]
+        warn(
+            f"{call.function.__name__} with {parameter}=None counts hops, and in a KernelGraph "
+            f'every node is one hop from every other. You may mean {parameter}="distance"',
+            UserWarning,
+        )
+    elif is_native and isinstance(G, KernelGraph):
         _warn_if_unweighted(call)
 
 
@@ -78,6 +85,11 @@ def _full_name(function: Dispatchable) -> str:
 @cache
 def _adds_up_lengths(function: Dispatchable) -> bool:
     return _ADDS_UP_LENGTHS.search(_full_name(function)) is not None
+
+
+def _counts_hops(call: Call) -> bool:
+    given = [call.bound.arguments[name] for name in attribute_parameters(call.function)]
+    return given == [None] and _adds_up_lengths(call.function)
 
 
 def _similarity_is_no_length(call: Call, parameter: str) -> str:

@@ -7,6 +7,7 @@ of the chord stays positive definite, which one of the arc does not. Users see o
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.errors import warn
 from .tables import CheckedArray
 
 HAVERSINE = "haversine"
@@ -49,6 +50,19 @@ def on_unit_sphere(places: CheckedArray, name: str) -> CheckedArray:
     """Checks a user's places, and returns them as unit vectors."""
     check_places(places.values, name)
     return places._replace(values=unit_vectors(places.values), bounds=(-1.0, 1.0))
+
+
+def bandwidth_on_globe(bandwidth: float, is_by_rule: bool) -> float:
+    """Returns the arc for a chord that a rule has measured, or a user's number as it is."""
+    if is_by_rule:
+        return arcs_of(np.array(bandwidth)).item()
+    if bandwidth > np.pi:
+        warn(
+            f'with metric="haversine" the bandwidth is in radians, and {bandwidth:g} is over half '
+            "the way round the globe; divide kilometres by 6371, or use np.radians on degrees",
+            UserWarning,
+        )
+    return bandwidth
 
 
 def arcs_of(chords: Floats) -> Floats:

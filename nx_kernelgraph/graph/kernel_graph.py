@@ -23,7 +23,7 @@ from ..oracles.engine import Engine
 from ..oracles.protocol import PointOracle
 from .bandwidths import matrix_of, read_bandwidth, within_range
 from .complete import CompleteAdjacency
-from .globe import HAVERSINE, arcs_of, on_unit_sphere, unit_vectors
+from .globe import HAVERSINE, bandwidth_on_globe, on_unit_sphere, unit_vectors
 from .kernel_draws import KernelDraws
 from .kernel_queries import KernelQueries
 from .labels import Labels
@@ -136,8 +136,8 @@ class KernelGraph(KernelQueries, KernelDraws):
         evaluations = Tally()
         scale = read_bandwidth(bandwidth, gamma, table, labels, kernel, seed)
         is_by_rule = isinstance(bandwidth, str) and gamma is None
-        if self._metric == HAVERSINE and is_by_rule and isinstance(scale, float):
-            scale = arcs_of(np.array(scale)).item()  # the rule has measured a chord
+        if self._metric == HAVERSINE and isinstance(scale, float):
+            scale = bandwidth_on_globe(scale, is_by_rule)
         self._is_adaptive = scale is None
         if scale is None:
             neighborhoods = Neighborhoods(table.values, kernel.metric, seed, evaluations, indexes)

@@ -89,3 +89,10 @@ def test_without_points_such_a_piece_gets_a_warning():
 def test_bad_labels(labels, error, message):
     with pytest.raises(error, match=message):
         kg.propagate_labels(nx.path_graph(3), labels)
+
+
+def test_labels_in_another_component_do_not_weaken_a_class():
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(20, 10))
+    labels = {0: "a", 199: "b"} | dict.fromkeys(range(200, 210), "a")
+    found = kg.propagate_labels(nx.disjoint_union(grid, nx.path_graph(30)), labels)
+    assert [found[node] for node in grid].count("a") == 100

@@ -126,3 +126,8 @@ def test_the_limits_themselves_are_allowed_but_not_a_manhattan_kernel():
     assert kg.KernelGraph(places, metric="haversine")[0][1][D] == pytest.approx(np.pi)
     with pytest.raises(ValueError, match=r"manhattan.*exponential"):
         kg.KernelGraph(places, "laplacian", metric="haversine")
+
+
+def test_a_bandwidth_in_kilometres_gets_a_warning():
+    with pytest.warns(UserWarning, match="radians.*divide kilometres"):
+        kg.KernelGraph(three_regions(9), bandwidth=50, metric="haversine")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools
-from ...core.errors import check_error
+from ...core.errors import check_error, warn
 from ...core.random import Seed, generator
 from ...core.threads import progress
 from ...core.tolerances import ROUNDING
@@ -97,6 +97,8 @@ def discrepancy(
     split = _read_split(nodes, labels)
     rng = generator(seed)
     estimate = _estimate(oracle, split, epsilon_of(G, epsilon), rng)
+    if not estimate.statistic and not oracle.degrees().any():
+        warn("every weight is 0, so no drift can show; use a larger bandwidth")
     pvalue = _pvalue(estimate.of_splits, estimate.observed, split, rng)
     return Discrepancy(estimate.statistic, pvalue)
 

@@ -55,9 +55,10 @@ def poisson_classes(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.
             piece = adjacency if len(members) == oracle.n else adjacency[members][:, members]
             exact = oracle.subset(members) if needs_exact_products else None
             has_label = given[members, None] == present
-            columns = _highest_potentials(
-                piece, exact, has_label, sources[np.ix_(members, present)]
-            )
+            # A class has its whole strength in each piece, whatever labels it has in others.
+            shares = has_label.sum(axis=0) / np.bincount(given[is_labelled])[present]
+            own_sources = sources[np.ix_(members, present)] / shares
+            columns = _highest_potentials(piece, exact, has_label, own_sources)
             classes[members] = present[columns]
     return completed(oracle, adjacency, classes)
 

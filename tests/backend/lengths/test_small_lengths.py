@@ -199,3 +199,12 @@ def test_networkx_own_code_reads_distances_too():
         lambda H: dict(H.degree(weight=D)),
     ]:
         assert plain(call(G)) == plain(call(copy))
+
+
+@pytest.mark.parametrize(
+    ("call", "parameter"), [(nx.closeness_centrality, "distance"), (nx.diameter, "weight")]
+)
+def test_hops_on_the_complete_graph_get_a_warning(call, parameter):
+    G = kg.KernelGraph(POINTS)
+    with pytest.warns(UserWarning, match=f'counts hops.*{parameter}="distance"'):
+        assert call(G) == call(nx.complete_graph(len(G)))
