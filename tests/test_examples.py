@@ -454,7 +454,7 @@ def test_topics_names_the_extra_that_a_model_needs(example, monkeypatch):
 @pytest.fixture
 def benchmark_rows(example, capsys, monkeypatch):
     """Runs the benchmark at tiny sizes, and returns each row of its tables by column."""
-    for slow_to_compile in "evoc", "hdbscan", "umap":
+    for slow_to_compile in "apricot", "evoc", "hdbscan", "umap":
         monkeypatch.setitem(sys.modules, slow_to_compile, None)
 
     def run(*arguments):
@@ -476,6 +476,7 @@ def benchmark_rows(example, capsys, monkeypatch):
     ("section", "count", "column", "least", "most"),
     [
         ("degrees", 3, "error", 0, 10),
+        ("discrepancy", 2, "error", 0, 10),
         ("lengths", 6, "error", 0, 10),
         ("kernel-density", 2, "its error", 0, 10),
         ("regression", 6, "error to the wave", 0.01, 0.7),
@@ -494,6 +495,12 @@ def test_benchmark_tables(benchmark_rows, section, count, column, least, most):
     values = [number(row[column]) for row in benchmark_rows(section)]
     assert len(values) == count
     assert least <= min(values) <= max(values) <= most
+
+
+def test_benchmark_of_representatives(benchmark_rows):
+    ours, apricot, k_means = benchmark_rows("representatives")
+    assert apricot["seconds"] == "needs apricot"
+    assert number(ours["mean distance"]) <= 1.03 * number(k_means["mean distance"])
 
 
 @pytest.mark.parametrize(("section", "count"), [("growth", 1), ("bandwidth", 9)])

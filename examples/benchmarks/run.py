@@ -43,6 +43,8 @@ SECTIONS = {
     "degrees": "race_sums.degrees",
     "kernel-density": "race_sums.kernel_density",
     "regression": "race_regression.race",
+    "discrepancy": "race_statistics.discrepancy",
+    "representatives": "race_statistics.representatives",
     "epsilon": "race_finufft.race",
     "walks": "race_sums.walks",
     "clustering": "race_algorithms.clustering",
@@ -59,7 +61,7 @@ SECTIONS = {
     "dask": "on_dask.project",
 }
 PACKAGES = ["nx-kernelgraph", "numpy", "scipy", "numba", "networkx", "scikit-learn", "finufft"]
-PACKAGES += ["igraph", "faiss-cpu", "evoc", "umap-learn", "hdbscan"]
+PACKAGES += ["igraph", "faiss-cpu", "evoc", "umap-learn", "hdbscan", "apricot-select"]
 
 
 def versions():

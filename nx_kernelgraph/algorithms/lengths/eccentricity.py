@@ -13,6 +13,8 @@ from ...graph.space import MetricSpace
 _TEST_ROWS = math.ceil(SURE_MEETINGS / FAILURE_RATE)
 #: The rows that are read in one pass over the points. Fewer would be bound by memory.
 _BATCH_ROWS = 32
+#: Rows are drawn at random from this share of the loosest, as the very loosest lie side by side.
+_LOOSEST_SHARE = 1 / 16
 #: The search for the greatest or the least eccentricity may read this many rows. Points all round
 #: a globe, the hardest case in a few dimensions, take about 400 for an epsilon of 0.1.
 _ALLOWED_ROWS = 1024
@@ -61,48 +63,85 @@ def extreme_eccentricity(space: MetricSpace, greatest: bool) -> tuple[float, Int
     as in Takes and Kosters's method for sparse graphs. If that takes too many, the answer stands
     where the bounds put it within epsilon, and otherwise gets a warning.
     """
-    # Copies have the same eccentricity, and no bound could rule them out.
-    firsts, places, _ = space.oracle.neighborhoods.strict.copies
-    sign = 1 if greatest else -1
-    lower = np.zeros(len(firsts))
-    upper = np.full(len(firsts), np.inf)
-    hopes = upper if greatest else lower
-    is_read = np.zeros(len(firsts), bool)
+    bounds = _Bounds(space, greatest)
     rng = space.generator()
-
-    doubtful = np.arange(len(firsts))
     allowed = _allowed_rows(space)
-    while len(doubtful) and is_read.sum() < allowed:
-        # The most promising rows find the answer. Rows whose bounds are the loosest prove it.
-        promising = _highest(doubtful, sign * lower, _BATCH_ROWS // 2)
-        loosest = _highest(doubtful, sign * hopes, max(_BATCH_ROWS, len(doubtful) // 16))
-        batch = np.union1d(promising, rng.choice(loosest, _BATCH_ROWS // 2))
-        ends, values = _farthest(space, firsts[batch], firsts)
-        lower[batch] = upper[batch] = values
-        is_read[batch] = True
-        np.maximum.at(lower, places[ends], values)
+    while len(bounds.doubtful) and bounds.is_read.sum() < allowed:
+        # The most promising points find the answer. Those with the loosest bounds prove it.
+        promising = _highest(bounds.doubtful, bounds.merits(bounds.lower), _BATCH_ROWS // 2)
+        loose_count = max(_BATCH_ROWS, int(_LOOSEST_SHARE * len(bounds.doubtful)))
+        loosest = _highest(bounds.doubtful, bounds.merits(bounds.at_best), loose_count)
+        bounds.read(np.union1d(promising, rng.choice(loosest, _BATCH_ROWS // 2)))
 
-        doubtful = doubtful[~is_read[doubtful]]
-        _, to_ends = _farthest(space, firsts[doubtful], np.unique(ends))
-        lower[doubtful] = np.maximum(lower[doubtful], to_ends)
-        if greatest:
-            detours = _least_detour(space, firsts[doubtful], firsts[batch], values)
-            upper[doubtful] = np.minimum(upper[doubtful], detours)
-        best = sign * np.max(sign * lower[is_read])
-        doubtful = doubtful[sign * (hopes[doubtful] - best) >= -ROUNDING * best]
-
-    if len(doubtful):
-        bound = sign * np.max(sign * hopes[doubtful])
-        if abs(best - bound) > space.epsilon * bound:
+    if len(bounds.doubtful):
+        possible = bounds.best_of(bounds.at_best[bounds.doubtful])
+        if abs(bounds.found - possible) > space.epsilon * possible:
             name = "diameter" if greatest else "radius"
             warn(
-                f"the {name} found is {best:.4g}, but the bounds allow one of {bound:.4g}, which "
-                f"is beyond epsilon={space.epsilon:g}. For the exact one use epsilon=0, which may "
-                "take every distance"
+                f"the {name} found is {bounds.found:.4g}, but the bounds allow one of "
+                f"{possible:.4g}, which is beyond epsilon={space.epsilon:g}. For the exact one use "
+                "epsilon=0, which may take every distance"
             )
-    # An unread row whose lower bound is the diameter is the far end of a longest edge.
-    is_best = (lower == best) & (is_read | greatest)
-    return float(best), np.flatnonzero(is_best[places])
+    return bounds.found, bounds.rows_found()
+
+
+class _Bounds:
+    """Bounds on the eccentricity of each distinct point, in a search for the greatest or least."""
+
+    def __init__(self, space: MetricSpace, greatest: bool) -> None:
+        self.space = space
+        self.greatest = greatest
+        # Copies have the same eccentricity, and no bound could rule them out.
+        self.firsts, self.places, _ = space.oracle.neighborhoods.strict.copies
+        count = len(self.firsts)
+        self.lower = np.zeros(count)
+        self.upper = np.full(count, np.inf)
+        self.is_read = np.zeros(count, bool)
+        #: The unread points that may still match or beat `found`.
+        self.doubtful: Ints = np.arange(count)
+
+    @property
+    def at_best(self) -> Floats:
+        """Each point's bound on the side that the search wants."""
+        return self.upper if self.greatest else self.lower
+
+    @property
+    def found(self) -> float:
+        """The best eccentricity among the points that were read."""
+        return self.best_of(self.lower[self.is_read])
+
+    def best_of(self, eccentricities: Floats) -> float:
+        return float(eccentricities.max() if self.greatest else eccentricities.min())
+
+    def merits(self, eccentricities: Floats) -> Floats:
+        """Returns numbers that are the higher, the better each eccentricity is."""
+        return eccentricities if self.greatest else -eccentricities
+
+    def read(self, points: Ints) -> None:
+        """Finds the eccentricities of some points, and tightens the bounds of the others."""
+        anchors = self.firsts[points]
+        ends, exact = _farthest(self.space, anchors, self.firsts)
+        self.lower[points] = exact
+        self.upper[points] = exact
+        self.is_read[points] = True
+        np.maximum.at(self.lower, self.places[ends], exact)
+
+        others = self.doubtful[~self.is_read[self.doubtful]]
+        _, to_ends = _farthest(self.space, self.firsts[others], np.unique(ends))
+        self.lower[others] = np.maximum(self.lower[others], to_ends)
+        if self.greatest:
+            detours = _least_detour(self.space, self.firsts[others], anchors, exact)
+            self.upper[others] = np.minimum(self.upper[others], detours)
+        found = self.found
+        self.doubtful = others[self.merits(self.at_best[others] - found) >= -ROUNDING * found]
+
+    def rows_found(self) -> Ints:
+        """Returns the rows that are known to have the eccentricity `found`."""
+        has_it = self.lower == self.found
+        # An unread point whose lower bound is the diameter is the far end of a longest edge.
+        if not self.greatest:
+            has_it &= self.is_read
+        return np.flatnonzero(has_it[self.places])
 
 
 def _allowed_rows(space: MetricSpace) -> float:
