@@ -197,7 +197,7 @@ class HierarchicalClustering(ClusterMixin, GraphEstimator):
 
         Returns
         -------
-        ndarray of shape (m, n_clusters_)
+        ndarray of shape (m, clusters)
             Each row sums to 1. Its largest share is that of the cluster which `predict` gives,
             unless that is -1. A row that is near only outliers has equal shares.
         """
