@@ -60,17 +60,20 @@ def flows_between(cells: Ints, ends: Ints, sizes: Floats, adjacency: csr_array) 
 
 
 def _link_components(flows: Floats, sizes: Floats) -> None:
-    """Gives each other connected component a flow of 1 / its size to the largest one.
+    """Gives each other connected component a trace of flow to every cell of the largest one.
 
-    A few nodes are often cut off by chance. They then join the largest early, and take no cluster.
+    A few nodes are often cut off by chance. Their score is low, so they join early and take no
+    cluster. If all could join only one cell, they would form a cluster around it.
     """
     labels = components(csr_array(flows > 0))
     totals = np.bincount(labels, sizes)
     _, firsts = np.unique(labels, return_index=True)
     others = np.flatnonzero(np.arange(len(totals)) != totals.argmax())
-    anchor = firsts[totals.argmax()]
-    flows[anchor, firsts[others]] = 1 / np.maximum(totals[others], 1)
-    flows[:, anchor] = flows[anchor]
+    hosts = np.flatnonzero(labels == totals.argmax())
+    # Any flow allows a merge. More than a trace would tie the hosts to each other, through them.
+    links = np.full((len(hosts), len(others)), ROUNDING)
+    flows[np.ix_(hosts, firsts[others])] = links
+    flows[np.ix_(firsts[others], hosts)] = links.T
 
 
 def agglomerate(flows: Floats, sizes: Floats) -> Dendrogram:

@@ -179,12 +179,13 @@ def test_steps_follow_the_weights_and_the_copies():
     assert shares == pytest.approx(dense, abs=0.04)
 
 
-def test_isolated_nodes_and_crumbs_take_no_cluster():
-    G = nx.random_partition_graph([150, 100, 60], 0.25, 0.01, seed=0)
+@pytest.mark.parametrize("seed", range(4))
+def test_isolated_nodes_and_crumbs_take_no_cluster(seed):
+    G = nx.random_partition_graph([150, 100, 60], 0.25, 0.01, seed=seed)
     y = kg.community_labels(G, G.graph["partition"])
     G.add_nodes_from(range(310, 500))
     G.add_edges_from((i, i + 1) for i in range(500, 540, 2))
-    assert agreement(G, kg.hierarchy(G, seed=0).clusters(3), y) > 0.97
+    assert agreement(G, kg.hierarchy(G, seed=seed).clusters(3), y) > 0.97
 
 
 @pytest.mark.parametrize("of_points", [True, False])

@@ -10,7 +10,7 @@ import nx_kernelgraph as kg
 from nx_kernelgraph.algorithms.lengths import eccentricity
 
 D = "distance"
-N = 4000
+N = 3000
 
 
 def unit_vectors(rng, dimensions):
