@@ -17,7 +17,7 @@ peeling = Family(Case.SPARSE, cost="A pass for each round of removals.", error="
 
 @cores
 def core_number(G: SparseGraph) -> dict[Any, int]:
-    return dict(zip(G, loopless_arrays_of(G).igraph.coreness(), strict=True))
+    return dict(zip(G, _coreness(loopless_arrays_of(G)).tolist(), strict=True))
 
 
 @cores
@@ -46,11 +46,16 @@ def k_corona(G: SparseGraph, k: Any, core_number: Any) -> nx.Graph:
     return _subgraph(G, arrays, (numbers == k) & (neighbors_in_core == k))
 
 
+def _coreness(arrays: Arrays) -> Ints:
+    """The core number of each row. It is kept, as a script often asks for one k after another."""
+    return arrays.memo.get("core numbers", lambda: np.array(arrays.igraph.coreness()))
+
+
 def _core_numbers(G: SparseGraph, given: Any) -> tuple[Arrays, Ints]:
     """The arrays, and the core number of each row: the user's, or else igraph's."""
     arrays = loopless_arrays_of(G)
     if given is None:
-        return arrays, np.array(arrays.igraph.coreness())
+        return arrays, _coreness(arrays)
     if list(given) != list(G):
         raise Unserved
     return arrays, np.array(list(given.values()))
