@@ -50,6 +50,15 @@ def at_rows(adjacency: csr_array, values: np.ndarray) -> np.ndarray:
     return np.repeat(values, np.diff(adjacency.indptr))
 
 
+def scale_both_ends(adjacency: csr_array, factors: Floats) -> None:
+    """Multiplies each stored entry (i, j) by factors[i]·factors[j], in place."""
+
+    def scale(span: slice, rows: csr_array) -> None:
+        rows.data *= at_rows(rows, factors[span]) * factors.take(rows.indices)
+
+    by_strips(scale, adjacency, "scaling edges")
+
+
 def components(adjacency: csr_array) -> Ints:
     """Returns the number of each node's connected component. The matrix must be symmetric."""
     # With symmetry the strong components are the same, and SciPy finds them with no transpose.

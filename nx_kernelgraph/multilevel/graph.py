@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
+from ..core.memory import release_freed_memory
 from ..core.threads import Memo, built_once
 from ..graph.access import GraphLike, n_neighbors_of, oracle_of
 from ..graph.kernel_graph import N_NEIGHBORS
@@ -194,6 +195,7 @@ def _connected(adjacency: csr_array, spanning: SpanningTree) -> csr_array:
 
     They have the least weight. So what no neighbours join still merges with what is nearest.
     """
+    release_freed_memory()  # the sum below copies the matrix
     labels = components(adjacency)
     bridges = spanning.take(labels[spanning.us] != labels[spanning.vs])
     if not len(bridges.us):

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array, vstack
 from ..core.arrays import Bools, Floats, spans
 from ..core.threads import run
 from ..kernels.scales import Scales
-from ..linalg.sparse import at_rows, by_strips, rows_of
+from ..linalg.sparse import rows_of, scale_both_ends
 from ..neighbors.found import Table
 from ..neighbors.rule import counted_distances
 
@@ -77,11 +77,7 @@ def limit_degrees(adjacency: csr_array) -> None:
     degrees = adjacency.sum(axis=1)
     most = _MOST_MEDIANS * np.median(degrees[degrees > 0])
     factors = np.sqrt(most / np.maximum(degrees, most))
-
-    def scale(span: slice, rows: csr_array) -> None:
-        rows.data *= at_rows(rows, factors[span]) * factors.take(rows.indices)
-
-    by_strips(scale, adjacency, "taming hubs")
+    scale_both_ends(adjacency, factors)
 
 
 def _directed_edges(table: Table, is_hub: Bools, n_neighbors: int) -> csr_array:

@@ -12,10 +12,11 @@ from scipy.sparse import csr_array
 from scipy.stats import rankdata
 
 from ...core.arrays import Floats, Ints, spans
+from ...core.memory import release_freed_memory
 from ...core.threads import run
 from ...core.tolerances import ROUNDING, SMALLEST
 from ...kernels.distances import STRIP_COORDINATES
-from ...linalg.sparse import at_rows, cuts_between
+from ...linalg.sparse import by_strips, cuts_between, scale_both_ends
 from ...multilevel.graph import NeighborGraph
 from ...neighbors.table import Neighborhoods
 from .levels import Splits, best_level
@@ -87,14 +88,16 @@ def _cloud_weights(graph: NeighborGraph, nodes: Ints, dimensions: int) -> tuple[
     bridges = spanning.adjacency(len(graph), np.ones(len(spanning.us), graph.adjacency.dtype))
     if len(nodes) < len(graph):
         bridges = bridges[nodes][:, nodes]
-    adjacency = graph.subgraph(nodes).adjacency.sqrt().maximum(bridges)
+    release_freed_memory()  # this copy of the graph is the peak of a large hierarchy
+    adjacency = graph.subgraph(nodes).adjacency.maximum(bridges)
+    np.sqrt(adjacency.data, out=adjacency.data)
     degrees = adjacency.sum(axis=1).astype(float) + SMALLEST
 
     radii = np.maximum(graph.gaps.radii[nodes], SMALLEST)
     typical = np.median(radii)
     ratios = typical / np.clip(radii, typical * ROUNDING, typical / ROUNDING)
     factors = (ratios ** (1 / dimensions)).astype(adjacency.dtype)
-    adjacency.data *= at_rows(adjacency, factors) * factors.take(adjacency.indices)
+    scale_both_ends(adjacency, factors)
     return adjacency, degrees
 
 
@@ -111,7 +114,13 @@ def _smoothest(cuts: csr_array, volumes: Floats) -> tuple[float, Floats]:
 def _quotient(graph: csr_array, degrees: Floats, values: Floats) -> float:
     """Returns the Rayleigh quotient. A degree may include a loop that the graph lacks."""
     values = values - np.average(values, weights=degrees)
-    roughness = (values * (graph @ np.ones(len(values)) * values - graph @ values)).sum()
+    ones = np.ones(len(values))
+
+    def roughness_of(span: slice, rows: csr_array) -> float:
+        own = values[span]
+        return own @ (rows @ ones * own - rows @ values)
+
+    roughness = sum(by_strips(roughness_of, graph, "bottleneck"))
     return float(roughness / max((degrees * values**2).sum(), SMALLEST))
 
 
