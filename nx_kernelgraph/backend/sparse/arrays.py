@@ -266,14 +266,6 @@ def components_of(matrix: csr_array) -> Ints:
     return put_back(np.arange(count), np.argsort(first_rows))[found]
 
 
-def roots_of(parents: Ints) -> Ints:
-    """The root above each node of a forest, in which a root is its own parent."""
-    ancestors = parents
-    while not np.array_equal(ancestors[ancestors], ancestors):
-        ancestors = ancestors[ancestors]  # twice as far up
-    return ancestors
-
-
 def induced_graph(G: SparseGraph, arrays: Arrays, nodes: Iterable[Any]) -> nx.Graph:
     """The same as `G.subgraph(nodes).copy()`."""
     kept = list(G.subgraph(nodes))  # a small subgraph lists its nodes in the order of a set

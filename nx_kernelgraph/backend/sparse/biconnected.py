@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Bools, Ints, groups, put_back
+from ...multilevel.tree import roots
 from ..declarations import Case, Family
-from .arrays import Arrays, SparseGraph, components_of, loopless_arrays_of, roots_of
+from .arrays import Arrays, SparseGraph, components_of, loopless_arrays_of
 from .components import sets_of
 from .loops.depth_first import Forest, grow_forest
 from .loops.heap import NO_NODE
@@ -123,7 +124,7 @@ def _blocks(arrays: Arrays) -> Iterator[Ints]:
     forest = _forest(arrays)
     # The tree edge above a node is in the block of the nearest node above that starts one.
     continues = (forest.parents != NO_NODE) & ~_starts_block(forest)
-    heads = roots_of(np.where(continues, forest.parents, np.arange(arrays.n)))
+    heads = roots(np.where(continues, forest.parents, np.arange(arrays.n)))
     us = arrays.rows[forest.followed]
     vs = arrays.columns[forest.followed]
     lower_ends = np.where(forest.ranks[us] > forest.ranks[vs], us, vs)

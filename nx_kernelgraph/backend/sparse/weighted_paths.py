@@ -7,8 +7,9 @@ import networkx as nx
 import numpy as np
 
 from ...core.arrays import groups
+from ...multilevel.tree import roots
 from ..declarations import Case, Family
-from .arrays import SparseGraph, induced_graph, roots_of
+from .arrays import SparseGraph, induced_graph
 from .loops.heap import NO_NODE
 from .searches import Metric, hop_limit, length_limit
 
@@ -128,7 +129,7 @@ def voronoi_cells(G: SparseGraph, center_nodes: Any, weight: Any) -> dict[Any, s
     is_center = parents == NO_NODE
     forest = np.arange(len(G))
     forest[search.rows[~is_center]] = parents[~is_center]
-    members = dict(groups(roots_of(forest)[search.rows]))
+    members = dict(groups(roots(forest)[search.rows]))
     cells = {
         metric.labels.sequence[center]: set(metric.labels.nodes(search.rows[members[center]]))
         for center in search.rows[is_center].tolist()
