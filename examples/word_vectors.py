@@ -17,11 +17,11 @@ import numpy as np
 # What may part the fields, each with a decimal mark. None is any run of white space.
 DIALECTS = [("\t", "."), (None, "."), (",", "."), (";", "."), ("|", ".")]
 DIALECTS += [(delimiter, ",") for delimiter in ("\t", None, ";", "|", ",")]
-# The layout is judged by this many lines.
+# The dialect is judged by this many lines.
 FIRST_LINES = 100
 
 
-class Layout(NamedTuple):
+class Dialect(NamedTuple):
     delimiter: str | None
     decimal: str
 
@@ -57,12 +57,12 @@ def read_vectors(path, count):
         lines = list(
             islice((item for item in lines if item[1].strip("\t,;|")), count + FIRST_LINES)
         )
-    layout, size = find_layout([line for _, line in lines[:FIRST_LINES]], path)
+    dialect, size = find_dialect([line for _, line in lines[:FIRST_LINES]], path)
     vectors = []
     for at, line in lines:
-        fields = layout.fields(line)
-        vector = layout.vector(fields)
-        if not vectors and is_heading(fields, layout, size):
+        fields = dialect.fields(line)
+        vector = dialect.vector(fields)
+        if not vectors and is_heading(fields, dialect, size):
             continue
         if len(vector) != size:
             stop = f", after {fields[-len(vector) - 1]!r}" if fields else ""
@@ -90,24 +90,24 @@ def open_text(path):
     return opener(path, "rt", encoding="utf-8-sig", errors="replace")
 
 
-def find_layout(lines, path):
-    """The layout and the length of a vector that together explain the most numbers."""
+def find_dialect(lines, path):
+    """The dialect and the length of a vector that together explain the most numbers."""
     explained = Counter()
-    for layout, line in product(starmap(Layout, DIALECTS), lines):
-        if (size := len(layout.vector(layout.fields(line)))) > 1:
-            explained[layout, size] += size
+    for dialect, line in product(starmap(Dialect, DIALECTS), lines):
+        if (size := len(dialect.vector(dialect.fields(line)))) > 1:
+            explained[dialect, size] += size
     if not explained:
         raise ValueError(f"{path} has no vectors. A line must be a word, and then only numbers.")
-    layout, size = max(explained, key=explained.get)
-    rows = [fields for fields in map(layout.fields, lines) if len(layout.vector(fields)) == size]
-    firsts = [layout.number(fields[0]) for fields in rows if not is_heading(fields, layout, size)]
+    dialect, size = max(explained, key=explained.get)
+    rows = [fields for fields in map(dialect.fields, lines) if len(dialect.vector(fields)) == size]
+    firsts = [dialect.number(fields[0]) for fields in rows if not is_heading(fields, dialect, size)]
     if None not in firsts and not all(first.is_integer() for first in firsts):
         raise ValueError(f"{path} has lines that start with a number. Put each word first.")
-    return layout, size
+    return dialect, size
 
 
-def is_heading(fields, layout, size):
+def is_heading(fields, dialect, size):
     """Whether a line is a title, the counts that word2vec puts first, or the names of columns."""
-    numbers = [value for value in map(layout.number, fields[1:]) if value is not None]
+    numbers = [value for value in map(dialect.number, fields[1:]) if value is not None]
     are_numbered = numbers in (list(range(size)), list(range(1, size + 1)))
     return are_numbered or (len(numbers) < size and all(value.is_integer() for value in numbers))

@@ -14,7 +14,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints, groups
 from ..core.errors import warn
 from ..core.memory import require_memory
-from ..core.threads import counted
+from ..core.progress import counted
 from ..core.tolerances import FAILURE_RATE, MOST_EDGES, NEGLIGIBLE
 from ..linalg.laplacian import BlockMap, divide_or_zero, multiplier
 from ..oracles.protocol import Oracle

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, groups, spans
-from ..core.threads import counted, run
+from ..core.progress import counted
+from ..core.threads import run
 from ..core.tolerances import DENSE_NODES
 from ..oracles.protocol import STRIP_ENTRIES, Oracle
 

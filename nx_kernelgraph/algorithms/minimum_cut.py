@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ..core.arrays import Bools, Ints
 from ..core.errors import warn
-from ..core.threads import progress
+from ..core.progress import progress
 from ..linalg.sparse import cuts_between, followed
 from ..oracles.protocol import Oracle
 from ..sparsifiers.form import edges_for_smooth, sparse_form

@@ -22,7 +22,7 @@ from scipy.special import stdtr
 
 from ..core.arrays import Floats, put_back
 from ..core.errors import check_error, warn
-from ..core.threads import counted
+from ..core.progress import counted
 from ..core.tolerances import FAILURE_RATE, MOST_EDGES, ROUNDING, SMALLEST
 from ..linalg.elimination import inverse_factor
 from ..linalg.laplacian import multiplier

@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import check_count
+from ..core.progress import counted
 from ..core.random import Seed, generator
-from ..core.threads import Memo, counted
+from ..core.shared import Memo
 from ..core.tolerances import DENSE_NODES
 from ..graph.access import require_points
 from ..graph.kernel_graph import KernelGraph
@@ -71,14 +72,15 @@ def representatives(G: KernelGraph, count: int, *, seed: Seed = None) -> list[An
     rng = generator(seed)
 
     chosen = _most_central(space, firsts, rng)
-    gaps = np.full(len(firsts), np.inf)
+    # A point's cost is its distance to the nearest chosen one.
+    costs = np.full(len(firsts), np.inf)
     newest = chosen
     while len(chosen) < count:
-        gaps = np.minimum(gaps, _distances_to(space, firsts, firsts[newest]))
+        costs = np.minimum(costs, _distances_to(space, firsts, firsts[newest]))
         wanted = min(count, _GROWTH * len(chosen)) - len(chosen)
-        sample, masses = _sample(gaps, copies, chosen, rng)
+        sample, masses = _sample(costs, copies, chosen, rng)
         offers = _offers(space, firsts[sample], len(chosen))
-        newest = sample[_greedy(offers, gaps[sample], masses, copies[sample], wanted)]
+        newest = sample[_greedy(offers, costs[sample], masses, copies[sample], wanted)]
         chosen = np.append(chosen, newest)
     return G._labels.nodes(firsts[chosen])
 
@@ -103,13 +105,13 @@ def _distances_to(space: MetricSpace, rows: Ints, targets: Ints) -> Floats:
 
 
 def _sample(
-    gaps: Floats, copies: Ints, chosen: Ints, rng: np.random.Generator
+    costs: Floats, copies: Ints, chosen: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """Returns some points that are not yet chosen, and the number of rows that each stands for.
 
-    A point's chance grows with its gap, so that a small group far from all others is not missed.
+    A point's chance grows with its cost, so that a small group far from all others is not missed.
     """
-    shares = copies * (1 + gaps / max(np.average(gaps, weights=copies), np.finfo(float).tiny))
+    shares = copies * (1 + costs / max(np.average(costs, weights=copies), np.finfo(float).tiny))
     shares[chosen] = 0
     size = max(DENSE_NODES, _SAMPLED_A_CHOICE * _GROWTH * len(chosen))
     # Priority sampling (Duffield, Lund and Thorup) has a fixed size, and unbiased weights.
@@ -135,8 +137,10 @@ def _offers(space: MetricSpace, rows: Ints, chosen: int) -> csr_array:
     return csr_array(by_served, shape=(count, count)).T.tocsr()
 
 
-def _greedy(offers: csr_array, gaps: Floats, masses: Floats, copies: Ints, count: int) -> list[int]:
-    """Returns `count` points, each of which most lowers Σ masses·gaps. It updates `gaps`.
+def _greedy(
+    offers: csr_array, costs: Floats, masses: Floats, copies: Ints, count: int
+) -> list[int]:
+    """Returns `count` points, each of which most lowers Σ masses·costs. It updates `costs`.
 
     A point's gain only falls as others are chosen. So an old gain is a bound, and only the point
     with the highest bound is measured again (Minoux's lazy greedy method).
@@ -148,11 +152,11 @@ def _greedy(offers: csr_array, gaps: Floats, masses: Floats, copies: Ints, count
 
     def gain_of(point: int) -> float:
         others, distances = served_by(point)
-        savings = np.maximum(gaps[others] - distances, 0)
+        savings = np.maximum(costs[others] - distances, 0)
         # Only a point's own copies are served at distance 0, not all the rows that it stands for.
-        return float(masses[others] @ savings + copies[point] * gaps[point])
+        return float(masses[others] @ savings + copies[point] * costs[point])
 
-    heap = [(-gain_of(point), point) for point in range(len(gaps))]
+    heap = [(-gain_of(point), point) for point in range(len(costs))]
     heapq.heapify(heap)
     chosen = []
     for _ in counted(range(count), "representatives"):
@@ -164,6 +168,6 @@ def _greedy(offers: csr_array, gaps: Floats, masses: Floats, copies: Ints, count
             point = best
         chosen.append(point)
         others, distances = served_by(point)
-        gaps[others] = np.minimum(gaps[others], distances)
-        gaps[point] = 0
+        costs[others] = np.minimum(costs[others], distances)
+        costs[point] = 0
     return chosen

@@ -15,8 +15,8 @@ from scipy.sparse import coo_array, csr_array
 from ..core.arrays import Floats, Ints, put_back, spans
 from ..core.errors import check_error
 from ..core.memory import require_memory
+from ..core.progress import counted
 from ..core.random import Seed, generator
-from ..core.threads import counted
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..graph.labels import Labels, shown
 from ..graph.tables import read_table

@@ -5,7 +5,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..core.threads import Memo
+from ..core.shared import Memo
 from ..graph.tables import unreal_types
 
 

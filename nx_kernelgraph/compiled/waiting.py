@@ -5,7 +5,7 @@ from typing import Any
 
 from numba.core.compiler import Compiler
 
-from ..core.threads import is_watched
+from ..core.progress import is_watched
 
 _NOTICE = (
     "nx-kernelgraph is compiling, which can take some tens of seconds. Each part is compiled once "

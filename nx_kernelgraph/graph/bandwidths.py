@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import check_choice, check_positive
-from ..core.threads import Tally
+from ..core.shared import Tally
 from ..kernels.bandwidth import RULES
 from ..kernels.kernel import Kernel, bandwidth_from_gamma
 from ..kernels.matrix import KernelMatrix

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import check_count, check_epsilon
 from ..core.random import Seed, generator, new_key
-from ..core.threads import Memo, Tally
+from ..core.shared import Memo, Tally
 from ..kernels.kernel import Kernel, as_kernel
 from ..kernels.matrix import KernelMatrix
 from ..kernels.scales import Scales

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Ints, groups
-from ..core.threads import built_once
+from ..core.shared import built_once
 
 # A message quotes at most a line's worth of characters from a value.
 _SHOWN = 80

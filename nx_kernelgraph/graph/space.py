@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.threads import Memo, built_once, checkpoint, run
+from ..core.shared import Memo, built_once
+from ..core.threads import checkpoint, run
 from ..core.tolerances import DENSE_NODES
 from ..kernels.distances import crossed
 from ..neighbors.spanning import spanning_edges

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
 from ..core.memory import require_memory
-from ..core.threads import Memo
+from ..core.shared import Memo
 from ..oracles.protocol import Oracle
 from ..oracles.stored import StoredOracle
 from .frozen import FrozenGraph

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.threads import Memo, Tally, run
+from ..core.shared import Memo, Tally
+from ..core.threads import run
 from .distances import STRIP_COORDINATES, between_rows, crossed, paired, scale_for
 from .kernel import RATIONAL, Kernel, formula_of, raised
 from .scales import Scales

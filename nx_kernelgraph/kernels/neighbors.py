@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.threads import built_once, run
+from ..core.shared import built_once
+from ..core.threads import run
 from ..core.tolerances import FEW_DIMENSIONS
 from .kd_tree import KdTree
 from .scan import Scan

@@ -12,7 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats, Ints, ranges, spans
-from ..core.threads import built_once, counted, one_blas_thread, run
+from ..core.blas import one_blas_thread
+from ..core.progress import counted
+from ..core.shared import built_once
+from ..core.threads import run
 from .distances import STRIP_COORDINATES, crossed, paired
 from .frame import Frame
 

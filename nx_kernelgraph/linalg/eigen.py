@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.errors import warn
 from ..core.memory import require_memory
-from ..core.threads import built_once
+from ..core.shared import built_once
 from ..core.tolerances import ROUNDING
 from .dense import extreme_eigenpairs
 from .laplacian import (

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ..core.arrays import Floats, spans
-from ..core.threads import counted
+from ..core.progress import counted
 
 # This many rows are brought up to date by one product of matrices, at nearly BLAS's full speed.
 _PANEL_ROWS = 64

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Eigenpairs, Floats, Ints
-from ..core.threads import counted
+from ..core.progress import counted
 from .laplacian import BlockMap, inverse_roots
 
 # A residual below this share of the largest eigenvalue counts as converged.

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
 from ..core.memory import release_freed_memory
-from ..core.threads import Memo, built_once
+from ..core.shared import Memo, built_once
 from ..graph.access import GraphLike, n_neighbors_of, oracle_of
 from ..graph.kernel_graph import N_NEIGHBORS
 from ..linalg.sparse import components, cuts_between

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Floats, Ints, put_back
-from ..core.threads import progress
+from ..core.progress import progress
 from ..core.tolerances import SMALLEST
 from ..linalg.sparse import (
     arrows,

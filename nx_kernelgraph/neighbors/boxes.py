@@ -8,7 +8,8 @@ both if they are of like size. This is known as dual-tree Borůvka.
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, spans
-from ..core.threads import built_once, checkpoint
+from ..core.shared import built_once
+from ..core.threads import checkpoint
 from ..kernels.scales import Scales
 from .box_tree import ROOT, BoxTree
 from .forest import Costs, Forest

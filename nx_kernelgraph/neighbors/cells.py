@@ -11,9 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints, put_back, spans
+from ..core.blas import one_blas_thread
 from ..core.dask import Job
 from ..core.dask.spread import spread
-from ..core.threads import one_blas_thread, run
+from ..core.threads import run
 from ..kernels.frame import Frame, distance_scores
 from .copies import Copies
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, ranges, spans
-from ..core.threads import built_once, run
+from ..core.shared import built_once
+from ..core.threads import run
 from ..core.tolerances import FEW_DIMENSIONS
 from ..kernels.distances import STRIP_COORDINATES, between_rows, crossed, lengths
 from ..kernels.neighbors import distinct_rows

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, spans
-from ..core.threads import Memo, run
+from ..core.shared import Memo
+from ..core.threads import run
 from ..kernels.pairs import distances_between
 from .found import RECALL, Judge, Table
 from .sample import NO_ENTRY, Sample

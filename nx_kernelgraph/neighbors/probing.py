@@ -21,7 +21,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Bools, Ints, spans
-from ..core.threads import Memo, built_once
+from ..core.shared import Memo, built_once
 from ..kernels.matrix import KernelMatrix
 from ..kernels.pairs import distances_between
 from .forest import Forest

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Bools, Ints, spans
-from ..core.threads import Tally, run
+from ..core.shared import Tally
+from ..core.threads import run
 from ..kernels.distances import crossed
 from ..kernels.kd_tree import KdTree
 from .table import WIDTH, Neighborhoods

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.dask import Job
 from ..core.dask.spread import spread, threads_for
-from ..core.threads import built_once
+from ..core.shared import built_once
 from ..core.tolerances import FAILURE_RATE
 from ..kernels.tiles import open_tile
 from .batch import COORDINATES_A_CALL, FEWEST_PROBES, Batch

@@ -15,7 +15,8 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Bools, Ints, spans
-from ..core.threads import progress, run
+from ..core.progress import progress
+from ..core.threads import run
 from ..kernels.distances import crossed
 from ..kernels.matrix import KernelMatrix
 from .boxes import BoxSearch

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.memory import release_freed_memory, require_memory
-from ..core.threads import Memo, Tally
+from ..core.shared import Memo, Tally
 from ..core.tolerances import DENSE_NODES, FEW_DIMENSIONS
 from ..kernels.bandwidth import median_bandwidth, safe_unit
 from ..kernels.distances import STRIP_COORDINATES, paired

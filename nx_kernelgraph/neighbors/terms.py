@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiled.lanes import LANES
 from ..core.arrays import Floats, Ints
-from ..core.threads import Memo
+from ..core.shared import Memo
 from ..kernels.distances import uses_products
 from ..kernels.kernel import formula_of
 from ..kernels.matrix import KernelMatrix

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.threads import Memo, built_once
+from ..core.shared import Memo, built_once
 from ..core.tolerances import DENSE_NODES
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import kernel_product

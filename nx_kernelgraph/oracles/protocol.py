@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ..core.arrays import Floats, Ints, spans
-from ..core.threads import Memo
+from ..core.shared import Memo
 from ..kernels.kernel import raised
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import adjacency_product, kernel_product
@@ -186,7 +186,7 @@ class EdgeSampler(Oracle):
     ) -> list[RowSample]:
         """Keeps each edge from rows[i] to another part with about `keep_chance(rates[i]·weight)`.
 
-        The sample is systematic along each row, and comes in pieces. A row is expected to keep up
+        The sample is systematic along each row, and comes in strips. A row is expected to keep up
         to about `quota` edges, which tells an estimator how finely it must look.
         """
 

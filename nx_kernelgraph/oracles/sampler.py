@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints
-from ..core.threads import Memo
+from ..core.shared import Memo
 from ..core.tolerances import NEGLIGIBLE
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import kernel_product

@@ -5,8 +5,8 @@ from scipy.sparse import csr_array, vstack
 
 from ..core.arrays import Ints, spans
 from ..core.memory import require_memory
+from ..core.progress import counted
 from ..core.random import in_proportion
-from ..core.threads import counted
 from ..core.tolerances import NEGLIGIBLE
 from .protocol import NO_NEIGHBOR, EdgeSampler, Oracle
 
@@ -49,8 +49,8 @@ def _strip(oracle: Oracle, rows: Ints, count: int, rng: np.random.Generator) -> 
     """Returns `sampled_transitions` for a few rows."""
     if isinstance(oracle, EdgeSampler):  # known chances give less noise than as many draws
         rates = count / np.maximum(oracle.degrees(rows), NEGLIGIBLE)
-        pieces = oracle.sample_rows(rows, rates, np.arange(oracle.n), count, rng)
-        us, vs, weights, chances = map(np.concatenate, zip(*pieces, strict=True))
+        strips = oracle.sample_rows(rows, rates, np.arange(oracle.n), count, rng)
+        us, vs, weights, chances = map(np.concatenate, zip(*strips, strict=True))
         masses = weights / chances
     else:
         us = np.repeat(rows, count)

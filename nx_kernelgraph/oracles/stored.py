@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from ..compiled.systematic import systematic
 from ..core.arrays import Floats, Ints
-from ..core.threads import built_once
+from ..core.shared import built_once
 from .protocol import NO_NEIGHBOR, EdgeSampler, Oracle, RowSample, keep_chance
 
 

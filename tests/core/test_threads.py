@@ -13,9 +13,10 @@ import pytest
 import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nx_kernelgraph.core import threads
+from nx_kernelgraph.core import blas, progress
 from nx_kernelgraph.core.settings import thread_count
-from nx_kernelgraph.core.threads import Tally, built_once, checkpoint, run
+from nx_kernelgraph.core.shared import Tally, built_once
+from nx_kernelgraph.core.threads import checkpoint, run
 
 settings = nx.config.backends.kernelgraph
 
@@ -143,7 +144,7 @@ def test_a_blas_that_counts_by_thread_is_limited_in_each(monkeypatch):
 
     library, together = Library(), threading.Barrier(3, timeout=60)
     libraries = SimpleNamespace(lib_controllers=[library], limit=nullcontext)
-    monkeypatch.setattr(threads, "_blas_libraries", lambda: libraries)
+    monkeypatch.setattr(blas, "_blas_libraries", lambda: libraries)
     with settings(n_jobs=3):
         assert run(work, range(3), "", blas=True) == [1, 1, 1]
     assert library.num_threads == 4
@@ -179,7 +180,7 @@ def test_a_bar_shows_on_a_terminal_once_the_work_is_long(
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)
     clock = SimpleNamespace(monotonic=itertools.count(0, step).__next__)
-    monkeypatch.setattr(threads, "time", clock)
+    monkeypatch.setattr(progress, "time", clock)
     with settings(n_jobs=1, progress=wanted):
         run(abs, range(20), "counting")
     text = screen.getvalue()

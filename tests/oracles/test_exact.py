@@ -10,7 +10,7 @@ from reference import adjacency, blobs, kernel_between
 from scipy.stats import chisquare
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.core.threads import Memo
+from nx_kernelgraph.core.shared import Memo
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
 from nx_kernelgraph.oracles.engine import Engine

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from ...compiled.systematic import systematic
 from ...core.arrays import Eigenpairs, Floats
 from ...core.errors import check_error
-from ...core.threads import counted
+from ...core.progress import counted
 from ...core.tolerances import FAILURE_RATE, ROUNDING
 from ...linalg.laplacian import BlockMap
 from ...linalg.lobpcg import NEARLY_CONVERGED, dominant_eigenpairs
@@ -18,7 +18,7 @@ from ...sparsifiers.form import edges_for_smooth, sparse_form
 
 # Up to this many nodes LAPACK is quicker than ARPACK, and finds every tied eigenvalue.
 _LAPACK_NODES = 128
-# LOBPCG converges in this many steps if the gap below the top eigenvalue is about 1%.
+# LOBPCG converges in this many steps if the spectral gap below the top eigenvalue is about 1%.
 _LOBPCG_STEPS = 100
 # networkx's own limit on the steps of its power method.
 _POWER_STEPS = 100
@@ -55,7 +55,7 @@ def perron_vector(oracle: Oracle, start: Floats, rng: np.random.Generator) -> Fl
     if not oracle.is_sampled:
         return _exact(oracle, start)
 
-    # A vector's error is at most its residual over the gap to the next eigenvalue.
+    # A vector's error is at most its residual over the spectral gap to the next eigenvalue.
     tolerance = oracle.epsilon * _TIE
     row_length = oracle.n * oracle.product_cost(tolerance * _SOLVER_SHARE)
     if row_length <= _QUICK_ROW_LENGTH:

@@ -41,7 +41,7 @@ class _Piece(NamedTuple):
     nodes: Ints
     merged: Dendrogram
     refined: Dendrogram
-    #: None if the nodes form one cloud. Otherwise as in `Refinement`: for each node, the height
+    #: None if the nodes form one cloud. Otherwise as in `Dendrograms`: for each node, the height
     #: below which its cluster does not count as made.
     births: Floats | None
 

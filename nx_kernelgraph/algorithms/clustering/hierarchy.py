@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import check_count, warn
 from ...core.random import Seed, generator
-from ...core.threads import built_once
+from ...core.shared import built_once
 from ...graph.access import GraphLike, oracle_of
 from ...graph.labels import Labels
 from ...graph.sparsifier import Sparsifier

@@ -37,7 +37,7 @@ _CANDIDATES = 8
 _NODES_A_UNIT = 2**11
 
 
-class Refinement(NamedTuple):
+class Dendrograms(NamedTuple):
     """Two dendrograms of a graph's nodes."""
 
     #: The merge tree itself, and the tree whose borders the walks have moved.
@@ -70,7 +70,7 @@ def merged_dendrogram(tree: MergeTree, scores: Floats) -> Dendrogram:
     return Dendrogram.of_tree(tree, highest_below * (1 + ROUNDING * np.arange(len(scores))))
 
 
-def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> Refinement:
+def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> Dendrograms:
     """Returns the dendrograms of a graph with at least two nodes.
 
     Below, `top` is the dendrogram of the cells. A node moves by choosing a *host*, which is itself
@@ -128,7 +128,7 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> R
     between = Dendrogram(top.order, lifted)
     order, heights = between.expanded(cells, within, beside=hosts)
     refined = Dendrogram(order, np.maximum(heights, ranked[0]))  # only copies merge at height 0
-    return Refinement(merged_dendrogram(graph.tree, scores), refined, births[cells], patches)
+    return Dendrograms(merged_dendrogram(graph.tree, scores), refined, births[cells], patches)
 
 
 def _lengths_within(size: float) -> range:

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ...core.arrays import Floats, Ints
 from ...core.memory import require_memory
-from ...core.threads import counted
+from ...core.progress import counted
 from ...linalg.sparse import cuts_between
 from ...multilevel.merging import merge_tree
 from ...oracles.protocol import Oracle

@@ -78,17 +78,17 @@ def leiden(network: Network, rng: np.random.Generator, theta: float) -> list[Int
 
 
 def _leiden_pass(network: Network, start: Ints, theta: float, rng: np.random.Generator) -> Ints:
-    """Returns the communities that Louvain's levels reach if only refined pieces are contracted."""
+    """Returns the communities that Louvain's levels reach if only refined parts are contracted."""
     rows: Ints = np.arange(len(start))  # each node's row in the contracted network
     while True:
         communities = moved(network, start, rng)
         count = len(communities)
         if communities.max() + 1 == count:
             return communities[rows]
-        pieces = refined(network, communities, theta, rng)
-        if pieces.max() + 1 == count:  # nothing joined, so the network would never shrink
-            pieces = communities
-        start = np.empty(pieces.max() + 1, np.int64)
-        start[pieces] = communities
-        rows = pieces[rows]
-        network = network.contracted(pieces)
+        parts = refined(network, communities, theta, rng)
+        if parts.max() + 1 == count:  # nothing joined, so the network would never shrink
+            parts = communities
+        start = np.empty(parts.max() + 1, np.int64)
+        start[parts] = communities
+        rows = parts[rows]
+        network = network.contracted(parts)

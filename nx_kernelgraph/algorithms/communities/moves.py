@@ -94,23 +94,23 @@ def moved(network: Network, start: Ints, rng: np.random.Generator) -> Ints:
 
 
 def refined(network: Network, communities: Ints, theta: float, rng: np.random.Generator) -> Ints:
-    """Returns Leiden's refinement: well-connected pieces of the communities, counted from 0.
+    """Returns Leiden's refinement: well-connected parts of the communities, counted from 0.
 
-    All nodes start alone. In a random order, each that is still alone may join a piece of its own
+    All nodes start alone. In a random order, each that is still alone may join a part of its own
     community, with a chance in proportion to exp(gain / theta).
     """
     n = len(communities)
     graph = network.graph
     inside = edges_where(graph, at_rows(graph, communities) == communities[graph.indices])
     arrays = _arrays_of(network._replace(graph=inside))
-    pieces = _partition_of(network, np.arange(n))
+    parts = _partition_of(network, np.arange(n))
     cuts = inside @ np.ones(n)
     community_masses = np.bincount(communities, network.masses)[communities]
     tally = _empty_tally(n)
     stream = np.array([new_key(rng)], np.uint64)
     for nodes in np.array_split(rng.permutation(n), 1 + inside.nnz // _ENTRIES_A_CALL):
-        _join_pieces(arrays, nodes, pieces, cuts, community_masses, float(theta), tally, stream)
-    return _renumbered(pieces.communities)
+        _join_parts(arrays, nodes, parts, cuts, community_masses, float(theta), tally, stream)
+    return _renumbered(parts.communities)
 
 
 def _arrays_of(network: Network) -> _Arrays:
@@ -201,48 +201,48 @@ def _best_community(
 
 
 @jit
-def _join_pieces(
+def _join_parts(
     network: _Arrays,
     nodes: Ints,
-    pieces: _Partition,
+    parts: _Partition,
     cuts: Floats,
     community_masses: Floats,
     theta: float,
     tally: _Tally,
     stream: Any,
 ) -> None:
-    """Lets each of `nodes` join a piece. `cuts` has each piece's weight to the others."""
+    """Lets each of `nodes` join a part. `cuts` has each part's weight to the others."""
     for node in nodes:
-        own = pieces.communities[node]
+        own = parts.communities[node]
         whole = community_masses[node]
-        if pieces.sizes[own] > 1 or not _is_well_connected(network, pieces, cuts, own, whole):
+        if parts.sizes[own] > 1 or not _is_well_connected(network, parts, cuts, own, whole):
             continue
-        count = _fill(tally, network, pieces, node)
+        count = _fill(tally, network, parts, node)
         # The top of gain + theta·(Gumbel noise) is drawn in proportion to exp(gain / theta).
         best = own
         best_score = -np.inf
-        for piece in tally.listed[:count]:
+        for part in tally.listed[:count]:
             price = network.penalty * network.masses[node]
-            gain = tally.weights[piece] - price * pieces.masses[piece]
-            if gain >= 0 and _is_well_connected(network, pieces, cuts, piece, whole):
+            gain = tally.weights[part] - price * parts.masses[part]
+            if gain >= 0 and _is_well_connected(network, parts, cuts, part, whole):
                 score = gain - theta * np.log(-np.log(uniform(stream)))
                 if score > best_score:
-                    best = piece
+                    best = part
                     best_score = score
         if best != own:
             cuts[best] += cuts[own] - 2 * tally.weights[best]
-            _move(network, pieces, node, best)
-        for piece in tally.listed[:count]:
-            tally.weights[piece] = 0
+            _move(network, parts, node, best)
+        for part in tally.listed[:count]:
+            tally.weights[part] = 0
 
 
 @inner
 def _is_well_connected(
-    network: _Arrays, pieces: _Partition, cuts: Floats, piece: int, community_mass: float
+    network: _Arrays, parts: _Partition, cuts: Floats, part: int, community_mass: float
 ) -> bool:
-    """Returns whether splitting `piece` from the rest of its community would gain no quality."""
-    mass = pieces.masses[piece]
-    return cuts[piece] >= network.penalty * mass * (community_mass - mass)
+    """Returns whether splitting `part` from the rest of its community would gain no quality."""
+    mass = parts.masses[part]
+    return cuts[part] >= network.penalty * mass * (community_mass - mass)
 
 
 @inner

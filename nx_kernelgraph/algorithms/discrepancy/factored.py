@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.blas import one_blas_thread
 from ...core.memory import require_memory
-from ...core.threads import one_blas_thread, run
+from ...core.threads import run
 from ...core.tolerances import ROUNDING, STANDARD_ERRORS_WHEN_STOPPING, SURE_MEETINGS
 from ...oracles.protocol import Oracle
 from ..low_rank.cholesky import Breakdown, PartialCholesky

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core.arrays import Bools
 from ...core.errors import check_error, warn
+from ...core.progress import progress
 from ...core.random import Seed, generator
-from ...core.threads import progress
 from ...core.tolerances import ROUNDING
 from ...graph.access import GraphLike, epsilon_of, oracle_of
 from ...graph.labels import Labels

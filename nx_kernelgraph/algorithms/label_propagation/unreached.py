@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from ...core.arrays import Ints
 from ...core.errors import warn
-from ...core.threads import Memo
+from ...core.shared import Memo
 from ...kernels.distances import paired
 from ...linalg.sparse import components
 from ...multilevel.merging import attached

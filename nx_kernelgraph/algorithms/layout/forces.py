@@ -16,7 +16,8 @@ from ...compiled import lanes
 from ...compiled.jit import inner, jit
 from ...compiled.lanes import LANES
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
-from ...core.threads import counted, run
+from ...core.progress import counted
+from ...core.threads import run
 from ...multilevel.walks import draw_steps
 
 #: The push falls as 1/d between these two squared distances. A small core keeps a little cluster

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Floats, Ints, groups
-from ...core.threads import Memo
+from ...core.shared import Memo
 from ...graph.globe import chords_of
 from ...graph.space import MetricSpace
 from ...kernels.kernel import RATIONAL, Formula, Kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.memory import require_memory
-from ...core.threads import counted
+from ...core.progress import counted
 from ...core.tolerances import NEGLIGIBLE
 from ...oracles.protocol import Oracle
 from ...oracles.sampling import walk

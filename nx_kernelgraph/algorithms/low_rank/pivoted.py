@@ -11,7 +11,8 @@ import networkx as nx
 import numpy as np
 
 from ...core.arrays import Eigenpairs, Floats
-from ...core.threads import one_blas_thread, progress
+from ...core.blas import one_blas_thread
+from ...core.progress import progress
 from ...core.tolerances import SURE_MEETINGS
 from ...oracles.protocol import Oracle
 from .cholesky import HEADROOM, PROPOSALS, Breakdown, PartialCholesky

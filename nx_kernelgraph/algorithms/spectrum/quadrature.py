@@ -12,7 +12,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.sparse import csr_array, diags_array
 
 from ...core.arrays import Floats
-from ...core.threads import counted
+from ...core.progress import counted
 from ...core.tolerances import STANDARD_ERRORS
 from ...linalg.laplacian import inverse_roots, scaled
 from ...linalg.solve import column_products

@@ -14,16 +14,16 @@ import math
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.threads import counted
+from ...core.progress import counted
 from ...oracles.protocol import Oracle
 
-# The shares of epsilon for a product's error, and for the gap between the two bounds. What is left
-# is for the choice of the submatrix.
+# The shares of epsilon for a product's error, and for the margin between the two bounds. What is
+# left is for the choice of the submatrix.
 _PRODUCT_SHARE = 0.2
-_GAP_SHARE = 0.4
+_MARGIN_SHARE = 0.4
 # Entries are raised to this share of epsilon/√n. A black box pays for the range of the weights.
 _LEAST_ENTRY_SHARE = 0.1
-# Enough for the gap to close on a million nodes at an epsilon of 0.03, whatever the spectrum.
+# Enough for the margin to close on a million nodes at an epsilon of 0.03, whatever the spectrum.
 _MOST_STEPS = 1000
 
 
@@ -43,12 +43,12 @@ def noisy_power_method(oracle: Oracle, epsilon: float) -> tuple[float, Floats, f
         lower_bound = float(vector @ image)
         bound_by_growth = math.exp((log_growth + math.log(n / lower_bound) / 2) / step)
         bound_by_entries = float(np.max(image / vector))
-        gap = max(min(bound_by_growth, bound_by_entries) / lower_bound - 1, 0)
-        if gap <= _GAP_SHARE * epsilon or step == _MOST_STEPS:
+        margin = max(min(bound_by_growth, bound_by_entries) / lower_bound - 1, 0)
+        if margin <= _MARGIN_SHARE * epsilon or step == _MOST_STEPS:
             break
 
         vector = np.maximum(image / image_length, least_entry)
         length = float(np.linalg.norm(vector))
         log_growth += math.log(length)
         vector /= length
-    return lower_bound, vector, gap + oracle.epsilon
+    return lower_bound, vector, margin + oracle.epsilon

@@ -253,7 +253,7 @@ def _by_one_sparsifier(
     """Returns a sparsifier's top eigenpair, after one step of the power method on the graph itself.
 
     The top eigenvalue is convex, so sampling edges raises it. And ‖Kv‖ is at most the true value
-    for any unit vector v. The gap between these two bounds is the error.
+    for any unit vector v. The difference between these two bounds is the error.
     """
     sampled = _by_lobpcg(sparse_form(oracle, budget, rng).__matmul__, oracle.n, steps)
     upper_bound = 1 + sampled.value

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Floats, Ints, spans
-from ...core.threads import counted
+from ...core.progress import counted
 from ...core.tolerances import STANDARD_ERRORS_WHEN_SKEWED
 
 #: The degrees' share of epsilon. A squared degree has twice that error.

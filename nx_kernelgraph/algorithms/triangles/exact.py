@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Floats, Ints, runs_of, spans
-from ...core.threads import counted, run
+from ...core.progress import counted
+from ...core.threads import run
 from ...oracles.protocol import Oracle
 
 # The entries of a product that are held at a time (64 MiB).

@@ -1,1 +1,1 @@
-"""networkx's functions that one piece of code serves on the complete graph and on sparse ones."""
+"""networkx's functions that the same code serves on the complete graph and on sparse ones."""

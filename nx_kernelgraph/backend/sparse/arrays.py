@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Floats, Ints, put_back, ranges
 from ...core.memory import require_memory
-from ...core.threads import Memo, built_once
+from ...core.shared import Memo, built_once
 from ...graph.labels import Labels
 from ...graph.plain import read_entries, write_graph
 from ...graph.sparsifier import IGRAPH_BYTES_AN_EDGE, Sparsifier, StoredAdjacency, edge_dicts

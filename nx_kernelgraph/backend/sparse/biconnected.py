@@ -10,7 +10,7 @@ from ...multilevel.tree import roots
 from ..declarations import Case, Family
 from .arrays import Arrays, SparseGraph, components_of, loopless_arrays_of
 from .components import sets_of
-from .loops.depth_first import Forest, grow_forest
+from .loops.depth_first import DepthFirstForest, grow_forest
 from .loops.heap import NO_NODE
 
 depth_first = Family(Case.SPARSE, cost="One depth-first search.", error="None.")
@@ -92,9 +92,9 @@ def is_bipartite(G: SparseGraph) -> bool:
     return bool((is_odd[arrays.rows] != is_odd[arrays.columns]).all())
 
 
-def _forest(arrays: Arrays) -> Forest:
+def _forest(arrays: Arrays) -> DepthFirstForest:
     n = arrays.n
-    forest = Forest(
+    forest = DepthFirstForest(
         parents=np.empty(n, np.int32),
         ranks=np.full(n, -1, np.int32),
         lows=np.empty(n, np.int32),
@@ -105,7 +105,7 @@ def _forest(arrays: Arrays) -> Forest:
     return forest
 
 
-def _starts_block(forest: Forest) -> Bools:
+def _starts_block(forest: DepthFirstForest) -> Bools:
     """For each node, whether no back edge from its subtree passes above its parent."""
     return (forest.parents != NO_NODE) & (forest.lows >= forest.ranks[forest.parents])
 

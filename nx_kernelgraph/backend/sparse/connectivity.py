@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.threads import counted
+from ...core.progress import counted
 from ..declarations import Case, Family, Unserved
 from .arrays import Arrays, SparseGraph, loopless_arrays_of
 from .biconnected import has_bridges, is_biconnected

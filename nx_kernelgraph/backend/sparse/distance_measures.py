@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.threads import counted
+from ...core.progress import counted
 from ..declarations import Case, Family, Unserved
 from .arrays import SparseGraph, loopless_arrays_of
 from .searches import Metric

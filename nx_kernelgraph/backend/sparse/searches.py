@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, runs_of
-from ...core.threads import counted, run
+from ...core.progress import counted
+from ...core.threads import run
 from ..declarations import Unserved
 from .arrays import UNIT_ENTRIES, Arrays, SparseGraph, arrays_of
 from .loops.bidirectional import meet_by_hops, meet_by_lengths
-from .loops.heap import NO_NODE, QUEUED, Edges, Workspace, new_workspace
+from .loops.heap import NO_NODE, QUEUED, EdgeLengths, Workspace, new_workspace
 from .loops.search import search, sum_distances
 
 
@@ -41,7 +42,7 @@ class Metric:
         self.lengths = self.arrays.nonnegative(weight)
         starts = self.arrays.starts.view(np.uint32)
         columns = self.arrays.columns.view(np.uint32)
-        self.edges = Edges(starts, columns, self.lengths.values, self.lengths.are_ones)
+        self.edges = EdgeLengths(starts, columns, self.lengths.values, self.lengths.are_ones)
 
     def workspace(self, side: str = "forward") -> Workspace:
         """This thread's arrays for a search of the graph."""
@@ -52,18 +53,18 @@ class Metric:
 
     def search(
         self, sources: Collection[Any], target: Any = None, cutoff: float = math.inf
-    ) -> "Search":
+    ) -> "ShortestPaths":
         """A search from some nodes, which stops at the node `target` or the distance `cutoff`."""
         if not isinstance(sources, Collection) or not len(sources):
             raise Unserved
         rows = dict.fromkeys(map(self.arrays.row, sources))
         stop = NO_NODE if target is None else self.arrays.row(target)
-        return Search(self, np.fromiter(rows, np.uint32), stop, cutoff)
+        return ShortestPaths(self, np.fromiter(rows, np.uint32), stop, cutoff)
 
-    def search_row(self, row: int, cutoff: float = math.inf) -> "Search":
-        return Search(self, np.array([row], np.uint32), NO_NODE, cutoff)
+    def search_row(self, row: int, cutoff: float = math.inf) -> "ShortestPaths":
+        return ShortestPaths(self, np.array([row], np.uint32), NO_NODE, cutoff)
 
-    def search_each(self, cutoff: float = math.inf) -> Iterator[tuple[Any, "Search"]]:
+    def search_each(self, cutoff: float = math.inf) -> Iterator[tuple[Any, "ShortestPaths"]]:
         """Each node, with a search from it."""
         for row in counted(range(self.arrays.n), "shortest paths"):
             yield self.labels.sequence[row], self.search_row(row, cutoff)
@@ -133,7 +134,7 @@ class Metric:
         return self.arrays.memo.get("unit_masses", lambda: np.ones(self.arrays.n))
 
 
-class Search:
+class ShortestPaths:
     """The result of one search. It holds until its thread searches that graph again."""
 
     def __init__(self, metric: Metric, sources: Ints, target: int, cutoff: float) -> None:

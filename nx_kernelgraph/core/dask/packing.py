@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from ..threads import Tally
+from ..shared import Tally
 
 #: A smaller array costs less to send with each job than to keep track of.
 _LEAST_LASTING_BYTES = 2**16

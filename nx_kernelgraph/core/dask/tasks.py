@@ -12,7 +12,8 @@ from typing import Any
 import networkx as nx
 from distributed import Client, Future, KilledWorker, get_worker
 
-from ..threads import as_a_unit, progress, run
+from ..progress import progress
+from ..threads import as_a_unit, run
 from . import Job
 from .allocator import reusing_memory
 from .packing import Packed, flat, pack, unpack

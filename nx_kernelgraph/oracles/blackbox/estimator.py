@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats, spans
 from ...core.errors import warn
-from ...core.threads import counted
+from ...core.progress import counted
 from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import kernel_product
 

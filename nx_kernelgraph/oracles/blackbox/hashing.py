@@ -15,7 +15,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, spans
 from ...core.random import generator
-from ...core.threads import built_once, run
+from ...core.shared import built_once
+from ...core.threads import run
 from ...kernels.matrix import KernelMatrix
 from .estimator import Query
 from .lsh import RandomBinning, RandomProjections, find_buckets, hash_points

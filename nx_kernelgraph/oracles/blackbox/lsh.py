@@ -1,4 +1,4 @@
-"""Locality-sensitive hash functions: random grids, whose cells are the buckets.
+"""Locality-sensitive hash functions: random grids, which cut space into buckets.
 
 Lengths are in bandwidths. Near points share a bucket often, with a known chance at any distance.
 """
@@ -43,7 +43,8 @@ class RandomBinning:
     def __init__(self, low: Floats, high: Floats, count: int, rng: np.random.Generator) -> None:
         self.low = low
         self.high = high
-        # An interval whose width is Gamma(2, scale) holds a gap g with the chance exp(-g / scale).
+        # Two points that are g apart share an interval whose width is Gamma(2, scale) with the
+        # chance exp(-g / scale).
         widths = rng.gamma(shape=2, scale=2, size=(count, len(low)))
         slopes = (1 / widths).astype(np.float32)
         del widths
@@ -77,7 +78,8 @@ class RandomProjections:
     AXES = 4
 
     def __init__(self, rate: float, dimensions: int, count: int, rng: np.random.Generator) -> None:
-        # The mean gap along one axis is u·√(2/π), and all axes together are to split at `rate`.
+        # Points at a distance u differ by u·√(2/π) along one axis, on average. All axes together
+        # are to split them at `rate`.
         self.width = self.AXES * math.sqrt(2 / math.pi) / rate
         axes = count * self.AXES
         directions = rng.standard_normal((axes, dimensions), dtype=np.float32)
@@ -96,7 +98,7 @@ class RandomProjections:
     def chance(self, distances: Floats) -> Floats:
         """Returns the chance that two points at each distance u share a bucket.
 
-        Along one axis their gap is |N(0, u²)|, and is split with the chance min(1, gap / width).
+        Along one axis they differ by g = |N(0, u²)|, and part with the chance min(1, g / width).
         So they stay together with erf(t) - (1 - exp(-t²)) / (√π·t), for t = width / (√2·u).
         """
         t = self.width / math.sqrt(2) / np.clip(distances, _SHORTEST, _LONGEST)

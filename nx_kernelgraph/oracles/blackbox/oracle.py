@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.threads import Memo, built_once
+from ...core.shared import Memo, built_once
 from ...kernels.matrix import KernelMatrix
 from ..engine import Engine
 from ..protocol import NO_NEIGHBOR, Oracle, PointOracle

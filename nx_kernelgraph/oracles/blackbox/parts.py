@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.threads import built_once
+from ...core.shared import built_once
 from ...kernels.kd_tree import median_split_order
 from ...kernels.matrix import KernelMatrix
 from .estimator import Builder, Query

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.random import new_key
-from ...core.threads import built_once, run
+from ...core.shared import built_once
+from ...core.threads import run
 from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
 from ...neighbors.cells import RANKED_TOGETHER, Cells

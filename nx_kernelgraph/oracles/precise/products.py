@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.threads import Memo, built_once
+from ...core.shared import Memo, built_once
 from ..costs import plan_products
 from ..protocol import PointOracle, Products
 from .grid import Grid

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.threads import Memo, built_once
+from ...core.shared import Memo, built_once
 from ...core.tolerances import ROUNDING
 from ...kernels.matrix import KernelMatrix
 from ..costs import grid_for_sums

@@ -9,7 +9,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints, put_back, ranges, spans
 from ...core.dask import Job
 from ...core.dask.spread import spread
-from ...core.threads import Memo, checkpoint
+from ...core.shared import Memo
+from ...core.threads import checkpoint
 from ...kernels.doubles import Profile, Side
 from ...kernels.matrix import KernelMatrix
 from ...kernels.tiles import on_a_cache_line

@@ -9,7 +9,8 @@ import numpy as np
 from ...compiled.lanes import FARTHEST
 from ...core.arrays import Floats, Ints, put_back
 from ...core.random import new_key
-from ...core.threads import Memo, run
+from ...core.shared import Memo
+from ...core.threads import run
 from ...core.tolerances import FEW_DIMENSIONS, SMALLEST
 from ...kernels.matrix import KernelMatrix
 from ...kernels.scales import Scales

@@ -13,7 +13,8 @@ from ...core.arrays import Bools, Floats, Ints, put_back, ranges, runs_of, spans
 from ...core.dask import Job
 from ...core.dask.spread import spread
 from ...core.random import new_key
-from ...core.threads import Memo, built_once, checkpoint
+from ...core.shared import Memo, built_once
+from ...core.threads import checkpoint
 from ...core.tolerances import NEGLIGIBLE, STANDARD_ERRORS_WHEN_STOPPING
 from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import adjacency_product

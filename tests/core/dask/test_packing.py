@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nx_kernelgraph.core.dask.packing import flat, pack, unpack
-from nx_kernelgraph.core.threads import Memo, Tally
+from nx_kernelgraph.core.shared import Memo, Tally
 
 POINTS = np.random.default_rng(0).normal(size=(5000, 4))
 

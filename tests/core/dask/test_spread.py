@@ -20,7 +20,8 @@ import nx_kernelgraph as kg
 from nx_kernelgraph.core.dask import Job, parcels, tasks
 from nx_kernelgraph.core.dask import spread as seam
 from nx_kernelgraph.core.dask.spread import spread
-from nx_kernelgraph.core.threads import Tally, checkpoint
+from nx_kernelgraph.core.shared import Tally
+from nx_kernelgraph.core.threads import checkpoint
 from nx_kernelgraph.core.tolerances import DENSE_NODES
 
 settings = nx.config.backends.kernelgraph

@@ -11,7 +11,7 @@ from reference import PROFILES, blobs, kernel_between, share_within
 from scipy.spatial.distance import cdist
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.core.threads import Memo
+from nx_kernelgraph.core.shared import Memo
 from nx_kernelgraph.kernels.kernel import as_kernel
 from nx_kernelgraph.kernels.matrix import KernelMatrix
 from nx_kernelgraph.oracles.engine import Engine

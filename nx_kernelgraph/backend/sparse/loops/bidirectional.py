@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ....compiled.jit import inner, jit, variable
-from .heap import NO_NODE, QUEUED, WAITING, Edges, Workspace, clear, enqueue, pop, push
+from .heap import NO_NODE, QUEUED, WAITING, EdgeLengths, Workspace, clear, enqueue, pop, push
 
 
 @jit
-def meet_by_hops(edges: Edges, forward: Workspace, backward: Workspace, ends: Any) -> int:
+def meet_by_hops(edges: EdgeLengths, forward: Workspace, backward: Workspace, ends: Any) -> int:
     """Returns a node on a shortest path between two distinct `ends`, or `NO_NODE`."""
     _start(forward, ends[0])
     _start(backward, ends[1])
@@ -33,7 +33,7 @@ def meet_by_hops(edges: Edges, forward: Workspace, backward: Workspace, ends: An
 
 
 @inner
-def _expand(edges: Edges, own: Workspace, other: Workspace, level: Any) -> Any:
+def _expand(edges: EdgeLengths, own: Workspace, other: Workspace, level: Any) -> Any:
     """Queues the next level, until it finds a node that the other side has."""
     for node in level:
         for entry in range(edges.starts[node], edges.starts[node + 1]):
@@ -46,7 +46,7 @@ def _expand(edges: Edges, own: Workspace, other: Workspace, level: Any) -> Any:
 
 
 @jit
-def meet_by_lengths(edges: Edges, forward: Workspace, backward: Workspace, ends: Any) -> Any:
+def meet_by_lengths(edges: EdgeLengths, forward: Workspace, backward: Workspace, ends: Any) -> Any:
     """Returns a node on a shortest path between two distinct `ends`, or `NO_NODE`."""
     push(forward, 0.0, _start(forward, ends[0]))
     push(backward, 0.0, _start(backward, ends[1]))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....compiled.jit import inner, jit, variable
-from .heap import NO_NODE, Edges, Workspace
+from .heap import NO_NODE, EdgeLengths, Workspace
 from .search import search
 
 
@@ -36,7 +36,12 @@ class Totals(NamedTuple):
 
 @jit
 def accumulate(
-    edges: Edges, work: Workspace, sources: Any, traffic: Traffic, scratch: Any, totals: Totals
+    edges: EdgeLengths,
+    work: Workspace,
+    sources: Any,
+    traffic: Traffic,
+    scratch: Any,
+    totals: Totals,
 ) -> None:
     """Adds the traffic from `sources` to `totals`. `scratch` has two rows, and a column a node."""
     paths = scratch[0]
@@ -57,7 +62,7 @@ def accumulate(
 
 
 @inner
-def _count_paths(edges: Edges, work: Workspace, order: Any, paths: Any) -> None:
+def _count_paths(edges: EdgeLengths, work: Workspace, order: Any, paths: Any) -> None:
     """Finds the number of shortest paths to each node."""
     paths[order[0]] = 1.0
     for node in order:
@@ -74,7 +79,7 @@ def _count_paths(edges: Edges, work: Workspace, order: Any, paths: Any) -> None:
 
 @inner
 def _pass_back(
-    edges: Edges,
+    edges: EdgeLengths,
     work: Workspace,
     node: Any,
     traffic: Traffic,
@@ -99,7 +104,7 @@ def _pass_back(
 
 
 @inner
-def _count_predecessors(edges: Edges, work: Workspace, node: Any) -> float:
+def _count_predecessors(edges: EdgeLengths, work: Workspace, node: Any) -> float:
     count = 0.0
     for entry in range(edges.starts[node], edges.starts[node + 1]):
         if work.distances[edges.columns[entry]] + edges.lengths[entry] == work.distances[node]:

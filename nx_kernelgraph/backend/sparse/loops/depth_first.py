@@ -9,7 +9,7 @@ from ....compiled.jit import jit
 from .heap import NO_NODE
 
 
-class Forest(NamedTuple):
+class DepthFirstForest(NamedTuple):
     """A depth-first forest of a graph with no self-loops."""
 
     #: Each node's parent, or `NO_NODE`.
@@ -24,7 +24,7 @@ class Forest(NamedTuple):
 
 
 @jit
-def grow_forest(starts: Any, columns: Any, next_entries: Any, forest: Forest) -> None:
+def grow_forest(starts: Any, columns: Any, next_entries: Any, forest: DepthFirstForest) -> None:
     """Fills `forest`. `next_entries` begins as a copy of `starts`."""
     discovered = 0
     finished = 0

@@ -14,7 +14,7 @@ QUEUED = 0
 WAITING = 1
 
 
-class Edges(NamedTuple):
+class EdgeLengths(NamedTuple):
     """A CSR matrix of lengths, none of them negative."""
 
     starts: Any

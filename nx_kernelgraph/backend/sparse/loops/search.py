@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ....compiled.jit import inner, jit, variable
-from .heap import NO_NODE, QUEUED, WAITING, Edges, Workspace, clear, enqueue, pop, push
+from .heap import NO_NODE, QUEUED, WAITING, EdgeLengths, Workspace, clear, enqueue, pop, push
 
 
 @jit
-def search(edges: Edges, work: Workspace, sources: Any, target: int, cutoff: float) -> int:
+def search(edges: EdgeLengths, work: Workspace, sources: Any, target: int, cutoff: float) -> int:
     """Settles the nodes within `cutoff` of distinct `sources`, up to `target`, and counts them."""
     clear(work)
     for source in sources:
@@ -20,7 +20,7 @@ def search(edges: Edges, work: Workspace, sources: Any, target: int, cutoff: flo
 
 
 @inner
-def _breadth_first(edges: Edges, work: Workspace, target: int, cutoff: float) -> int:
+def _breadth_first(edges: EdgeLengths, work: Workspace, target: int, cutoff: float) -> int:
     settled = 0
     while settled < work.counts[QUEUED]:
         node = work.queued[settled]
@@ -39,7 +39,7 @@ def _breadth_first(edges: Edges, work: Workspace, target: int, cutoff: float) ->
 
 
 @inner
-def _dijkstra(edges: Edges, work: Workspace, target: int, cutoff: float) -> int:
+def _dijkstra(edges: EdgeLengths, work: Workspace, target: int, cutoff: float) -> int:
     for ticket in range(work.counts[QUEUED]):
         push(work, 0.0, ticket)
     settled = 0
@@ -60,7 +60,9 @@ def _dijkstra(edges: Edges, work: Workspace, target: int, cutoff: float) -> int:
 
 
 @jit
-def sum_distances(edges: Edges, work: Workspace, sources: Any, masses: Any, sums: Any) -> None:
+def sum_distances(
+    edges: EdgeLengths, work: Workspace, sources: Any, masses: Any, sums: Any
+) -> None:
     """Fills a column of `sums` for each source, in the order of the fields of `DistanceSums`."""
     for place in range(len(sources)):
         reached = search(edges, work, sources[place : place + 1], variable(NO_NODE), np.inf)
