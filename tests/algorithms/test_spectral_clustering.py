@@ -91,7 +91,7 @@ def test_a_diffuse_cluster_beside_a_tight_one(sizes, dimensions, spread):
 
 
 @pytest.mark.parametrize(("n", "rare"), [(1000, 10), (5000, 50), (5000, 25)])
-def test_a_rare_cluster_behind_the_only_gap(n, rare):
+def test_a_rare_cluster_behind_the_only_weak_cut(n, rare):
     points, truth = mixture([n - rare, rare], [[0, 0, 0], [14, 0, 0]])
     assert adjusted_rand_score(truth, cluster(kg.KernelGraph(points, bandwidth=1.0), 2)) == 1
 
@@ -209,7 +209,7 @@ def test_each_edge_is_counted_at_the_merge_that_joins_its_ends():
         members.append(members[a] + members[b])
 
 
-def test_a_few_outliers_take_no_cluster_where_there_is_no_gap():
+def test_a_few_outliers_take_no_cluster_where_there_is_no_weak_cut():
     points, _ = mixture([1000, 5], [[0, 0, 0], [14, 0, 0]])
     assert np.bincount(cluster(kg.KernelGraph(points, bandwidth=1.0), 2)).min() > 300
 

@@ -2,11 +2,12 @@
 
 `clusters.py` has the public function, chooses a sparse graph, and runs the steps:
 
-1. `outline.py` finds the gaps and the outliers in a merge tree, whose leaves may be `regions.py`'s.
-2. Unless gaps decide the clusters, `eigenvectors.py` embeds the nodes and calls `kmeans.py`. For a
-   wide kernel, `landmarks.py` sharpens that embedding.
+1. `outline.py` finds the weak cuts and the outliers in a merge tree, whose leaves may be
+   `regions.py`'s.
+2. Unless weak cuts decide the clusters, `eigenvectors.py` embeds the nodes and calls `kmeans.py`.
+   For a wide kernel, `landmarks.py` sharpens that embedding.
 3. `joining.py` gives the outliers a cluster, and merges any clusters beyond k.
 4. `checks.py` warns where the result misleads.
 
-Here a *gap* is a cut of negligible weight. In `multilevel/separation.py` it is a long distance.
+A *weak cut* is one of negligible weight, and a *piece* is a largest set with no weak cut in it.
 """

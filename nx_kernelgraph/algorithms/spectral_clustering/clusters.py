@@ -48,7 +48,7 @@ def spectral_clustering(
     epsilon : float, optional
         The error of the kernel sums, by default the graph's own. With 0, the eigenvectors of a
         KernelGraph come from all n² weights, or those of an adaptive one from exact neighbours.
-        Gaps and outliers are still judged on sampled edges.
+        Weak cuts and outliers are still judged on sampled edges.
     seed : int or random generator, optional
         The same seed gives the same clusters, on any number of threads.
 
@@ -75,10 +75,11 @@ def spectral_clustering(
 
     Notes
     -----
-    A merge tree first shows the gaps and the outliers. If gaps part k sets, they are the clusters;
-    of more, the nearest are merged. A group of fewer than max(10, √(n/10)) nodes, and under a tenth
-    of n/k, takes no eigenvector, and joins the cluster to which it is tied. k-means starts from the
-    tree's clusters, and for a small k from random centres too.
+    A merge tree first shows the outliers, and the cuts of negligible weight. If such cuts part k
+    sets, they are the clusters; of more, the nearest are merged. A group of fewer than
+    max(10, √(n/10)) nodes, and under a tenth of n/k, takes no eigenvector, and joins the cluster to
+    which it is tied. k-means starts from the tree's clusters, and for a small k from random centres
+    too.
 
     On an adaptive graph equal rows are one node. With the Gaussian, the clusters are those of the
     graph of neighbours that `hierarchy` and `layout` read, which has the edges to each point's
@@ -176,7 +177,7 @@ def _of_neighbor_graph(
 
 
 def _with_large_groups_apart(graph: NeighborGraph, point_counts: Ints, k: int) -> NeighborGraph:
-    """Returns the graph with a gap around each group that is large enough to be a cluster.
+    """Returns the graph with a weak cut around each group that is large enough to be a cluster.
 
     A group is one node, with edges of ordinary weight to whatever is nearest. But if its points
     have only each other as neighbours, then the kernel gives them next to no weight to the rest.
@@ -229,7 +230,7 @@ def _clusters(
     `point_counts` has the distinct points at each node, where that is not always one.
     """
     check_weights_differ(oracle, rng)
-    if outline.is_split_by_gaps:
+    if outline.is_split_by_weak_cuts:
         labels = outline.clusters()
     else:
         labels = clusters_by_eigenvectors(oracle, adjacency, outline, refinement, rng)

@@ -1,4 +1,4 @@
-"""Clusters that no gaps part: k-means on the eigenvectors of the graph without its outliers."""
+"""Clusters that no weak cuts part: k-means on the eigenvectors of the graph without outliers."""
 
 from enum import Enum, auto
 

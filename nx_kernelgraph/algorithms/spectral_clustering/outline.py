@@ -1,6 +1,6 @@
-"""What the merge tree shows of a graph before any eigenvector: its gaps and its outliers.
+"""What the merge tree shows of a graph before any eigenvector: its weak cuts and its outliers.
 
-Any set with a weak cut has a low eigenvector of its own, however few its nodes are. The tree lists
+Any set with a small cut has a low eigenvector of its own, however few its nodes are. The tree lists
 the candidates, and so shows which of them deserve one.
 
 - The *volume* of a set is the sum of its degrees, and its *conductance* is its cut / its volume.
@@ -28,7 +28,7 @@ from ...multilevel.tree import OUTLIER, MergeTree, cut, roots
 from .regions import regions_of
 
 #: A degree or a cut is negligible below this share of the median degree. Such a node is *light*,
-#: and such a cut is a *gap*.
+#: and such a cut is *weak*.
 LIGHT = 0.01
 # A set that has this share of a mean cluster's n/k nodes is more than a few outliers.
 _SMALL_SHARE = 0.1
@@ -54,7 +54,7 @@ def least_cluster_size(n: int, k: int | None = None) -> float:
 
 
 class Outline:
-    """The gaps, outliers and rough clusters of a graph in which k clusters are sought.
+    """The weak cuts, outliers and rough clusters of a graph in which k clusters are sought.
 
     The graph must have an edge. `is_adaptive` says that each point has its own bandwidth, so that
     the degrees are about equal. A light node is then an outlier, unless it stands for several rows.
@@ -80,7 +80,7 @@ class Outline:
         degrees /= median
         self._is_light = is_adaptive and degrees < LIGHT
         if is_adaptive:
-            degrees += LIGHT * (graph.masses > 1)  # a loop, which sets far copies behind a gap
+            degrees += LIGHT * (graph.masses > 1)  # a loop, which sets far copies behind a weak cut
             self._penalties = self._penalties_by_rows(graph, degrees)
         else:
             self._penalties = self._penalties_by_nodes(degrees, cuts)
@@ -91,13 +91,13 @@ class Outline:
         self._conductances = self._tree.gathered(np.add, np.append(leaf_cuts, -2 * cuts)) / volumes
         self._scores = self._eigenvalues(cuts, volumes)
         self._scores += self._penalties[self._tree.children].max(axis=1)
-        self._is_gap = np.isfinite(self._scores) & (cuts < LIGHT)
+        self._is_weak = np.isfinite(self._scores) & (cuts < LIGHT)
 
         lowest = np.argsort(self._scores, kind="stable")[: k - 1]
         #: Whether the tree has k sets that are more than outliers.
         self.has_k_sets = len(lowest) == k - 1 and np.isfinite(self._scores[lowest]).all()
-        #: Whether gaps part those sets, so that eigenvectors have nothing to add.
-        self.is_split_by_gaps = self.has_k_sets and self._is_gap[lowest].all()
+        #: Whether weak cuts part those sets, so that eigenvectors have nothing to add.
+        self.is_split_by_weak_cuts = self.has_k_sets and self._is_weak[lowest].all()
         self._highest_score = self._scores[lowest].max() if self.has_k_sets else LIGHT
 
     def clusters(self) -> Ints:
@@ -111,8 +111,8 @@ class Outline:
         return cut(self._tree, priorities, min(self.k, self._tree.n))[self._leaves]
 
     def pieces(self) -> Ints:
-        """Returns each node's *piece*, which is a largest set with no gap in it, or OUTLIER."""
-        return self._tree.parts(self._is_gap)[self._leaves]
+        """Returns each node's *piece*, a largest set with no weak cut in it, or OUTLIER."""
+        return self._tree.parts(self._is_weak)[self._leaves]
 
     def outliers(self) -> Bools:
         """Returns which nodes lie in a set that would take an eigenvector, and is too small."""

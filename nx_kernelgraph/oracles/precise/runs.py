@@ -57,12 +57,12 @@ def find_runs(
         while depth > 0:
             depth -= 1
             node = np.uint64(stack[depth])
-            gap = 0.0  # the distance from the query to the node's box
+            to_box = 0.0  # the distance from the query to the node's box
             for c in range(len(queries)):
                 here = queries[c, query]
                 side = max(boxes[node, LOW, c] - here, here - boxes[node, HIGH, c], 0.0)
-                gap += side if manhattan else side * side
-            is_near = gap <= max(radii[query], node_radii[node])
+                to_box += side if manhattan else side * side
+            is_near = to_box <= max(radii[query], node_radii[node])
             left = links[node, CHILD]  # 0 for a leaf
             if is_near and left:
                 stack[depth] = left + 1
