@@ -1,6 +1,5 @@
 """What to tell a user whose call reads the wrong attribute, or is too large to serve."""
 
-import re
 from functools import cache
 
 from ..core.dispatcher import Dispatchable
@@ -24,19 +23,58 @@ _WEIGHTED_ALTERNATIVES = {
     "modularity_spectrum": 'nx.modularity_matrix(G, weight="weight")',
 }
 
-# Each pattern is searched for in a function's module and name.
-_ADDS_UP_LENGTHS = re.compile(
-    r"""
-    shortest_ | (?<!flow_)(betweenness|closeness) | harmonic_centrality | percolation | \.load\.
-    | \.ego\. | voronoi | wiener | distance_measures\.(?!.*resistance|kemeny) | steinertree
-    | salesman | spanner | local_bridges | minimum_(spanning_(tree|edges)|cycle)
-    """,
-    re.VERBOSE,
-)
-_DEPENDS_ON_CUTS = re.compile(
-    r"\.flow\. | \.linalg\. | \.community\. | link_analysis | current_flow | cut | resistance",
-    re.VERBOSE,
-)
+# Each name in the next two tables is a function of networkx, or a module or package with all its
+# functions. If a function and its module are both named, the function's own entry holds.
+
+#: These add up an attribute along paths or trees, so they need distances.
+_ADD_UP_LENGTHS = {
+    # Modules and packages.
+    "betweenness",
+    "betweenness_subset",
+    "closeness",
+    "distance_measures",
+    "ego",
+    "harmonic",
+    "load",
+    "percolation",
+    "shortest_paths",
+    "steinertree",
+    "traveling_salesman",
+    "vitality",
+    "voronoi",
+    "wiener",
+    # Functions.
+    "betweenness_centrality",
+    "closeness_centrality",
+    "edge_betweenness_partition",
+    "group_betweenness_centrality",
+    "group_closeness_centrality",
+    "local_bridges",
+    "minimum_cycle_basis",
+    "minimum_spanning_edges",
+    "minimum_spanning_tree",
+    "prominent_group",
+    "shortest_simple_paths",
+    "spanner",
+}
+#: These depend on the weights of cuts, or on the Laplacian, so a sparsifier can stand in.
+_DEPEND_ON_CUTS = {
+    # Modules and packages.
+    "community",
+    "current_flow_betweenness",
+    "current_flow_betweenness_subset",
+    "current_flow_closeness",
+    "cuts",
+    "flow",
+    "kcutsets",
+    "linalg",
+    "link_analysis",
+    "maxcut",
+    # Functions.
+    "effective_graph_resistance",
+    "kemeny_constant",
+    "resistance_distance",
+}
 
 
 def warn_of_attributes(call: Call, is_native: bool) -> None:
@@ -73,18 +111,20 @@ def way_out(call: Call, is_native_by_distance: bool) -> str:
         if is_native_by_distance and not call.reads_distances:
             return f"With {by_distance} it runs at any size. Or run it {on_neighbors}"
         return f"Run it with {by_distance} {on_neighbors}"
-    if _DEPENDS_ON_CUTS.search(_full_name(function)) and not call.reads_distances:
+    if _is_listed(function, _DEPEND_ON_CUTS) and not call.reads_distances:
         return f"Run it on {SPARSIFIER}, which has nearly the same cuts, flows and spectrum."
     return GENERAL_WAY_OUT
 
 
-def _full_name(function: Dispatchable) -> str:
-    return f"{function.__module__}.{function.__name__}"
+def _is_listed(function: Dispatchable, table: set[str]) -> bool:
+    """Returns whether the table names the function, its module or one of its packages."""
+    modules = function.__module__.split(".")
+    return function.__name__ in table or not table.isdisjoint(modules)
 
 
 @cache
 def _adds_up_lengths(function: Dispatchable) -> bool:
-    return _ADDS_UP_LENGTHS.search(_full_name(function)) is not None
+    return _is_listed(function, _ADD_UP_LENGTHS) and function.__name__ not in _DEPEND_ON_CUTS
 
 
 def _counts_hops(call: Call) -> bool:

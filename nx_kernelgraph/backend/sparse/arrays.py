@@ -13,7 +13,6 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Floats, Ints, put_back, ranges
 from ...core.memory import require_memory
@@ -21,6 +20,7 @@ from ...core.shared import Memo, built_once
 from ...graph.labels import Labels
 from ...graph.plain import read_entries, write_graph
 from ...graph.sparsifier import IGRAPH_BYTES_AN_EDGE, Sparsifier, StoredAdjacency, edge_dicts
+from ...linalg.sparse import components
 from ..converted import ConvertedGraph
 from ..declarations import Unserved
 
@@ -259,8 +259,8 @@ def sparsifier_of(G: SparseGraph, weight: Any) -> Sparsifier:
 
 def components_of(matrix: csr_array) -> Ints:
     """The component of each row of a symmetric matrix. They are numbered by their first rows."""
-    # Strong components are the same here, and SciPy needs no transpose for them.
-    count, found = connected_components(matrix, connection="strong")
+    found = components(matrix)
+    count = found.max(initial=-1) + 1
     first_rows = np.full(count, len(found))
     np.minimum.at(first_rows, found, np.arange(len(found)))
     return put_back(np.arange(count), np.argsort(first_rows))[found]
