@@ -156,7 +156,11 @@ def _greedy(
         # Only a point's own copies are served at distance 0, not all the rows that it stands for.
         return float(masses[others] @ savings + copies[point] * costs[point])
 
-    heap = [(-gain_of(point), point) for point in range(len(costs))]
+    # The same as `gain_of`, for all points at once.
+    savings = np.maximum(costs[offers.indices] - offers.data, 0)
+    by_point = csr_array((savings, offers.indices, offers.indptr), shape=offers.shape)
+    first_gains = by_point @ masses + copies * costs
+    heap = [(-gain, point) for point, gain in enumerate(first_gains.tolist())]
     heapq.heapify(heap)
     chosen = []
     for _ in counted(range(count), "representatives"):

@@ -7,17 +7,17 @@ from scipy.spatial.distance import cdist
 import nx_kernelgraph as kg
 
 
-def mean_gap(points, chosen, metric="euclidean"):
+def mean_cost(points, chosen, metric="euclidean"):
     return cdist(points, points[chosen], metric).min(axis=1).mean()
 
 
 def dense_greedy(points, count, metric):
     distances = cdist(points, points, metric).astype(np.float32)
-    gaps = np.full(len(points), np.inf, np.float32)
+    costs = np.full(len(points), np.inf, np.float32)
     chosen = []
     for _ in range(count):
-        chosen.append(np.minimum(distances, gaps).sum(axis=1).argmin())
-        gaps = np.minimum(gaps, distances[chosen[-1]])
+        chosen.append(np.minimum(distances, costs).sum(axis=1).argmin())
+        costs = np.minimum(costs, distances[chosen[-1]])
     return chosen
 
 
@@ -32,8 +32,8 @@ def test_every_prefix_is_about_as_good_as_the_dense_greedy_one(n, dimensions, ke
         found = kg.representatives(kg.KernelGraph(points, kernel), 70, seed=seed)
         assert len(set(found)) == 70
         for count in (1, 3, 7, 20, 70):
-            least = mean_gap(points, expected[:count], metric)
-            assert mean_gap(points, found[:count], metric) <= 1.03 * least
+            least = mean_cost(points, expected[:count], metric)
+            assert mean_cost(points, found[:count], metric) <= 1.03 * least
 
 
 def test_a_smaller_count_gives_a_prefix_on_any_threads():
