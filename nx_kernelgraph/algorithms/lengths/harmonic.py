@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Floats, Ints, groups
+from ...core.errors import warn
 from ...core.shared import Memo
+from ...core.tolerances import DENSE_NODES
 from ...graph.globe import chords_of
 from ...graph.space import MetricSpace
 from ...kernels.kernel import RATIONAL, Formula, Kernel
@@ -20,6 +22,8 @@ _SMOOTHING_SHARE = 0.05
 #: Points share a width h if their near terms reach equally far, within this many octaves. One h for
 #: all would be far below the spacing of most points, and the engine serves those one at a time.
 _OCTAVES_A_WIDTH = 3
+#: The least distance, in about the unit of the bandwidth, whose square keeps all its digits.
+_LEAST_DISTANCE = math.sqrt(np.finfo(float).tiny)
 
 
 def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
@@ -33,8 +37,34 @@ def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
     firsts, places, _ = neighborhoods.copies
     if len(firsts) <= FEW_ROWS:
         return _exact_sums(space, firsts, sources)[places[rows]]
-    if not neighborhoods.table(_NEAR_TERMS).distances.all():
-        return _exact_sums(space, rows, sources)  # some differ so little that the square underflows
+
+    # The engine squares distances. Where the square of a near term's distance underflows or
+    # overflows, the point's sum is read in full.
+    near = neighborhoods.table(_NEAR_TERMS).distances
+    underflows = near.min(axis=1) * space.matrix.scale < _LEAST_DISTANCE
+    overflows = np.isinf(near.max(axis=1))
+    is_read = (underflows | overflows)[places[rows]]
+    sums = np.empty(len(rows))
+    if is_read.any():
+        _warn_if_many(int(is_read.sum()), len(sources))
+        sums[is_read] = _exact_sums(space, rows[is_read], sources)
+    if not is_read.all():
+        sums[~is_read] = _estimates(space, rows[~is_read], sources, epsilon)
+    return sums
+
+
+def _warn_if_many(rows: int, sources: int) -> None:
+    if rows > DENSE_NODES:
+        warn(
+            f"some points are so close that the square of their distance underflows, so {rows:,} "
+            f"nodes each read all {sources:,} of their distances, which can take long. Round the "
+            "points first, as with points.round(12), so that those become equal",
+            UserWarning,
+        )
+
+
+def _estimates(space: MetricSpace, rows: Ints, sources: Ints, epsilon: float) -> Floats:
+    """Returns the sums within epsilon. The near terms of `rows` must be within range."""
     if not space.is_globe:
         return _by_the_engine(space, rows, sources, epsilon)
 

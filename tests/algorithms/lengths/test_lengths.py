@@ -87,6 +87,20 @@ def test_harmonic_sums_of_some_nodes_from_some_sources():
     assert nx.harmonic_centrality(G, [7], D)[7] == pytest.approx(terms[7].sum())
 
 
+def test_harmonic_sums_where_distances_underflow():
+    points = blobs(N)
+    points[:3] = [[0, 0], [1e-200, 0], [0, 1e-250]]
+    G = kg.KernelGraph(points)
+    found = values(nx.harmonic_centrality(G, distance=D))
+    assert share_within(found, reciprocals(cdist(points, points)).sum(axis=1)) >= 0.99
+    assert found[:3] == pytest.approx(np.sum(1 / np.hypot(*points[3:].T)))
+    assert G.kernel_evaluations < N**2 / 2
+
+    points[:2100] *= 1e-200
+    with pytest.warns(UserWarning, match="underflows, so 2,100 nodes.*Round"):
+        nx.harmonic_centrality(kg.KernelGraph(points, bandwidth=1), distance=D)
+
+
 def test_a_smaller_epsilon_is_met_and_0_is_exact():
     points = unit_vectors(np.random.default_rng(0), 6)[:2500]
     distances = cdist(points, points)
