@@ -1,36 +1,31 @@
-"""The symmetric matrix of a sample of edges, scaled to the graph's degrees.
+"""The symmetric matrix of a sample of edges.
 
 This is where a sparsifier's memory peaks. SciPy's conversion from a list of edges would hold
 several copies of them, so the arrays of the CSR matrix are filled in place.
+
+Each thread *owns* a range of nodes. It looks at all the edges, and writes only into the rows of its
+own nodes. So no two threads write to one place, and their number does not change the result.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..compiled.jit import inner, jit
+from ..compiled.jit import jit
 from ..compiled.lanes import prefetch
-from ..core.arrays import Floats, Ints, ranges, runs_of
+from ..core.arrays import Floats, Ints, runs_of, spans
 from ..core.memory import release_freed_memory
-from ..core.threads import run
-from ..linalg.sparse import by_strips
-from .edges import Edges
+from ..core.settings import thread_count
+from ..core.threads import checkpoint, run
+from .edges import EDGES_A_UNIT, Edges
+from .scaling import scale_to_degrees
+from .sorting import renumber_and_sort
 
-_Piece = TypeVar("_Piece")
-
-# A few milliseconds of work, beside which starting a unit costs nothing.
-_ENTRIES_A_UNIT = 2**19
-# Freed pieces go back to the system after this many, which take some tens of MiB.
-_PIECES_A_RELEASE = 64
-# A few steps of rescaling remove the sampling noise. Many would chase the errors of the estimated
-# degrees, which on a path or a star no scaling can meet.
-_SCALING_STEPS = 5
-# Both ends scale an edge, so a power of 1/2 meets an error that neighbours share, and 1 a lone one.
-_SCALING_POWER = 0.6
-# A row sum that is further off than this factor shows a missed edge, which no scaling makes up for.
-_LARGEST_RATIO = 4
+# Every owner reads all the edges, so more of them would only wait for memory.
+_MOST_OWNERS = 8
+# Freed batches go back to the system if they had this many edges, which take some tens of MiB.
+_EDGES_WORTH_A_RELEASE = 2**22
 # A row that is prefetched this many rows ahead has arrived when its turn comes.
 _ROWS_AHEAD = 8
 # A cache line of 64 bytes holds this many weights.
@@ -46,93 +41,79 @@ class _Rows(NamedTuple):
     starts: Ints
     stops: Ints
     columns: Ints
-    #: A minus sign marks a weight that must not be scaled, which saves an array of flags.
     weights: Floats
 
 
-def to_matrix(pieces: list[Edges], degrees: Floats, row_of_node: Ints) -> csr_array:
+def to_matrix(batches: list[Edges], degrees: Floats, row_of_node: Ints) -> csr_array:
     """Returns the symmetric adjacency matrix, scaled so that its row sums come close to `degrees`.
 
-    An edge that was certain to be kept has no noise, and keeps its weight. Node i becomes row and
-    column `row_of_node[i]`. This empties `pieces` as it goes, to save memory.
+    Node i becomes row and column `row_of_node[i]`. This empties `batches`, to save memory.
     """
     n = len(row_of_node)
-    indptr, rows = _fill_rows(pieces, row_of_node)
-    _rescale(rows, degrees, row_of_node)
+    scale_to_degrees(batches, degrees)
+    weights, columns, indptr = _fill_rows(batches, row_of_node)
     index_type = np.int32 if indptr[-1] < 2**31 else np.int64
-    matrix = csr_array((rows.weights, rows.columns, indptr.astype(index_type)), shape=(n, n))
-    del rows, indptr
-    by_strips(lambda _, strip: strip.sort_indices(), matrix, "sorting edges")
+    matrix = csr_array((weights, columns, indptr.astype(index_type)), shape=(n, n))
+    del weights, columns, indptr
+    renumber_and_sort(matrix, row_of_node)
     matrix.sum_duplicates()
     return matrix
 
 
-def _fill_rows(pieces: list[Edges], row_of_node: Ints) -> tuple[Ints, _Rows]:
-    """Returns the matrix's `indptr` and its unscaled entries. This empties `pieces`.
+def _fill_rows(batches: list[Edges], row_of_node: Ints) -> tuple[Floats, Ints, Ints]:
+    """Returns the matrix's weights, its columns as node numbers, and its `indptr`.
 
     An edge uv has a *forward* entry in the row of u, and a *mirrored* one in the row of v. An array
     takes memory only where it is written. So the forward entries are first packed into the front
-    half of the arrays, and the back half is not touched until `pieces` has been freed.
+    half of the arrays, and the back half is not touched until `batches` has been emptied and freed.
     """
     n = len(row_of_node)
-    forward_counts = np.zeros(n, np.int32)
-    mirrored_counts = np.zeros(n, np.int32)
-    ends_of_pieces = []
-    weights_of_pieces = []
-    for piece in _consume(pieces):
-        piece.weights[piece.expected > 1] *= -1
-        np.add.at(forward_counts, piece.us, np.int32(1))
-        np.add.at(mirrored_counts, piece.vs, np.int32(1))
-        ends_of_pieces.append((piece.us, piece.vs))
-        weights_of_pieces.append(piece.weights)
+    us = [batch.us for batch in batches]
+    vs = [batch.vs for batch in batches]
+    edge_weights = [batch.weights for batch in batches]
+    count = sum(map(len, us))
+    owners = spans(n, -(-n // min(thread_count(), _MOST_OWNERS, 1 + count // EDGES_A_UNIT)))
+    _free(count, batches)
+
+    forward_counts, mirrored_counts = _count_ends(us, vs, n, len(owners))
     indptr = _indptr(forward_counts + mirrored_counts, row_of_node)
     packed_indptr = _indptr(forward_counts, row_of_node)
     del mirrored_counts
 
     # The weights and the columns take a pass each, so that one is freed before the other is filled.
-    columns = np.empty(indptr[-1], np.int32)
-    weights = np.empty(indptr[-1])
-    stops = packed_indptr[row_of_node]
-    for (us, _), piece_weights in zip(ends_of_pieces, _consume(weights_of_pieces), strict=True):
-        weights[_extend_rows(us, stops)] = piece_weights
-    packed_indptr.take(row_of_node, out=stops)
-    for us, vs in _consume(ends_of_pieces):
-        columns[_extend_rows(us, stops)] = vs
+    weights = np.empty(2 * count)
+    _pack(us, edge_weights, packed_indptr[row_of_node], weights, owners)
+    _free(count, edge_weights)
+    columns = np.empty(2 * count, np.int32)
+    _pack(us, vs, packed_indptr[row_of_node], columns, owners)
+    _free(count, us, vs)
 
     _unpack(columns, weights, packed_indptr, indptr)
     del packed_indptr
     starts = indptr[row_of_node]
-    np.add(starts, forward_counts, out=stops)
-    rows = _Rows(starts, stops, columns, weights)
-    _mirror(rows, forward_counts)
-    return indptr, rows
+    _mirror(_Rows(starts, starts + forward_counts, columns, weights), forward_counts, owners)
+    return weights, columns, indptr
 
 
-def _unpack(columns: Ints, weights: Floats, packed_indptr: Ints, indptr: Ints) -> None:
-    """Moves each row's entries from where `packed_indptr` has it start to where `indptr` does."""
-    # From the back, so that no row lands on one that has yet to move.
-    for span in reversed(_spans_of_rows(np.diff(packed_indptr))):
-        bounds = packed_indptr[span.start : span.stop + 1]
-        sources = slice(bounds[0], bounds[-1])
-        targets = ranges(indptr[span], indptr[span] + np.diff(bounds))
-        columns[targets] = columns[sources].copy()
-        weights[targets] = weights[sources].copy()
+def _free(edge_count: int, *lists: list) -> None:
+    """Empties lists of the arrays of this many edges, and gives their memory back."""
+    for arrays in lists:
+        arrays.clear()
+    if edge_count >= _EDGES_WORTH_A_RELEASE:
+        release_freed_memory()
 
 
-def _mirror(rows: _Rows, forward_counts: Ints) -> None:
-    """Appends the entry (v, u) for each of the first `forward_counts[u]` entries (u, v)."""
-    for span in _spans_of_rows(forward_counts):
-        starts = rows.starts[span]
-        counts = forward_counts[span]
-        forward = ranges(starts, starts + counts)
-        mirrored = _extend_rows(rows.columns.take(forward), rows.stops)
-        rows.columns[mirrored] = np.repeat(np.arange(span.start, span.stop), counts)
-        rows.weights[mirrored] = rows.weights.take(forward)
+def _count_ends(us: list[Ints], vs: list[Ints], n: int, threads: int) -> list[Ints]:
+    """Returns how often each of n nodes stands in `us`, and how often in `vs`."""
 
+    def count(ends: list[Ints]) -> Ints:
+        counts = np.zeros(n, np.int32)
+        for nodes in ends:
+            _add_counts(nodes, counts)
+            checkpoint()
+        return counts
 
-def _spans_of_rows(lengths: Ints) -> list[slice]:
-    """Returns slices of consecutive rows that each hold about one unit of work."""
-    return runs_of(np.cumsum(lengths) // _ENTRIES_A_UNIT)
+    return run(count, [us, vs], "counting edges") if threads > 1 else [count(us), count(vs)]
 
 
 def _indptr(lengths: Ints, row_of_node: Ints) -> Ints:
@@ -142,92 +123,95 @@ def _indptr(lengths: Ints, row_of_node: Ints) -> Ints:
     return np.cumsum(indptr, out=indptr)
 
 
-def _extend_rows(nodes: Ints, stops: Ints) -> Ints:
-    """Returns the position of a new last entry for each of `nodes`, and advances their `stops`."""
-    positions = np.empty(len(nodes), np.int64)
-    _advance_stops(nodes, stops, positions)
-    return positions
-
-
-def _consume(pieces: list[_Piece]) -> Iterator[_Piece]:
-    """Takes each piece out of the list in turn, and gives its memory back."""
-    is_large = len(pieces) >= _PIECES_A_RELEASE  # a release takes too long for a small graph
-    pieces.reverse()
-    while pieces:
-        yield pieces.pop()
-        if is_large and len(pieces) % _PIECES_A_RELEASE == 0:
-            release_freed_memory()
-
-
-def _rescale(rows: _Rows, degrees: Floats, row_of_node: Ints) -> None:
-    """Turns A into S·A·S in place, for a diagonal S, and renumbers the columns by `row_of_node`.
-
-    S comes from a symmetric form of Sinkhorn's iteration: each step multiplies a node's scale by a
-    power of its degree over its current row sum.
-    """
-    units = _spans_of_rows(rows.stops - rows.starts)
-    scales = np.ones(len(degrees))
-    corrections = np.empty(len(degrees))
-
-    def find_corrections(span: slice) -> None:
-        targets = degrees[span]
-        sums = np.empty(len(targets))
-        _row_sums(rows, span.start, span.stop, scales, sums)
-        has_edges = (sums > 0) & (targets > 0)
-        with np.errstate(over="ignore"):
-            ratios = np.divide(targets, sums, out=np.ones(len(sums)), where=has_edges)
-        corrections[span] = np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO) ** _SCALING_POWER
-
-    def finish(span: slice) -> None:
-        _scale_and_renumber(rows, span.start, span.stop, scales, row_of_node)
-
-    for _ in range(_SCALING_STEPS):
-        run(find_corrections, units, "rescaling")
-        scales *= corrections
-    run(finish, units, "rescaling")
-
-
-@jit
-def _advance_stops(nodes: Ints, stops: Ints, positions: Ints) -> None:
-    for i in range(nodes.size):
-        node = np.uint32(nodes[i])
-        positions[i] = stops[node]
-        stops[node] += 1
-
-
-@inner
-def _prefetch_row(rows: _Rows, node: int) -> None:
-    """The rows of consecutive nodes lie anywhere in memory, where no processor foresees them."""
-    for i in range(rows.starts[node], rows.stops[node] + _WEIGHTS_A_LINE - 1, _WEIGHTS_A_LINE):
-        prefetch(rows.columns, i)
-        prefetch(rows.weights, i)
-
-
-@inner
-def _scaled(weight: float, factor: float) -> float:
-    """Returns weight·factor, or -weight if a minus sign marks it as fixed, without a branch."""
-    return max(weight * factor, -weight)
-
-
-@jit
-def _row_sums(rows: _Rows, start: int, stop: int, scales: Floats, sums: Floats) -> None:
-    """Fills `sums` with the scaled row sums of the nodes from `start` up to `stop`."""
-    for node in range(start, stop):
-        _prefetch_row(rows, min(node + _ROWS_AHEAD, stop - 1))
-        total = 0.0
-        for i in range(np.uint64(rows.starts[node]), np.uint64(rows.stops[node])):
-            neighbor = np.uint32(rows.columns[i])
-            total += _scaled(rows.weights[i], scales[node] * scales[neighbor])
-        sums[node - start] = total
-
-
-@jit
-def _scale_and_renumber(
-    rows: _Rows, start: int, stop: int, scales: Floats, row_of_node: Ints
+def _pack(
+    us: list[Ints], values: list[np.ndarray], starts: Ints, out: np.ndarray, owners: list[slice]
 ) -> None:
+    """Writes the values of each node u's edges into `out`, from `starts[u]` on, which it moves."""
+
+    def pack(owned: slice) -> None:
+        for nodes, batch_values in zip(us, values, strict=True):
+            _append(nodes, batch_values, starts, out, owned.start, owned.stop)
+            checkpoint()
+
+    run(pack, owners, "placing edges")
+
+
+def _unpack(columns: Ints, weights: Floats, packed_indptr: Ints, indptr: Ints) -> None:
+    """Moves each row's entries from where `packed_indptr` has it start to where `indptr` does."""
+
+    def touch(span: slice) -> None:
+        columns[span] = 0
+        weights[span] = 0
+
+    # To get fresh memory takes longer than the moves, and all threads can share that.
+    run(touch, spans(len(columns), EDGES_A_UNIT, start=packed_indptr[-1]), "placing edges")
+    # From the back, so that no row lands on one that has yet to move.
+    for span in reversed(runs_of(packed_indptr[1:] // EDGES_A_UNIT)):
+        _move_rows(columns, weights, packed_indptr, indptr, span.start, span.stop)
+
+
+def _mirror(rows: _Rows, forward_counts: Ints, owners: list[slice]) -> None:
+    """Appends the entry (v, u) for each of the first `forward_counts[u]` entries (u, v)."""
+    units = runs_of(np.cumsum(forward_counts) // EDGES_A_UNIT)
+
+    def mirror(owned: slice) -> None:
+        for span in units:
+            _append_mirrored(rows, forward_counts, span.start, span.stop, owned.start, owned.stop)
+            checkpoint()
+
+    run(mirror, owners, "mirroring edges")
+
+
+@jit
+def _add_counts(nodes: Ints, counts: Ints) -> None:
+    for node in nodes:
+        counts[np.uint32(node)] += 1
+
+
+@jit
+def _append(
+    nodes: Ints, values: np.ndarray, stops: Ints, out: np.ndarray, low: int, high: int
+) -> None:
+    """Appends values[i] to the row of nodes[i], if that node is from `low` up to `high`."""
+    for i in range(nodes.size):
+        if low <= nodes[i] < high:
+            node = np.uint32(nodes[i])
+            at = stops[node]
+            stops[node] = at + 1
+            out[np.uint64(at)] = values[i]
+            prefetch(out, at + _WEIGHTS_A_LINE)
+
+
+@jit
+def _move_rows(
+    columns: Ints, weights: Floats, sources: Ints, targets: Ints, start: int, stop: int
+) -> None:
+    for row in range(stop - 1, start - 1, -1):
+        shift = targets[row] - sources[row]
+        for i in range(sources[row + 1] - 1, sources[row] - 1, -1):
+            columns[np.uint64(i + shift)] = columns[np.uint64(i)]
+            weights[np.uint64(i + shift)] = weights[np.uint64(i)]
+
+
+@jit
+def _append_mirrored(
+    rows: _Rows, forward_counts: Ints, start: int, stop: int, low: int, high: int
+) -> None:
+    """Mirrors the edges from the nodes in [start, stop) to the nodes in [low, high)."""
     for node in range(start, stop):
-        _prefetch_row(rows, min(node + _ROWS_AHEAD, stop - 1))
-        for i in range(np.uint64(rows.starts[node]), np.uint64(rows.stops[node])):
-            neighbor = np.uint32(rows.columns[i])
-            rows.weights[i] = _scaled(rows.weights[i], scales[node] * scales[neighbor])
-            rows.columns[i] = row_of_node[neighbor]
+        # The rows of consecutive nodes lie anywhere in memory, where no processor foresees them.
+        ahead = min(node + _ROWS_AHEAD, stop - 1)
+        first = rows.starts[ahead]
+        for i in range(first, first + forward_counts[ahead] + _WEIGHTS_A_LINE - 1, _WEIGHTS_A_LINE):
+            prefetch(rows.columns, i)
+            if low <= ahead < high:
+                prefetch(rows.weights, i)
+
+        first = rows.starts[node]
+        for i in range(np.uint64(first), np.uint64(first + forward_counts[node])):
+            if low <= rows.columns[i] < high:
+                neighbor = np.uint32(rows.columns[i])
+                at = np.uint64(rows.stops[neighbor])
+                rows.stops[neighbor] += 1
+                rows.columns[at] = node
+                rows.weights[at] = rows.weights[i]

@@ -14,50 +14,80 @@ import numpy as np
 
 from ..compiled.jit import jit
 from ..core.arrays import Floats, Ints
-from .edges import Edges
+from ..core.threads import checkpoint, run
+from .edges import Edges, bands_of
+
+# Each band has boundaries of its own, which must then be merged. More would save little.
+_MOST_BANDS = 8
+# An edge was either certain to be kept, or not.
+_CERTAIN, _UNCERTAIN = range(2)
 
 
 class Boundaries(NamedTuple):
     """The edges that leave each cluster in a sample. Each array has one entry for each cluster."""
 
-    #: Their total weight in the sample.
-    cuts: Floats
-    #: The same total, without the edges that were certain to be kept.
-    uncertain_cuts: Floats
+    #: [cluster, _CERTAIN | _UNCERTAIN]: their total weight in the sample.
+    weights: Floats
     #: The highest of their `Edges.log_weights`.
     log_weights: Floats
     #: The cluster to which that heaviest edge leads, or the cluster itself if no edge leaves it.
     partners: Ints
 
-    @classmethod
-    def of(cls, pieces: list[Edges], clusters: Ints, count: int) -> "Boundaries":
-        """Returns the boundaries of `count` clusters, where node i is in `clusters[i]`."""
-        boundaries = cls(
-            cuts=np.zeros(count),
-            uncertain_cuts=np.zeros(count),
-            log_weights=np.full(count, -np.inf, np.float32),
-            partners=np.arange(count, dtype=np.int32),
-        )
-        boundaries.add(pieces, clusters)
-        return boundaries
+    @property
+    def cuts(self) -> Floats:
+        """The total weight of the edges in the sample."""
+        return self.weights[:, _CERTAIN] + self.weights[:, _UNCERTAIN]
 
-    def add(self, pieces: list[Edges], clusters: Ints) -> None:
-        """Updates all four arrays in place with further edges."""
-        for piece in pieces:
-            _add_edges(piece, clusters, self)
+    @property
+    def uncertain_cuts(self) -> Floats:
+        """The same total, without the edges that were certain to be kept."""
+        return self.weights[:, _UNCERTAIN]
+
+    @classmethod
+    def of(cls, batches: list[Edges], clusters: Ints, count: int) -> "Boundaries":
+        """Returns the boundaries of `count` clusters, where node i is in `clusters[i]`."""
+
+        def of_band(band: list[Edges]) -> Boundaries:
+            boundaries = cls(
+                weights=np.zeros((count, 2)),
+                log_weights=np.full(count, -np.inf, np.float32),
+                partners=np.arange(count, dtype=np.int32),
+            )
+            boundaries.add(band, clusters)
+            return boundaries
+
+        # All bands together have at most two entries for each node.
+        bands = bands_of(batches, min(2 * (len(clusters) // count), _MOST_BANDS))
+        total, *others = run(of_band, bands or [[]], "weak cuts")
+        for other in others:
+            total._merge(other)
+        return total
+
+    def add(self, batches: list[Edges], clusters: Ints) -> None:
+        """Updates all arrays in place with further edges."""
+        for batch in batches:
+            _add_edges(batch, clusters, self)
+            checkpoint()
+
+    def _merge(self, other: "Boundaries") -> None:
+        """Updates all arrays in place with the boundaries of further edges."""
+        self.weights[:] += other.weights
+        np.copyto(self.partners, other.partners, where=other.log_weights > self.log_weights)
+        np.maximum(self.log_weights, other.log_weights, out=self.log_weights)
 
 
 @jit
 def _add_edges(edges: Edges, clusters: Ints, boundaries: Boundaries) -> None:
-    for i in range(edges.us.size):
+    for i in range(np.uint64(edges.us.size)):
         first = np.uint32(clusters[np.uint32(edges.us[i])])
         second = np.uint32(clusters[np.uint32(edges.vs[i])])
         if first == second:
             continue
-        is_uncertain = edges.expected[i] <= 1
+        weight = edges.weights[i]
+        log_weight = edges.log_weights[i]
+        kind = np.uint64(_UNCERTAIN if edges.expected[i] <= 1 else _CERTAIN)
         for own, other in (first, second), (second, first):
-            boundaries.cuts[own] += edges.weights[i]
-            boundaries.uncertain_cuts[own] += edges.weights[i] * is_uncertain
-            if edges.log_weights[i] > boundaries.log_weights[own]:
-                boundaries.log_weights[own] = edges.log_weights[i]
+            boundaries.weights[own, kind] += weight
+            if log_weight > boundaries.log_weights[own]:
+                boundaries.log_weights[own] = log_weight
                 boundaries.partners[own] = other

@@ -25,13 +25,13 @@ _MEASURED_EDGES = 1000
 _LEAST_UNIT = 1e-9
 
 
-def smoothed_coordinates(pieces: list[Edges], n: int, rng: np.random.Generator) -> Floats:
+def smoothed_coordinates(batches: list[Edges], n: int, rng: np.random.Generator) -> Floats:
     """Returns a row of coordinates for each node: random vectors, smoothed along the edges.
 
     A step is x ← (x + 2·P·x) / 3, for the walk's matrix P = D⁻¹·A. The ends of an edge then lie
     about 1 apart if many short paths join them, and far apart if it is a bridge.
     """
-    edges = concatenate(pieces)
+    edges = concatenate(batches)
     rows = np.append(edges.us, edges.vs)
     columns = np.append(edges.vs, edges.us)
     walk = csr_array((np.tile(edges.weights, 2), (rows, columns)), shape=(n, n))
@@ -47,8 +47,8 @@ def smoothed_coordinates(pieces: list[Edges], n: int, rng: np.random.Generator) 
     return coordinates / max(unit, _LEAST_UNIT)
 
 
-def discount_bridges(pieces: list[Edges], coordinates: Floats) -> None:
+def discount_bridges(batches: list[Edges], coordinates: Floats) -> None:
     """Subtracts log2 of each edge's squared length from its `log_weights`, if it exceeds 1."""
-    for piece in pieces:
-        squared_lengths = sum((axis[piece.us] - axis[piece.vs]) ** 2 for axis in coordinates.T)
-        piece.log_weights[:] -= np.log2(np.maximum(squared_lengths, 1))
+    for batch in batches:
+        squared_lengths = sum((axis[batch.us] - axis[batch.vs]) ** 2 for axis in coordinates.T)
+        batch.log_weights[:] -= np.log2(np.maximum(squared_lengths, 1))

@@ -1,20 +1,22 @@
-"""A sample of edges, kept as a list of *pieces* so that it is never copied whole."""
+"""A sample of edges, kept as a list of *batches* so that it is never copied whole."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiled.systematic import systematic
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, runs_of
 
-# Each piece may round its count up by one. With this many edges a piece, that wastes 0.1%.
-_EDGES_A_PIECE = 1000
+#: A few milliseconds of work, beside which starting a unit costs nothing.
+EDGES_A_UNIT = 2**19
+# Each batch may round its count up by one. With this many edges a batch, that wastes 0.1%.
+_EDGES_A_BATCH = 1000
 # Bisections that find the thinning factor to within a few edges in ten million.
 _BISECTIONS = 24
 
 
 class Edges(NamedTuple):
-    """One piece of a sample. An edge may stand in it twice, once from each end."""
+    """One batch of a sample. An edge may stand in it twice, once from each end."""
 
     us: Ints
     vs: Ints
@@ -31,34 +33,46 @@ class Edges(NamedTuple):
         return Edges._make(field[kept] for field in self)
 
 
-def concatenate(pieces: list[Edges]) -> Edges:
-    """Returns all the edges as one piece."""
-    return Edges._make(np.concatenate(field) for field in zip(*pieces, strict=True))
+def concatenate(batches: list[Edges]) -> Edges:
+    """Returns all the edges as one batch."""
+    return Edges._make(np.concatenate(field) for field in zip(*batches, strict=True))
 
 
-def thin(pieces: list[Edges], budget: int, rng: np.random.Generator) -> None:
-    """Drops edges from `pieces` until at most `budget` are left, without bias.
+def bands_of(batches: list[Edges], most: int) -> list[list[Edges]]:
+    """Returns up to `most` *bands*: runs of batches with about equally many edges.
+
+    A thread adds up a band's edges in arrays of its own. The bands depend only on the sample, so
+    the rounding of their total does not depend on the threads.
+    """
+    lengths = np.array([len(batch.us) for batch in batches], np.int64)
+    edges_a_band = max(lengths.sum() // most + 1, EDGES_A_UNIT)
+    starts = np.cumsum(lengths) - lengths
+    return [batches[span] for span in runs_of(starts // edges_a_band)]
+
+
+def thin(batches: list[Edges], budget: int, rng: np.random.Generator) -> None:
+    """Drops edges from `batches` until at most `budget` are left, without bias.
 
     An edge stays with the chance min(f·expected, 1), and its weight is divided by that. The effect
     is that of having sampled at f times the rates.
     """
-    if sum(len(piece.us) for piece in pieces) <= budget:
+    if sum(len(batch.us) for batch in batches) <= budget:
         return
-    if budget < _EDGES_A_PIECE * len(pieces):
-        pieces[:] = [concatenate(pieces)]
-    # Each piece rounds its count up by less than 1, so the total stays below budget + 1.
-    factor = _thinning_factor(pieces, target=budget - len(pieces) + 0.999)
-    for i, piece in enumerate(pieces):
-        chances = np.minimum(factor * piece.expected.astype(float), 1)
+    if budget < _EDGES_A_BATCH * len(batches):
+        batches[:] = [concatenate(batches)]
+    # Each batch rounds its count up by less than 1, so the total stays below budget + 1.
+    factor = _thinning_factor(batches, target=budget - len(batches) + 0.999)
+    for i, batch in enumerate(batches):
+        chances = np.minimum(factor * batch.expected.astype(float), 1)
         kept = systematic(chances, rng)
-        pieces[i] = piece.only(kept)
-        pieces[i].weights[:] /= chances[kept]
+        batches[i] = batch.only(kept)
+        batches[i].weights[:] /= chances[kept]
 
 
-def _thinning_factor(pieces: list[Edges], target: float) -> float:
+def _thinning_factor(batches: list[Edges], target: float) -> float:
     """Returns the largest f for which Σ min(f·expected, 1) is below `target`, by bisection."""
-    certain = np.concatenate([piece.expected[piece.expected > 1] for piece in pieces], dtype=float)
-    uncertain_count = sum(len(piece.us) for piece in pieces) - len(certain)
+    certain = np.concatenate([batch.expected[batch.expected > 1] for batch in batches], dtype=float)
+    uncertain_count = sum(len(batch.us) for batch in batches) - len(certain)
     low = 0.0
     high = 1.0
     for _ in range(_BISECTIONS):

@@ -16,11 +16,12 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import SMALLEST, SURE_MEETINGS
 from ..linalg.sparse import followed
-from ..oracles.protocol import HEAVY, EdgeSampler, RowSample, keep_chance
+from ..oracles.protocol import EdgeSampler, keep_chance
 from .assembly import to_matrix
 from .boundaries import Boundaries
 from .bridges import discount_bridges, smoothed_coordinates
 from .edges import Edges, thin
+from .offers import accept_offers, is_resampled, ownership
 
 # The share of the budget that goes to the nodes. The rest is for weak cuts, which are few.
 _NODE_SHARE = 0.96
@@ -28,10 +29,6 @@ _NODE_SHARE = 0.96
 _LARGEST_CLUSTER_QUOTA = 8
 # A cluster gets a node's quota for each this many members, or tiny ones would spend the budget.
 _MEMBERS_A_QUOTA = 3
-# An edge that was met by luck stands for at most this many times what its rates call for.
-_MOST_OVERWEIGHT = 3
-# `Edges.expected` is float32, and must not overflow.
-_MOST_EXPECTED = 1e30
 # A trial on this many rows measures the cost of a quota to within several percent.
 _TRIAL_ROWS = 256
 # The quotas that it tries, as multiples of the budget for one node. They are 12% apart.
@@ -60,39 +57,17 @@ def sample_by_resistance(oracle: EdgeSampler, budget: int, rng: np.random.Genera
     nodes = np.arange(oracle.n, dtype=np.int32)
     has_edges = rates > 0
     offers = oracle.sample_rows(nodes[has_edges], rates[has_edges], nodes, quota, rng)
-    pieces = _accept_offers(offers, rates)
-    _cover_weak_cuts(oracle, pieces, rates, node_budget, rng)
+    batches = accept_offers(offers, rates)
+    _cover_weak_cuts(oracle, batches, rates, node_budget, rng)
     del rates, nodes, has_edges
-    thin(pieces, budget, rng)
-    return to_matrix(pieces, oracle.degrees(), original_rows)
+    thin(batches, budget, rng)
+    return to_matrix(batches, oracle.degrees(), original_rows)
 
 
 def _rates(quotas: Floats | float, cuts: Floats) -> Floats:
     """Returns quota / cut, and 0 for a cut of 0. A tiny cut is raised, so that none overflows."""
     safe_cuts = np.maximum(cuts, SMALLEST * np.maximum(quotas, 1))
     return np.where(cuts > 0, quotas / safe_cuts, 0)
-
-
-def _ownership(offer: RowSample, row_rates: Floats, column_rates: Floats) -> tuple[Bools, Bools]:
-    """Returns which of a row's offered edges are heavy, and which of them that row may keep.
-
-    Either end may keep a light edge. Both ends would often offer a heavy one, so it belongs to the
-    end with the higher rate, or in a tie to the lower number.
-    """
-    is_heavy = np.maximum(row_rates, column_rates) * offer.weights > HEAVY
-    wins_tie = (row_rates == column_rates) & (offer.rows < offer.columns)
-    return is_heavy, ~is_heavy | (row_rates > column_rates) | wins_tie
-
-
-def _share_of_light_edge(rate_shares: Floats) -> Floats:
-    """Returns r²/(r² + s²), given r/(r + s): the share of an edge that falls to its end of rate r.
-
-    This is the power heuristic of Veach and Guibas (1995). The plain share r/(r + s) would suit
-    independent rows, but nearby rows draw from the same candidates. A node of low degree that is
-    one of those gets edges from many rows at once, which could then outweigh all of its own.
-    """
-    squares = rate_shares**2
-    return squares / (squares + (1 - rate_shares) ** 2)
 
 
 def _affordable_quota(oracle: EdgeSampler, node_budget: float, rng: np.random.Generator) -> float:
@@ -112,19 +87,21 @@ def _affordable_quota(oracle: EdgeSampler, node_budget: float, rng: np.random.Ge
             row_rates = rates[offer.rows] * (quota / highest)
             column_rates = rates[offer.columns] * (quota / highest)
             counts = keep_chance(row_rates * offer.weights) / offer.chances
-            _, is_owned = _ownership(offer, row_rates, column_rates)
+            _, is_owned = ownership(
+                offer.rows, offer.columns, offer.weights, row_rates, column_rates
+            )
             edges_a_node[i] += counts[is_owned].sum() / len(trial_rows)
     return max(quotas[edges_a_node < _TRIAL_MARGIN * node_budget], default=node_budget)
 
 
 def _cover_weak_cuts(
     oracle: EdgeSampler,
-    pieces: list[Edges],
+    batches: list[Edges],
     rates: Floats,
     node_quota: float,
     rng: np.random.Generator,
 ) -> None:
-    """Joins the nodes into ever larger clusters, and samples each weak cut anew, in `pieces`.
+    """Joins the nodes into ever larger clusters, and samples each weak cut anew, in `batches`.
 
     Other clusters may join the *root*, which is the largest one, but it joins none. So its cut is
     always made up of their cuts, and need not be measured.
@@ -134,10 +111,10 @@ def _cover_weak_cuts(
     clusters: Ints = np.arange(count, dtype=np.int32)
     # With no columns, these discount nothing.
     coordinates: Floats = np.empty((count, 0))
-    if not oracle.has_light_bridges and any(len(piece.us) for piece in pieces):
-        coordinates = smoothed_coordinates(pieces, count, rng)
-        discount_bridges(pieces, coordinates)
-    partners = Boundaries.of(pieces, clusters, count).partners
+    if not oracle.has_light_bridges and any(len(batch.us) for batch in batches):
+        coordinates = smoothed_coordinates(batches, count, rng)
+        discount_bridges(batches, coordinates)
+    partners = Boundaries.of(batches, clusters, count).partners
     root = int(np.argmax(degrees))
     while True:
         partners[root] = root
@@ -146,7 +123,7 @@ def _cover_weak_cuts(
             return
         count = new_count
         clusters = new_cluster_of[clusters]
-        boundaries = Boundaries.of(pieces, clusters, count)
+        boundaries = Boundaries.of(batches, clusters, count)
         partners = boundaries.partners  # `add` keeps this array up to date
         sizes = np.bincount(clusters)
         quotas = node_quota * np.clip(sizes / _MEMBERS_A_QUOTA, 1, _LARGEST_CLUSTER_QUOTA)
@@ -163,12 +140,12 @@ def _cover_weak_cuts(
         heaviest_edges = np.exp2(boundaries.log_weights, dtype=float)
         rows, cuts = _measure_cuts(oracle, clusters, is_weak, heaviest_edges)
         new_rates = _rates(quotas, cuts)[clusters]
-        _drop_resampled(pieces, clusters, new_rates, rates)
+        _drop_resampled(batches, clusters, new_rates, rates)
         offers = oracle.sample_rows(rows, new_rates[rows], clusters, node_quota, rng)
-        new_pieces = _accept_offers(offers, new_rates, rates)
-        discount_bridges(new_pieces, coordinates)
-        boundaries.add(new_pieces, clusters)
-        pieces += new_pieces
+        new_batches = accept_offers(offers, new_rates, rates)
+        discount_bridges(new_batches, coordinates)
+        boundaries.add(new_batches, clusters)
+        batches += new_batches
         rates = np.maximum(rates, new_rates)
 
 
@@ -210,55 +187,17 @@ def _measure_cuts(
     return rows[row_cuts > _IGNORED_SHARE * mean_row_cuts], cuts * is_weak
 
 
-def _is_resampled(us: Ints, vs: Ints, rates: Floats, old_rates: Floats) -> Bools:
-    """Returns whether each pair is sampled anew, because the sum of its ends' rates has risen."""
-    return rates[us] + rates[vs] > old_rates[us] + old_rates[vs]
-
-
-def _drop_resampled(pieces: list[Edges], clusters: Ints, rates: Floats, old_rates: Floats) -> None:
-    """Removes from `pieces` the edges between clusters that a sample at `rates` will replace."""
+def _drop_resampled(batches: list[Edges], clusters: Ints, rates: Floats, old_rates: Floats) -> None:
+    """Removes from `batches` the edges between clusters that a sample at `rates` will replace."""
 
     def drop_from(i: int) -> None:
-        us = pieces[i].us
-        vs = pieces[i].vs
+        us = batches[i].us
+        vs = batches[i].vs
         crossing = np.flatnonzero(clusters.take(us) != clusters.take(vs))
-        replaced = crossing[_is_resampled(us[crossing], vs[crossing], rates, old_rates)]
+        replaced = crossing[is_resampled(us[crossing], vs[crossing], rates, old_rates)]
         if replaced.size:
             stays = np.ones(len(us), bool)
             stays[replaced] = False
-            pieces[i] = pieces[i].only(stays)
+            batches[i] = batches[i].only(stays)
 
-    run(drop_from, range(len(pieces)), "weak cuts")
-
-
-def _accept_offers(offers: list, rates: Floats, old_rates: Floats | None = None) -> list[Edges]:
-    """Returns a sample of edges, from the rows that `sample_rows` offers at `rates`.
-
-    It is unbiased, except that `_MOST_OVERWEIGHT` caps the weight of an edge that was met by luck.
-
-    With `old_rates`, it has only the pairs that are sampled anew. Each `RowSample` in the list is
-    replaced by its `Edges`, so that the two are never all in memory together.
-    """
-
-    def accept(i: int) -> None:
-        offer: RowSample = offers[i]
-        us = offer.rows.astype(np.int32, copy=False)
-        vs = offer.columns.astype(np.int32, copy=False)
-        row_rates = rates.take(us)
-        column_rates = rates.take(vs)
-        pair_rates = row_rates + column_rates
-        is_heavy, is_kept = _ownership(offer, row_rates, column_rates)
-        if old_rates is not None:
-            is_kept &= _is_resampled(us, vs, rates, old_rates)
-
-        own_shares = np.where(is_heavy, 1, _share_of_light_edge(row_rates / pair_rates))
-        weights = offer.weights / offer.chances * own_shares
-        # The oracle may have come upon an edge by luck, with far less than the chance it asked for.
-        weights = np.minimum(weights, np.maximum(offer.weights, _MOST_OVERWEIGHT / pair_rates))
-        with np.errstate(divide="ignore"):
-            log_weights = np.log2(offer.weights).astype(np.float32)
-        expected = np.clip(offer.weights * pair_rates, 1, _MOST_EXPECTED).astype(np.float32)
-        offers[i] = Edges(us, vs, weights, log_weights, expected).only(is_kept & (weights > 0))
-
-    run(accept, range(len(offers)), "weighing edges")
-    return offers
+    run(drop_from, range(len(batches)), "weak cuts")

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.oracles.protocol import RowSample
-from nx_kernelgraph.sparsifiers.resistance import _accept_offers
+from nx_kernelgraph.sparsifiers.offers import accept_offers
 
 N = 2200
 
@@ -162,7 +162,7 @@ def test_rows_that_share_a_light_candidate_do_not_outweigh_its_degree():
     weights = np.full(20, 0.3)
     inward = RowSample(others, zeros, weights, rates[others] * weights)
     outward = RowSample(zeros, others, weights, rates[0] * weights)
-    kept_in, kept_out = _accept_offers([inward, outward], rates)
+    kept_in, kept_out = accept_offers([inward, outward], rates)
     assert kept_in.weights.sum() < degrees[0] / 3
     means = inward.chances * kept_in.weights + outward.chances * kept_out.weights
     np.testing.assert_allclose(means, weights)
