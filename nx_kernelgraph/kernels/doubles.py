@@ -101,9 +101,9 @@ def fill_row(row: Floats, down: Side, i: int, across: Side, first: int, profile:
         here = down.coordinates[c, i]
         there = across.coordinates[c, first:]
         for j in range(width):
-            gap = here - there[j]
+            difference = here - there[j]
             so_far = row[j] if c else 0.0
-            row[j] = so_far + (abs(gap) if manhattan else gap * gap)
+            row[j] = so_far + (abs(difference) if manhattan else difference * difference)
     if down.ends.size:
         inverse = down.ends[_INVERSE_BANDWIDTH, i]
         offset = down.ends[_OFFSET, i]

@@ -12,7 +12,7 @@ from .tiles import Points
 #: The float32 coordinates in a cache line.
 _LINE = 16
 #: A row is fetched this many pairs before it is read, which hides the wait for memory.
-_AHEAD = 2
+_AHEAD = 6
 
 
 def distances_between(a: KernelMatrix, us: Ints, b: KernelMatrix, vs: Ints) -> Floats:
@@ -64,8 +64,8 @@ def between(x: Floats, y: Floats, scale: float, manhattan: bool) -> float:
     """Returns `distance`, from the coordinates."""
     total = 0.0
     for c in range(x.size):
-        gap = (np.float64(x[c]) - np.float64(y[c])) * scale
-        total += abs(gap) if manhattan else gap * gap
+        difference = (np.float64(x[c]) - np.float64(y[c])) * scale
+        total += abs(difference) if manhattan else difference * difference
     return total
 
 

@@ -27,7 +27,7 @@ from .arithmetic import (
 from .elementary import LEAST_POWER, exp2, log2_of_1_plus
 from .memory import any_within, load, mask_equal, prefetch, store, transpose
 from .narrowing import FARTHEST, narrow, offsets
-from .reductions import largest, leading_below, running_total, total
+from .reductions import bits_below, first_bit, largest, leading_below, running_total, total
 from .shorts import PRODUCT_ROWS, multiply_shorts, store_shorts
 from .sizes import HAS_AVX512, LANES, SQUARE
 
@@ -42,8 +42,10 @@ __all__ = [
     "add",
     "add_square",
     "any_within",
+    "bits_below",
     "divide",
     "exp2",
+    "first_bit",
     "first_of",
     "full",
     "if_above",

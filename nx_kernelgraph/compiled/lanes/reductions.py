@@ -41,6 +41,19 @@ def leading_below(builder: Any, a: Vector, limit: Vector) -> Index:
     return builder.zext(trailing_zeros, ir.IntType(64))
 
 
+@operation
+def bits_below(builder: Any, a: Vector, limit: Vector) -> Index:
+    """Returns an integer whose bit i says whether lane i is below `limit`."""
+    below = builder.bitcast(builder.fcmp_ordered("<", a, limit), MASK)
+    return builder.zext(below, ir.IntType(64))
+
+
+@operation
+def first_bit(builder: Any, bits: Index) -> Index:
+    """Returns the number of the lowest bit that is set."""
+    return builder.cttz(bits, cgutils.false_bit)
+
+
 def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     """Returns the scalar that is left when the two halves are combined again and again."""
     for width in reversed(powers_of_two_below(LANES)):
