@@ -50,7 +50,7 @@ def without_finufft(request, monkeypatch):
         monkeypatch.setitem(sys.modules, "finufft", None)  # importing it now fails
     else:
         monkeypatch.setattr(grid.metadata, "version", lambda _: "2.4.1")
-        monkeypatch.delattr(grid, "_Transform")
+        monkeypatch.delattr(grid, "Stencils")
     grid._has_finufft.cache_clear()
     yield
     grid._has_finufft.cache_clear()

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.tolerances import DENSE_NODES, FEW_DIMENSIONS
 from ..kernels.matrix import KernelMatrix
-from .precise.grid import Layout, suits_a_grid
+from .precise.grid import PeriodicBox, suits_a_grid
 
 #: Below this the float32 tiles are too coarse, and sampling would read most of each row anyway.
 LEAST_SAMPLED_EPSILON = 0.003
@@ -37,7 +37,7 @@ _LEAF = 100
 
 def grid_for_sums(
     matrix: KernelMatrix, epsilon: float, rows: int, queries: KernelMatrix | None = None
-) -> Layout | None:
+) -> PeriodicBox | None:
     """Returns a grid if it is the quickest way to that many sums, at `queries` or at points."""
     exact = rows * len(matrix) * _TILED
     if exact < _GRID_START or not suits_a_grid(matrix):
@@ -49,8 +49,8 @@ def grid_for_sums(
         if rows * row > _GRID_START:
             row = min(row, _truncated(matrix, epsilon))  # the boxes prune samples too
         rival = rows * row * _SAMPLING_DISCOUNT
-    layout, _ = _grid_within(rival - _GRID_START, matrix, epsilon, queries)
-    return layout
+    box, _ = _grid_within(rival - _GRID_START, matrix, epsilon, queries)
+    return box
 
 
 def truncates_sums(matrix: KernelMatrix, epsilon: float) -> bool:
@@ -61,9 +61,9 @@ def truncates_sums(matrix: KernelMatrix, epsilon: float) -> bool:
 
 
 class ProductPlan(NamedTuple):
-    """How to multiply: on a grid if there is a layout, else truncated or exactly."""
+    """How to multiply: on a grid if there is a box for it, else truncated or exactly."""
 
-    layout: Layout | None
+    box: PeriodicBox | None
     truncates: bool
     #: The cost of a product, where that of an exact one is 1.
     cost: float
@@ -78,22 +78,22 @@ def plan_products(matrix: KernelMatrix, epsilon: float) -> ProductPlan:
     truncated = n * _truncated(matrix, epsilon)
     if math.isinf(truncated):  # a grid leaves its small sums to the tree
         return ProductPlan(None, False, 1)
-    layout, seconds = _grid_within(min(exact, truncated), matrix, epsilon)
-    return ProductPlan(layout, truncated < exact, seconds / exact)
+    box, seconds = _grid_within(min(exact, truncated), matrix, epsilon)
+    return ProductPlan(box, truncated < exact, seconds / exact)
 
 
 def _grid_within(
     seconds: float, matrix: KernelMatrix, epsilon: float, queries: KernelMatrix | None = None
-) -> tuple[Layout | None, float]:
+) -> tuple[PeriodicBox | None, float]:
     """Returns a grid and its time if that is below `seconds`, and otherwise (None, seconds)."""
     if seconds <= 0 or not suits_a_grid(matrix):
         return None, seconds
     points = matrix.points if queries is None else np.concatenate([matrix.points, queries.points])
-    layout = Layout.of(matrix, points, epsilon)
-    if layout is None:
+    box = PeriodicBox.of(matrix, points, epsilon)
+    if box is None:
         return None, seconds
-    own = layout.seconds(len(matrix)) + layout.seconds(len(queries or matrix))
-    return (layout, own) if own < seconds else (None, seconds)
+    own = box.seconds(len(matrix)) + box.seconds(len(queries or matrix))
+    return (box, own) if own < seconds else (None, seconds)
 
 
 def _truncated(matrix: KernelMatrix, epsilon: float) -> float:

@@ -22,8 +22,8 @@ def no_exact_products(monkeypatch):
 
     def plan(matrix, epsilon):
         exact = 1e3 * len(matrix) * costs._truncated(matrix, epsilon)
-        layout, _ = costs._grid_within(exact, matrix, epsilon)
-        return planned(matrix, epsilon)._replace(layout=layout, truncates=True)
+        box, _ = costs._grid_within(exact, matrix, epsilon)
+        return planned(matrix, epsilon)._replace(box=box, truncates=True)
 
     def some_rows_only(matrix, vectors, rows):
         assert rows is not None

@@ -1,39 +1,28 @@
-"""Gaussian sums in up to three dimensions, by FINUFFT's non-uniform Fourier transforms.
+"""Gaussian sums in up to three dimensions, on a regular grid.
 
-A sum is a convolution: transform the points, multiply by the Gaussian's spectrum, transform back.
-The second transform is the adjoint of the first, so the whole is symmetric to rounding.
+A sum is a convolution. The points are spread onto the grid (`stencils.py`), an FFT convolves that
+with the Gaussian and undoes the blur of the stencils, and the result is interpolated. That last
+step is the adjoint of the first, so the whole is symmetric to rounding.
 
-Each call into FINUFFT has one thread. Its OpenMP threads would hang in a forked child, and add
-their terms in no fixed order. Our own threads take pieces of the points.
-
-FINUFFT is imported only when a `Grid` is built, since its OpenMP can clash with another library's
-on macOS. Where it is not installed, no matrix `suits_a_grid`.
+A general non-uniform FFT needs a grid that is finer than its highest frequency asks, or it would
+lose digits there. The Gaussian leaves next to nothing of those frequencies, so this grid need not
+be. Where FINUFFT is not installed, no matrix `suits_a_grid`.
 """
 
 import math
 import re
 from functools import cache, reduce
 from importlib import metadata, util
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.arrays import Floats, spans
+from ...core.shared import built_once
 from ...core.threads import run
 from ...kernels.kernel import SQUARED, Formula, formula_of
 from ...kernels.matrix import KernelMatrix
-
-Complexes = NDArray[np.complex128]
-
-
-class _Upsampling(NamedTuple):
-    """What follows from the factor by which FINUFFT's own grid is finer than the modes."""
-
-    #: A point is spread over a stencil of cells. Each digit widens that by this many.
-    cells_a_digit: float
-    most_digits: int
-
+from .stencils import LEAST_SIDE, Complexes, Stencils, stencil_width, window_transform
 
 # The first release of FINUFFT whose plans also run backwards.
 _OLDEST_FINUFFT = (2, 5)
@@ -41,25 +30,28 @@ _OLDEST_FINUFFT = (2, 5)
 # lost in rounding.
 _FEWEST_DIGITS = 4
 _MOST_DIGITS = 13
-# The smaller factor has quicker FFTs, and wider stencils.
-_UPSAMPLINGS = {1.5: _Upsampling(1.25, 11), 2.0: _Upsampling(1.0, _MOST_DIGITS)}
-# FINUFFT's error in one weight, along each axis, is at most _ALIASING tolerances times the
-# envelope: a Gaussian with _ENVELOPE times the variance. Both are measured, and a test checks them.
-_ALIASING = 1.5
+# The stencils' error in one weight, along each axis, is at most exp(_ALIASING_RATE·r²) tolerances
+# times the envelope: a Gaussian with _ENVELOPE times the variance. Here r is a stencil's radius, as
+# the error arises at its rim. The rate is measured, and a test checks it.
+_ALIASING_RATE = 0.8
 _ENVELOPE = 2.0
+# The radii to choose from. The larger one has the coarser grid, and costs one more digit.
+_STENCIL_RADII = (0.9, 1.9)
 # In dense parts a sum over the envelope is 2 or 3 times the sum itself. The digits serve up to this
 # ratio, so that few sums at the fringes must be redone.
 _FRINGE = 16
 # The rounding of a coordinate relative to the period, and of an FFT relative to its largest value.
 _ROUNDING = 2.0**-50
-# With more cells, a transform would take over 1 GiB.
-_MOST_CELLS = 2**25
-# Each piece of the points repeats the FFT, and has its own copy of the modes.
-_MOST_PIECES = 32
-# Seconds in one transform: for a cell of the grid, for a point, and for a cell of its stencil.
-_SECONDS_A_CELL = 2.7e-8
+# With more grid points, a convolution would take over 1 GiB.
+_MOST_GRID_POINTS = 2**25
+# Each part of the points is spread onto its own copy of the grid.
+_MOST_PARTS = 32
+# The FFT takes strips of this many grid points, which stay in the processor's cache.
+_GRID_POINTS_A_STRIP = 2**15
+# Seconds on the way to or from the grid: for a grid point, a point, and a point of its stencil.
+_SECONDS_A_GRID_POINT = 2.7e-8
 _SECONDS_A_POINT = 8e-8
-_SECONDS_A_STENCIL_CELL = 5e-10
+_SECONDS_A_STENCIL_POINT = 5e-10
 
 
 def suits_a_grid(matrix: KernelMatrix) -> bool:
@@ -83,7 +75,7 @@ def _has_finufft() -> bool:
     return numbers >= _OLDEST_FINUFFT
 
 
-class Layout(NamedTuple):
+class PeriodicBox(NamedTuple):
     """A periodic box around some points. Lengths are in the Gaussian's standard deviations."""
 
     #: [dimension, point], from 0 on.
@@ -94,20 +86,20 @@ class Layout(NamedTuple):
     reach: float
     #: FINUFFT's tolerance is 10^-digits.
     digits: int
-    #: A key of `_UPSAMPLINGS`.
-    upsampling: float
+    #: The most that a stencil extends to either side of its point.
+    stencil_radius: float
 
     @classmethod
-    def of(cls, matrix: KernelMatrix, points: Floats, epsilon: float) -> "Layout | None":
-        """Returns the quickest layout around `points`, or None if none is small or fine enough.
+    def of(cls, matrix: KernelMatrix, points: Floats, epsilon: float) -> "PeriodicBox | None":
+        """Returns the quickest box around `points`, or None if none is small or fine enough.
 
         `points` are those of the matrix, followed by any queries.
         """
         profile = matrix.kernel.profile
         dimensions = points.shape[1]
         assert isinstance(profile, Formula)
-        digits = math.ceil(math.log10(_FRINGE * _ALIASING * dimensions) - math.log10(epsilon))
-        if digits > _MOST_DIGITS:
+        digits_at = {radius: _digits(radius, dimensions, epsilon) for radius in _STENCIL_RADII}
+        if min(digits_at.values()) > _MOST_DIGITS:
             return None
         # All the points together lose less to the cuts than a typical sum may.
         reach = math.sqrt(2 * math.log(_FRINGE * len(matrix) / epsilon))
@@ -115,57 +107,65 @@ class Layout(NamedTuple):
         axes = run(lambda axis: _without_gaps(axis, deviation, reach), list(points.T), "indexing")
         periods = np.array([axis.max() for axis in axes]) + reach
         coordinates = np.array(axes)
-        # FINUFFT refuses digits that the rounding of its coordinates would spoil.
-        most_modes = 10.0**-digits / _ROUNDING
+        phase_error = _ROUNDING * periods.max() * reach / math.pi
         fitting = []
-        for factor, upsampling in _UPSAMPLINGS.items():
-            layout = cls(coordinates, periods, reach, max(digits, _FEWEST_DIGITS), factor)
-            is_small = layout.cells <= _MOST_CELLS and max(layout.modes) <= most_modes
-            if is_small and digits <= upsampling.most_digits:
-                fitting.append(layout)
+        for radius, digits in digits_at.items():
+            box = cls(coordinates, periods, reach, max(digits, _FEWEST_DIGITS), radius)
+            # FINUFFT refuses digits that the rounding of its coordinates would spoil.
+            has_the_digits = digits <= _MOST_DIGITS and phase_error <= 10.0**-digits
+            if has_the_digits and math.prod(box.shape) <= _MOST_GRID_POINTS:
+                fitting.append(box)
 
-        def wait(layout: Layout) -> float:
-            """Returns the time on two threads: they share the stencils, but each has an FFT."""
-            return layout._stencil_seconds(len(matrix)) / 2 + layout._fft_seconds
+        def wait(box: PeriodicBox) -> float:
+            """Returns the time on two threads, which share the stencils but not the grid."""
+            return box._stencil_seconds(len(matrix)) / 2 + box._grid_seconds
 
         return min(fitting, key=wait, default=None)
 
     @property
-    def modes(self) -> tuple[int, ...]:
-        """The number of frequencies along each axis, which are 2πk / period up to ±reach.
-
-        It is odd, so that the spectrum is even and a real vector stays real.
-        """
-        highest = [math.ceil(period * self.reach / (2 * math.pi)) for period in self.periods]
-        return tuple(2 * k + 1 for k in highest)
+    def spacing(self) -> float:
+        """The widest that holds the frequencies up to `reach`, and keeps a stencil's radius."""
+        return min(math.pi / self.reach, 2 * self.stencil_radius / stencil_width(self.digits))
 
     @property
-    def cells(self) -> float:
-        """The size of FINUFFT's own grid."""
-        return math.prod(self.upsampling * count for count in self.modes)
+    def shape(self) -> tuple[int, ...]:
+        """The least number of grid points along each axis."""
+        return tuple(max(math.ceil(period / self.spacing), LEAST_SIDE) for period in self.periods)
 
-    def pieces(self, count: int) -> int:
-        """Returns into how many pieces, each with an FFT of its own, that many points are cut.
+    @property
+    def aliasing(self) -> float:
+        """The stencils' error along each axis, as a share of the envelope."""
+        radius = self.spacing * stencil_width(self.digits) / 2
+        return math.exp(_ALIASING_RATE * radius**2) * 10.0**-self.digits
 
-        More pieces serve more threads and waste more FFTs. About √(2·stencil time / FFT time) keeps
-        that waste small. It is rounded to a power of two, which most numbers of threads divide.
+    def parts(self, count: int) -> int:
+        """Returns into how many parts, each with a grid of its own, that many points are cut.
+
+        More parts serve more threads and waste more grids. About √(2·stencil time / grid time)
+        keeps that waste small. It is rounded to a power of two, which most numbers of threads
+        divide.
         """
-        ratio = self._stencil_seconds(count) / self._fft_seconds
+        ratio = self._stencil_seconds(count) / self._grid_seconds
         power = round(math.log2(max(2 * ratio, 1)) / 2)
-        return min(2**power, _MOST_PIECES)
+        return min(2**power, _MOST_PARTS)
 
     def seconds(self, count: int) -> float:
-        """Returns the estimated processor time of a transform to or from that many points."""
-        return self._stencil_seconds(count) + self.pieces(count) * self._fft_seconds
+        """Returns the estimated processor time of the way to or from that many points."""
+        return self._stencil_seconds(count) + self.parts(count) * self._grid_seconds
 
     @property
-    def _fft_seconds(self) -> float:
-        return _SECONDS_A_CELL * self.cells
+    def _grid_seconds(self) -> float:
+        return _SECONDS_A_GRID_POINT * math.prod(self.shape)
 
     def _stencil_seconds(self, count: int) -> float:
-        width = _UPSAMPLINGS[self.upsampling].cells_a_digit * self.digits + 1
-        stencil_cells = width ** len(self.periods)
-        return count * (_SECONDS_A_POINT + _SECONDS_A_STENCIL_CELL * stencil_cells)
+        stencil_points = stencil_width(self.digits) ** len(self.periods)
+        return count * (_SECONDS_A_POINT + _SECONDS_A_STENCIL_POINT * stencil_points)
+
+
+def _digits(stencil_radius: float, dimensions: int, epsilon: float) -> int:
+    """Returns the digits at which only the sums at the fringes may err by more than `epsilon`."""
+    tolerances = _FRINGE * dimensions * math.exp(_ALIASING_RATE * stencil_radius**2)
+    return math.ceil(math.log10(tolerances) - math.log10(epsilon))
 
 
 def _without_gaps(values: Floats, deviation: float, reach: float) -> Floats:
@@ -188,14 +188,16 @@ def _without_gaps(values: Floats, deviation: float, reach: float) -> Floats:
 
 
 class Grid:
-    """Sums over the first `n` points of a layout: at the others, or if there are none, at those."""
+    """Sums over the first `n` points of a box: at the others, or if there are none, at those."""
 
-    def __init__(self, layout: Layout, n: int) -> None:
-        self._layout = layout
-        sources = layout.coordinates[:, :n]
-        targets = layout.coordinates[:, n:]
-        self._sources = _Transform(layout, sources)
-        self._targets = _Transform(layout, targets) if targets.size else self._sources
+    def __init__(self, box: PeriodicBox, n: int) -> None:
+        from scipy.fft import next_fast_len  # as slow to load as FINUFFT
+
+        self._box = box
+        self._shape = tuple(next_fast_len(side) for side in box.shape)
+        targets = box.coordinates[:, n:]
+        self._sources = self._stencils(box.coordinates[:, :n])
+        self._targets = self._stencils(targets) if targets.size else self._sources
 
     def product(self, block: Floats) -> Floats:
         """Returns K @ block, where K includes its diagonal."""
@@ -213,78 +215,78 @@ class Grid:
 
         Those that may err by more than epsilon·max(sum, floor) are NaN.
         """
-        layout = self._layout
-        dimensions = len(layout.periods)
+        box = self._box
+        dimensions = len(box.periods)
         # The imaginary part is free, and brings the sums over the envelope.
-        spectrum = np.empty(layout.modes, complex)
+        spectrum = np.empty(self._shape, complex)
         spectrum.real = self._spectrum(1)
         spectrum.imag = self._spectrum(_ENVELOPE)
         both = self._convolve(weights, spectrum)
-        # The transforms err, along each axis, by this share of the sum over the envelope.
-        aliasing = _ALIASING * 10.0**-layout.digits + _ROUNDING * layout.periods.max()
+        # The sums err, along each axis, by this share of the sum over the envelope.
+        aliasing = box.aliasing + _ROUNDING * box.periods.max()
         # Each axis is cut off twice: at the period, and in the spectrum.
-        cut_off = (2 * dimensions * math.exp(-(layout.reach**2) / 2) + _ROUNDING) * weights.sum()
+        cut_off = (2 * dimensions * math.exp(-(box.reach**2) / 2) + _ROUNDING) * weights.sum()
         errors = dimensions * aliasing * np.abs(both.imag) + cut_off
         sums = both.real - weights if self._targets is self._sources else both.real
         is_sure = errors <= epsilon * np.maximum(sums - errors, floor)
         return np.where(is_sure, np.maximum(sums, 0), np.nan)
 
+    def _stencils(self, coordinates: Floats) -> Stencils:
+        box = self._box
+        parts = box.parts(coordinates.shape[1])
+        return Stencils(coordinates, box.periods, self._shape, box.digits, parts)
+
     def _convolve(self, values: Floats | Complexes, spectrum: Floats | Complexes) -> Complexes:
-        modes = self._sources.to_modes(values)
-        modes *= spectrum
-        return self._targets.to_points(modes)
+        grid = self._sources.to_grid(values)
+        _filter(grid, spectrum)
+        return self._targets.to_points(grid)
 
     def _spectrum(self, variance: float) -> Floats:
-        """Returns the Fourier coefficients of exp(-|x|² / 2v) on the box, for the variance v.
+        """Returns the factors on the FFT that convolve with exp(-|x|² / 2v), for the variance v.
 
-        Along an axis they are √(2πv) / period · exp(-v·ω² / 2), at the frequency ω.
+        Along an axis with the spacing h, they are √(2πv) / h · exp(-v·ω² / 2) / φ̂(ωh)² at the
+        frequency ω. The window's transform φ̂ comes in once on each way.
         """
         factors = []
-        for period, count in zip(self._layout.periods, self._layout.modes, strict=True):
-            frequencies = (np.arange(count) - count // 2) * (2 * math.pi / period)
-            height = math.sqrt(2 * math.pi * variance) / period
-            factors.append(height * np.exp(-variance / 2 * frequencies**2))
+        for period, side, blur in zip(self._box.periods, self._shape, self._blurs, strict=True):
+            spacing = period / side
+            frequencies = 2 * math.pi * np.fft.fftfreq(side, spacing)
+            height = math.sqrt(2 * math.pi * variance) / spacing
+            factors.append(height * np.exp(-variance / 2 * frequencies**2) / blur**2)
         return reduce(np.multiply.outer, factors)
 
+    @built_once
+    def _blurs(self) -> list[Floats]:
+        """For each axis, the window's transform at the frequencies of the FFT."""
+        digits = self._box.digits
+        frequencies = [2 * math.pi * np.fft.fftfreq(side) for side in self._shape]
+        return [window_transform(along, digits, len(self._shape)) for along in frequencies]
 
-class _Piece(NamedTuple):
-    """Some of the points, and FINUFFT's plan for them."""
 
-    span: slice
-    plan: Any
+def _filter(grid: Complexes, spectrum: Floats | Complexes) -> None:
+    """Multiplies the grid's FFT by `spectrum`, in place, on all threads.
 
+    Strips of rows are transformed along the later axes, and strips of columns along the first.
+    """
+    from scipy import fft
 
-class _Transform:
-    """The Fourier transform from values at some points to a layout's modes, and its adjoint."""
+    later_axes = tuple(range(1, grid.ndim))
+    columns = grid.reshape(len(grid), -1)
+    factors = spectrum.reshape(columns.shape)
+    height, width = columns.shape
 
-    def __init__(self, layout: Layout, coordinates: Floats) -> None:
-        import finufft
+    def forward(span: slice) -> None:
+        grid[span] = fft.fftn(grid[span], axes=later_axes, overwrite_x=True, workers=1)
 
-        tolerance = 10.0**-layout.digits
-        radians_a_unit = 2 * math.pi / layout.periods[:, None]
+    def there_and_back(span: slice) -> None:
+        modes = fft.fft(columns[:, span], axis=0, workers=1)
+        modes *= factors[:, span]
+        columns[:, span] = fft.ifft(modes, axis=0, overwrite_x=True, workers=1)
 
-        def piece_of(span: slice) -> _Piece:
-            # Type 1 goes from scattered points to modes.
-            plan = finufft.Plan(
-                1, layout.modes, eps=tolerance, upsampfac=layout.upsampling, nthreads=1
-            )
-            angles = coordinates[:, span] * radians_a_unit - math.pi
-            plan.setpts(*angles)
-            return _Piece(span, plan)
+    def backward(span: slice) -> None:
+        grid[span] = fft.ifftn(grid[span], axes=later_axes, overwrite_x=True, workers=1)
 
-        count = coordinates.shape[1]
-        size = math.ceil(count / layout.pieces(count))
-        self._pieces = run(piece_of, spans(count, size), "indexing")
-
-    def to_modes(self, values: Floats | Complexes) -> Complexes:
-        def work(piece: _Piece) -> Complexes:
-            return piece.plan.execute(np.ascontiguousarray(values[piece.span], complex))
-
-        total, *others = run(work, self._pieces, "to the grid")
-        for other in others:
-            total += other
-        return total
-
-    def to_points(self, modes: Complexes) -> Complexes:
-        values = run(lambda piece: piece.plan.execute_adjoint(modes), self._pieces, "from the grid")
-        return np.concatenate(values)
+    row_strips = spans(height, _GRID_POINTS_A_STRIP // width)
+    run(forward, row_strips, "convolving")
+    run(there_and_back, spans(width, _GRID_POINTS_A_STRIP // height), "convolving")
+    run(backward, row_strips, "convolving")

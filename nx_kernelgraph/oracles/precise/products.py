@@ -23,11 +23,11 @@ def products_for(oracle: PointOracle, epsilon: float, by_degree: bool) -> Produc
     """
     n = oracle.n
     plan = plan_products(oracle.matrix, epsilon)
-    if plan.layout is None:
+    if plan.box is None:
         if not plan.truncates:
             return oracle
         return _Approximation(n, _truncated(oracle, epsilon, by_degree))
-    grid = Grid(plan.layout, n)
+    grid = Grid(plan.box, n)
     if by_degree:
         # Half of the error is the grid's, and half that of the weights which are cut off.
         degrees = grid.sums(np.ones(n), epsilon / 2)

@@ -13,6 +13,7 @@ from ..costs import grid_for_sums
 from ..means import ratios_of_sums, terms_of_means
 from ..mixture import Mixture
 from ..sampler import Sampler, Summer
+from .fringe import fringe_sums
 from .grid import Grid
 
 if TYPE_CHECKING:
@@ -109,13 +110,13 @@ class Gridded(Summer):
     def signed_density(self, queries: KernelMatrix, mixture: Mixture) -> Floats:
         # No column's weights exceed the common ones in size, so neither does its error.
         error = self._epsilon * mixture.least_share
-        layout = grid_for_sums(self._matrix, error, len(queries), queries)
-        if layout is None:
+        box = grid_for_sums(self._matrix, error, len(queries), queries)
+        if box is None:
             return self.rest.signed_density(queries, mixture)
         _log.info(
-            "%d sums come from a grid of %s modes, the quickest way", len(queries), layout.modes
+            "%d sums come from a grid of %s points, the quickest way", len(queries), box.shape
         )
-        grid = Grid(layout, len(self._matrix))
+        grid = Grid(box, len(self._matrix))
         errors = error * grid.sums(mixture.weights, error)[:, None]
         block, places = _with_sizes(mixture.columns)
         sums = grid.product(block)
@@ -130,15 +131,18 @@ class Gridded(Summer):
     def _on_grid(
         self, weights: Floats, wanted: int, floor: float = 0, queries: KernelMatrix | None = None
     ) -> Floats:
-        """Returns the sums at all queries or all nodes, with NaN where the grid may be too coarse.
+        """Returns the sums at all queries or all nodes, with NaN where the tree is needed.
 
         All are NaN if there is a quicker way to the `wanted` number of sums.
         """
-        layout = grid_for_sums(self._matrix, self._epsilon, wanted, queries)
-        if layout is None:
+        box = grid_for_sums(self._matrix, self._epsilon, wanted, queries)
+        if box is None:
             return np.full(len(weights if queries is None else queries), np.nan)
-        _log.info("%d sums come from a grid of %s modes, the quickest way", wanted, layout.modes)
-        return Grid(layout, len(weights)).sums(weights, self._epsilon, floor)
+        _log.info("%d sums come from a grid of %s points, the quickest way", wanted, box.shape)
+        sums = Grid(box, len(weights)).sums(weights, self._epsilon, floor)
+        small = np.flatnonzero(np.isnan(sums))
+        sums[small] = fringe_sums(self._matrix, box, queries, small, weights, self._epsilon, floor)
+        return sums
 
 
 def _with_sizes(columns: Floats) -> tuple[Floats, Ints]:

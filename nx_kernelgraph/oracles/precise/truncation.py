@@ -1,7 +1,7 @@
 """Float64 sums on the tree that leave out the weights below a cutoff.
 
-What a sum loses is then at most its cutoff times the total of the vector. Whether a weight counts
-depends on its value alone, and not on the tree, so a product can be symmetric.
+Whether a weight counts depends on its value alone, and not on the tree, so a product can be
+symmetric.
 """
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...kernels.matrix import KernelMatrix
 from ...kernels.tiles import on_a_cache_line
 from ..tree.index import LEVELS_AN_OCTAVE, reach_of, shared_index
 from ..tree.partition import START, STOP
+from .cutoffs import LEAST_CUTOFF, sums_within
 from .runs import ALIGNMENT, QUERY, Ends, add_runs, find_runs
 
 # The weights of one step. Compiled, they take 10 ms. NumPy's arrays should stay in the cache.
@@ -30,8 +31,6 @@ _UNITS = 128
 _LEAST_UNIT_ROWS = 64
 # A typical row, which reads some thousands of weights.
 _SECONDS_A_ROW = 1e-5
-# Smaller weights are subnormal.
-_LEAST_CUTOFF = float(np.finfo(float).tiny)
 
 
 class Truncation:
@@ -71,22 +70,13 @@ class Truncation:
 
         The later columns are summed over the same kernel values.
         """
-        sums = np.zeros((len(queries), block.shape[1]))
-        left = np.arange(len(queries))
-        shares = epsilon / block[:, :leading].sum(axis=0)  # a cutoff may be this share of its sum
-        # Most sums exceed the heaviest weight. The others are taken again, further out.
-        # A cutoff is below 1, so that squaring lowers it.
-        cutoffs = np.full(len(left), min(shares.min() * max(floor, 1), 0.5))
-        while left.size:
-            left_own = None if own is None else own[left]
-            sums[left] = self.product(queries.take(left), left_own, block, cutoffs)
-            by_column = shares * np.maximum(sums[left, :leading], floor)
-            enough = np.maximum(by_column.min(axis=1), _LEAST_CUTOFF)
-            again = cutoffs > enough
-            left = left[again]
-            # A sum of 0 says nothing of the cutoff that it needs, so that falls by squaring.
-            cutoffs = np.maximum(enough / 2, cutoffs**2)[again]
-        return sums
+
+        def sums_above(left: Ints, cutoffs: Floats) -> Floats:
+            return self.product(
+                queries.take(left), None if own is None else own[left], block, cutoffs
+            )
+
+        return sums_within(sums_above, len(queries), block, leading, epsilon, floor)
 
     def product(
         self,
@@ -177,7 +167,7 @@ class Truncation:
 
     def _radii(self, ends: KernelMatrix, cutoffs: Floats) -> Floats:
         """Returns the distances beyond which weights miss their cutoffs, squared if Euclidean."""
-        levels = np.ceil(-LEVELS_AN_OCTAVE * np.log2(np.maximum(cutoffs, _LEAST_CUTOFF)))
+        levels = np.ceil(-LEVELS_AN_OCTAVE * np.log2(np.maximum(cutoffs, LEAST_CUTOFF)))
         radii = self._reach[np.clip(levels, 1, len(self._reach) - 1).astype(np.int64)]
         if ends.scales is None:
             return radii
