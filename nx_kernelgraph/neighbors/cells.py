@@ -5,28 +5,24 @@ nothing either, but it ranks the cells well, and one matrix product gives it for
 """
 
 import math
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints, put_back, spans
 from ..core.blas import one_blas_thread
 from ..core.dask import Job
 from ..core.dask.spread import spread
-from ..core.threads import run
-from ..kernels.frame import Frame, distance_scores
+from ..kernels.frame import Frame
+from .centres import Scorer, principal_axes, trained_centres
 from .copies import Copies
 
 #: There are this many times √n cells. Ranking them then costs about as much as reading the nearest.
 _CELLS_A_ROOT = 2
-#: A few steps of Lloyd's algorithm, on this many points a cell, gain nearly all that many would.
+#: k-means gains from this many points a cell nearly all that it would from more.
 _TRAINING_POINTS = 24
-_STEPS = 3
 #: A cell with more than this many times the mean size is cut up, so that none is slow to read.
 _LARGEST = 3
-#: The scores that a thread holds at once, which stay in the cache.
-_SCORES = 2**19
 #: The time of one term of a product by BLAS, on one core.
 _SECONDS_A_TERM = 5e-11
 #: BLAS rounds a row according to the others in its product, so these are always the same ones.
@@ -46,9 +42,10 @@ class Cells:
         sample = points[rng.permutation(copies.firsts)[: _TRAINING_POINTS * count]]
         with one_blas_thread():  # the cells must not depend on how BLAS rounds
             self._frame = Frame.around(sample[:count])
-            centres = _trained_centres(self._frame.coordinates(sample), count)
-            regions = _nearest(centres, centres[: math.isqrt(len(centres))])
-        self._framed_centres = centres[np.argsort(regions, kind="stable")]
+            centres = trained_centres(self._frame.coordinates(sample), count)
+            regions = Scorer(centres[: math.isqrt(len(centres))]).nearest(centres)
+            centres = centres[np.argsort(regions, kind="stable")]
+            self._scorer = Scorer(centres, principal_axes(centres))
 
         homes = self.homes(points, copies.firsts)
         order = np.argsort(homes, kind="stable")
@@ -63,11 +60,15 @@ class Cells:
         firsts = np.flatnonzero(places_in_cell % (_LARGEST * n // count) == 0)
         #: Cell c has the positions from starts[c] to starts[c + 1].
         self.starts = np.append(firsts, n)
-        self._framed_centres = self._framed_centres[homes[firsts]]
-        self.centres = self._frame.points(self._framed_centres)
+        self._scorer = self._scorer.take(homes[firsts])
+        self.centres = self._frame.points(centres[homes[firsts]])
 
     def __len__(self) -> int:
         return len(self.centres)
+
+    def at(self, positions: Ints) -> Ints:
+        """Returns the cell that holds each of these positions."""
+        return np.searchsorted(self.starts, positions, side="right") - 1
 
     def homes(self, points: Floats, rows: Ints) -> Ints:
         """Returns the cell with the nearest centre, for each of `rows`.
@@ -76,12 +77,9 @@ class Cells:
         """
 
         def work(span: slice) -> Ints:
-            framed = self._frame.coordinates(points.take(rows[span], axis=0))
-            return _nearest(framed, self._framed_centres)
+            return self._scores(points, rows[span]).argmin(axis=1).astype(self._number_type)
 
-        seconds = _SECONDS_A_TERM * len(rows) * self._framed_centres.size
-        job = Job("indexing", points, seconds, blas=True)
-        return np.concatenate([rows[:0], *spread(work, spans(len(rows), RANKED_TOGETHER), job)])
+        return self._by_strips(work, points, len(rows)) if len(rows) else rows
 
     def ranked(self, points: Floats, rows: Ints, contents: Ints, ignored: Ints | None) -> Ints:
         """Returns all the cells for each of `rows`, nearest first.
@@ -89,51 +87,72 @@ class Cells:
         `contents` has a number for each cell. Two kinds of cell come last: those whose number is
         the row's entry in `ignored`, and after them those whose number is negative.
         """
-        ranks = np.empty((len(rows), len(self)), np.min_scalar_type(len(self)))
+        ranks = np.empty((len(rows), len(self)), self._number_type)
         for span in spans(len(rows), RANKED_TOGETHER):
-            framed = self._frame.coordinates(points[rows[span]])
-            scores = distance_scores(framed, self._framed_centres)
+            scores = self._scores(points, rows[span])
             scores -= scores.min(axis=1, keepdims=True)
             if ignored is not None:
                 scores[contents == ignored[span, None]] = np.finfo(np.float32).max
             scores[:, contents < 0] = np.inf
-            ranks[span] = _rough_argsort(scores)
+            keys = self._keys(scores)
+            keys.sort(axis=1)
+            ranks[span] = keys & self._number_bits
         return ranks
 
+    def ranked_for_members(self, points: Floats, ranks: slice) -> Ints:
+        """Returns the cells of these ranks, for each position. Its own cell has the rank 0."""
 
-def _trained_centres(sample: Floats, count: int) -> Floats:
-    """Returns at most `count` centres, after a few of Lloyd's steps from the first points.
+        def work(span: slice) -> Ints:
+            keys = self._keys_for_members(points, np.arange(span.start, span.stop))
+            keys.partition(ranks.stop - 1, axis=1)
+            nearest = np.sort(keys[:, : ranks.stop], axis=1)
+            return (nearest[:, ranks] & self._number_bits).astype(self._number_type)
 
-    This is not the k-means of `algorithms/spectral_clustering/kmeans.py`, as each is slower with
-    the other's step. That one fits a few centres until they converge, keeps every one, and needs
-    their exact sum of squares. Here there are thousands, which only have to be roughly right: a
-    product in float32 assigns the points, on all threads, and a centre that gets none is dropped.
-    """
-    centres = sample[:count]
-    strips = [sample[span] for span in spans(len(sample), _SCORES // count)]
-    for _ in range(_STEPS):
-        nearest = np.concatenate(run(partial(_nearest, centres=centres), strips, "indexing"))
-        _, homes, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
-        shares = (1 / sizes)[homes].astype(sample.dtype)
-        membership = csr_array((shares, homes, np.arange(len(homes) + 1)))
-        centres = membership.T @ sample
-    return centres
+        return self._by_strips(work, points, len(self.order))
 
+    def ranks_for_members(self, points: Floats, positions: Ints, cells: Ints) -> Ints:
+        """Returns the rank of cells[i, j] for positions[i], as `ranked_for_members` has it."""
 
-def _nearest(points: Floats, centres: Floats) -> Ints:
-    return distance_scores(points, centres).argmin(axis=1)
+        def work(span: slice) -> Ints:
+            keys = self._keys_for_members(points, positions[span])
+            asked = np.take_along_axis(keys, cells[span], axis=1)
+            return np.count_nonzero(keys[:, None] < asked[:, :, None], axis=2)
 
+        return self._by_strips(work, points, len(positions))
 
-def _rough_argsort(scores: Floats) -> Ints:
-    """Returns the order of each row's non-negative scores, by their leading bits. Overwrites them.
+    def _keys_for_members(self, points: Floats, positions: Ints) -> Ints:
+        scores = self._scores(points, self.order[positions])
+        own = np.arange(len(positions)), self.at(positions)
+        scores -= scores[own][:, None]
+        keys = self._keys(scores)
+        # This also comes before the other parts of a cell that was cut up.
+        keys[own] = np.iinfo(np.int32).min + own[1]
+        return keys
 
-    Such floats sort as their bits do. With the column's number in the lowest bits, a plain sort
-    serves, which is several times as quick as `argsort`.
-    """
-    columns = scores.shape[1]
-    number_bits = np.int32(2 ** columns.bit_length() - 1)
-    keys = scores.astype(np.float32, copy=False).view(np.int32)
-    keys &= ~number_bits
-    keys |= np.arange(columns, dtype=np.int32)
-    keys.sort(axis=1)
-    return keys & number_bits
+    def _scores(self, points: Floats, rows: Ints) -> Floats:
+        return self._scorer.scores(self._frame.coordinates(points.take(rows, axis=0)))
+
+    def _keys(self, scores: Floats) -> Ints:
+        """Returns integers that sort as the leading bits of non-negative scores. Overwrites those.
+
+        Such floats sort as their bits do. With the cell's number in the lowest bits, a plain sort
+        serves, which is several times as quick as `argsort`.
+        """
+        keys = scores.astype(np.float32, copy=False).view(np.int32)
+        keys &= ~self._number_bits
+        keys |= np.arange(len(self), dtype=np.int32)
+        return keys
+
+    def _by_strips(self, work: Callable[[slice], Ints], points: Floats, count: int) -> Ints:
+        """Returns what `work` gives for the strips of so many rows, joined."""
+        job = Job("indexing", points, _SECONDS_A_TERM * count * self._scorer.terms, blas=True)
+        return np.concatenate(spread(work, spans(count, RANKED_TOGETHER), job))
+
+    @property
+    def _number_type(self) -> np.dtype[np.integer]:
+        """The least type that holds a cell's number. NumPy sorts 16 bits in linear time."""
+        return np.min_scalar_type(len(self._scorer))
+
+    @property
+    def _number_bits(self) -> np.int32:
+        return np.int32(2 ** len(self).bit_length() - 1)

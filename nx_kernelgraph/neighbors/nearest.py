@@ -9,8 +9,9 @@ from ..core.shared import Memo
 from ..core.threads import run
 from ..kernels.pairs import distances_between
 from .found import RECALL, Judge, Table
+from .join import Join
 from .sample import NO_ENTRY, Sample
-from .search import Search
+from .search import Search, is_rare
 
 #: The distances of this many entries take some milliseconds.
 _ENTRIES_A_STRIP = 2**16
@@ -18,6 +19,12 @@ _ENTRIES_A_STRIP = 2**16
 #: distances than the first underflow, and longer ones than the second suffer from clipping.
 _SHORTEST = 1e-17
 _LONGEST = 1e12
+#: The true neighbours of this many rows give a join's recall to about half a percent.
+_PILOT_ROWS = 384
+#: Fewer probes would save little, beside ranking the cells and measuring the neighbours.
+_FEWEST_PROBES = 6
+#: A join that needs this share of all its probes compares every pair, and needs no ranking.
+_MOST_PROBES = 2 / 3
 
 
 def search_nearest(search: Search, count: int, judge: Judge, seed: int) -> Table:
@@ -28,16 +35,14 @@ def search_nearest(search: Search, count: int, judge: Judge, seed: int) -> Table
     rank are searched again, in a unit that suits them.
     """
     table = _search_in_one_unit(search, count, judge, seed)
-    is_too_near, is_too_far = _out_of_range(search, table)
-    for is_out, factor in (is_too_near, _SHORTEST), (is_too_far, _LONGEST):
-        pending = np.flatnonzero(is_out)
-        rescaled = search
-        while pending.size:
-            rescaled = _with_unit(rescaled, rescaled.matrix.bandwidth * factor)
-            found = _search_in_one_unit(rescaled.only(pending), count, judge.among(pending), seed)
-            table.put(pending, found)
-            still_too_near, still_too_far = _out_of_range(rescaled, found)
-            pending = pending[still_too_near if factor < 1 else still_too_far]
+    _search_again_in_range(search, table, judge, seed)
+    return table
+
+
+def join_nearest(search: Search, count: int, seed: int) -> Table:
+    """Like `search_nearest` with `RECALL`, where the queries are all the distinct points."""
+    table = _measured(search, _joined(search, count, seed), count)
+    _search_again_in_range(search, table, RECALL, seed)
     return table
 
 
@@ -71,6 +76,46 @@ def _search_in_one_unit(search: Search, count: int, judge: Judge, seed: int) -> 
     if short.size:
         found[short] = search.only(short).run(len(search.cells)).columns
     return _measured(search, found, count)
+
+
+def _joined(search: Search, count: int, seed: int) -> Ints:
+    """Returns the rows of `count` candidates for each of the search's rows."""
+    join = Join(search.matrix, search.cells, count)
+    probes = join.all_probes if search.is_small else _probes_of_a_join(search, join, count, seed)
+    found = join.run(probes).take(search.cells.position[search.rows], axis=0)
+    short = np.flatnonzero(found[:, -1] == NO_ENTRY)
+    if short.size:
+        found[short] = join.run_in_full(search.rows[short])
+    return found
+
+
+def _probes_of_a_join(search: Search, join: Join, count: int, seed: int) -> int:
+    """Returns the fewest probes with which a pilot's rows meet enough of their true neighbours."""
+    places = np.random.default_rng([seed, 4]).permutation(len(search.rows))[:_PILOT_ROWS]
+    pilot = search.only(places)
+    truth = _measured(pilot, join.run_in_full(pilot.rows), count)
+    needed = join.probes_to_meet(pilot.rows, truth.columns)
+    is_too_near, is_too_far = _out_of_range(search, truth)
+    needed[is_too_near | is_too_far] = 0  # those are searched again anyway
+    for probes in range(_FEWEST_PROBES, int(_MOST_PROBES * join.all_probes)):
+        if is_rare((needed > probes).mean(axis=1), RECALL.share):
+            return probes
+    return join.all_probes
+
+
+def _search_again_in_range(search: Search, table: Table, judge: Judge, seed: int) -> None:
+    """Replaces the lines of `table` whose distances float32 could not rank."""
+    count = table.columns.shape[1]
+    is_too_near, is_too_far = _out_of_range(search, table)
+    for is_out, factor in (is_too_near, _SHORTEST), (is_too_far, _LONGEST):
+        pending = np.flatnonzero(is_out)
+        rescaled = search
+        while pending.size:
+            rescaled = _with_unit(rescaled, rescaled.matrix.bandwidth * factor)
+            found = _search_in_one_unit(rescaled.only(pending), count, judge.among(pending), seed)
+            table.put(pending, found)
+            still_too_near, still_too_far = _out_of_range(rescaled, found)
+            pending = pending[still_too_near if factor < 1 else still_too_far]
 
 
 def _out_of_range(search: Search, table: Table) -> tuple[Bools, Bools]:

@@ -11,7 +11,7 @@ from ..compiled.lanes import LANES
 from ..compiled.reference import by_reference
 from ..core.arrays import Floats, Ints
 from ..kernels.pairs import distance, fetch
-from ..kernels.products import CANCELLED, Quantized, fill_by_product, quantize, shift
+from ..kernels.products import Quantized, fill_by_product
 from ..kernels.tiles import (
     SIDE,
     Points,
@@ -23,11 +23,10 @@ from ..kernels.tiles import (
     padded,
     set_query_scales,
 )
+from .cell_tiles import set_query
 from .priority import offer_row
 from .state import KNOWN, CellVisits, Columns, Rows
 
-#: A difference below this share of the query's distance from the origin has under five digits left.
-_BLURRED = 3e-3
 #: The queries of a tile. With so few, its values and the queries themselves stay in the cache.
 _HEIGHT = 48
 #: A part that no query ignores.
@@ -148,17 +147,7 @@ def _fill(
     by_product = columns.blocks.size > 0
     state.height = queries.size
     for r in range(queries.size):
-        out = staging.items[r] if by_product else tile.queries[r]
-        square = shift(points, queries[r], tile, out)
-        # `sums` holds the least distance from the query that keeps its digits.
-        if by_product:
-            state.sums[r] = CANCELLED * square
-            quantize(staging, r, square)
-        elif state.manhattan:
-            state.sums[r] = _BLURRED * math.sqrt(square)
-        else:
-            state.sums[r] = _BLURRED**2 * square
-        state.rows[r] = r
+        set_query(tile, staging, r, points, queries[r], by_product)
         set_query_scales(state, r, points.scales, queries[r])
     if by_product:
         fill_by_product(tile, staging, columns.quantized, block)

@@ -252,7 +252,7 @@ class Neighborhoods:
             table = self._exact_table(width, slack)
             kept[:] = [table]
         else:
-            table = self._searched(self.copies.firsts, width, RECALL, None)
+            table = self._joined_table(width)
             kept.append(table)
         release_freed_memory()
         return table.first(count)
@@ -263,6 +263,19 @@ class Neighborhoods:
         is_own = columns == np.arange(len(columns))[:, None]
         np.copyto(columns, columns[:, :1], where=is_own)
         return Table(columns[:, 1:], distances[:, 1:])
+
+    def _joined_table(self, width: int) -> Table:
+        from .nearest import join_nearest  # small graphs do not wait for numba to load
+
+        search = self._search(self._ranking, self.copies.firsts, width)
+        return self._as_distinct(join_nearest(search, width, self.seed))
+
+    def _as_distinct(self, table: Table) -> Table:
+        """Returns a table of rows with the numbers of their distinct points instead."""
+        firsts, places, _ = self.copies
+        if len(firsts) == len(places):
+            return table
+        return Table(places.astype(np.int32)[table.columns], table.distances)
 
     def _exactly(self, queries: Floats | None, count: int, slack: float = 0) -> Table:
         """Returns the true nearest of the queries, or else of the distinct points themselves."""
@@ -296,33 +309,22 @@ class Neighborhoods:
 
     def _search_around(self, queries: Floats, asking: Ints, count: int, judge: Judge) -> Table:
         """Searches for the queries `asking`, and answers those far from all the points exactly."""
+        from .nearest import search_nearest
+
         horizon = _HEADROOM * self._ranking.bandwidth
 
         def misses(places: Ints, found: Table, truth: Table) -> Floats:
-            is_far = truth.distances[:, 0] > horizon
-            return np.where(is_far, 0.0, judge.misses(asking[places], found, truth))
+            missed = judge.misses(asking[places], *map(self._as_distinct, (found, truth)))
+            return np.where(truth.distances[:, 0] > horizon, 0.0, missed)
 
-        table = self._searched(asking, count, Judge(misses, judge.share), queries)
+        outside = replace(self._ranking, points=queries)
+        search = self._search(self._ranking, asking, count, outside=outside)
+        found = search_nearest(search, count, Judge(misses, judge.share), self.seed)
+        table = self._as_distinct(found)
         far = np.flatnonzero(table.distances[:, 0] > horizon)
         if far.size:
             table.put(far, self._exactly(queries[asking[far]], count))
         return table
-
-    def _searched(self, rows: Ints, count: int, judge: Judge, queries: Floats | None) -> Table:
-        """Returns the approximate nearest of some rows of `queries`, or else of the points."""
-        from .nearest import search_nearest  # small graphs do not wait for numba to load
-
-        places = self.copies.places.astype(np.int32)
-
-        def as_distinct(table: Table) -> Table:
-            return Table(places[table.columns], table.distances)
-
-        def misses(asked: Ints, found: Table, truth: Table) -> Bools | Floats:
-            return judge.misses(asked, as_distinct(found), as_distinct(truth))
-
-        outside = None if queries is None else replace(self._ranking, points=queries)
-        search = self._search(self._ranking, rows, count, outside=outside)
-        return as_distinct(search_nearest(search, count, Judge(misses, judge.share), self.seed))
 
     def _search(self, matrix: KernelMatrix, rows: Ints, count: int, **question: Any) -> "Search":
         from .search import Search
