@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.memory import release_freed_memory
 from ..core.shared import Memo, built_once
+from ..core.threads import run
 from ..graph.access import GraphLike, n_neighbors_of, oracle_of
 from ..graph.kernel_graph import N_NEIGHBORS
 from ..linalg.sparse import components, cuts_between
@@ -29,6 +30,9 @@ from .separation import SeparatedSets
 from .spanning import SpanningTree
 from .tree import MergeTree
 from .weights import LEAST_WEIGHT, REACH, limit_degrees, weighted_edges
+
+#: The table's lines for this many edges stay in the cache.
+_EDGES_A_UNIT = 2**13
 
 
 class Gaps(NamedTuple):
@@ -87,7 +91,7 @@ class NeighborGraph:
         nodes[self.copies] = self.nodes
         return nodes
 
-    @property
+    @built_once
     def volumes(self) -> Floats:
         """Each node's degree, with a loop for the edges among its own rows."""
         loops = (self.masses - 1.0) / np.median(self.masses)
@@ -159,7 +163,7 @@ def _of_points(oracle: PointOracle, n_neighbors: int) -> NeighborGraph:
     limit_degrees(adjacency)
     pieces = separated.pieces(spanning, n_neighbors)[leaders]
     return NeighborGraph(
-        adjacency=_connected(adjacency, spanning.between(nodes)),
+        adjacency=_connected(adjacency, spanning.between(nodes), table),
         masses=np.bincount(nodes, masses).astype(int),
         nodes=nodes[copies.places],
         copies=copies.places,
@@ -190,15 +194,36 @@ def _table_among(leaders: Ints, table: Table, neighborhoods: Neighborhoods) -> T
     return table
 
 
-def _connected(adjacency: csr_array, spanning: SpanningTree) -> csr_array:
+def _connected(adjacency: csr_array, spanning: SpanningTree, table: Table) -> csr_array:
     """Returns the matrix with the spanning tree's edges between its components added.
 
     They have the least weight. So what no neighbours join still merges with what is nearest.
     """
-    release_freed_memory()  # the sum below copies the matrix
-    labels = components(adjacency)
+    is_listed = _are_listed(spanning, table)
+    if is_listed.all():
+        return adjacency
+    # The listed edges join nearly all, and leave a small graph to search.
+    n = adjacency.shape[0]
+    parts = components(spanning.take(is_listed).adjacency(n))
+    labels = components(cuts_between(adjacency, parts))[parts]
     bridges = spanning.take(labels[spanning.us] != labels[spanning.vs])
     if not len(bridges.us):
         return adjacency
+    release_freed_memory()  # the sum below copies the matrix
     weights = np.full(len(bridges.us), LEAST_WEIGHT, adjacency.dtype)
-    return adjacency + bridges.adjacency(len(labels), weights)
+    return adjacency + bridges.adjacency(n, weights)
+
+
+def _are_listed(edges: SpanningTree, table: Table) -> Bools:
+    """Returns which of the edges the table has, for either end."""
+
+    def work(span: slice) -> None:
+        us = edges.us[span]
+        vs = edges.vs[span]
+        found = (table.columns[us] == vs[:, None]).any(axis=1)
+        found[~found] = (table.columns[vs[~found]] == us[~found, None]).any(axis=1)
+        is_listed[span] = found
+
+    is_listed = np.empty(len(edges.us), bool)
+    run(work, spans(len(is_listed), _EDGES_A_UNIT), "finding bridges")
+    return is_listed

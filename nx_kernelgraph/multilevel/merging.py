@@ -6,21 +6,14 @@ Galland and Hollocou, 2018). A merge never raises a linkage, so many can be made
 """
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Floats, Ints, put_back
 from ..core.progress import progress
 from ..core.tolerances import SMALLEST
-from ..linalg.sparse import (
-    arrows,
-    at_rows,
-    cuts_between,
-    edges_where,
-    followed,
-    strips_between,
-    strongest,
-)
+from ..linalg.sparse import arrows, at_rows, cuts_between, edges_where, followed, strongest
+from .contraction import Rows
 from .tree import OUTLIER, MergeTree
 
 #: A merge may be this many times weaker than the best that either side has. Exact Paris, with 1,
@@ -44,13 +37,15 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> MergeTree:
     linkages = np.full(2 * n - 1, np.inf)
     components = []
     component_volumes = []
+    rows = Rows.of(graph)
+    spare = None  # the contraction before the last, whose memory the next one takes
     with progress("merging clusters", n) as report:
         while len(clusters):
-            is_component = np.diff(graph.indptr) == 0
+            is_component = rows.lengths == 0
             components.append(clusters[is_component])
             component_volumes.append(volumes[is_component])
 
-            best, strengths = strongest(graph, 1 / volumes)
+            best, strengths = rows.strongest(1 / volumes)
             strengths = strengths / total / volumes
             guests = _guests(best, strengths, volumes)
             hosts = best[guests]
@@ -71,10 +66,10 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> MergeTree:
             groups[guests] = groups[hosts]
             clusters = clusters[stays]
             volumes = np.bincount(groups + 1, volumes)[1:].astype(float)
-            strips = strips_between(graph, groups)
-            del graph  # before the next one is put together
-            graph = vstack(strips, format="csr")
-            strips.clear()
+            contracted = rows.contracted(groups, spare)
+            is_first_round = len(groups) == n
+            spare = None if is_first_round else rows
+            rows = contracted
             report(n - len(clusters))
 
     by_volume = np.argsort(-np.concatenate(component_volumes), kind="stable")

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from ..linalg.sparse import components
 from .merging import attached
 from .spanning import SpanningTree
 from .tree import OUTLIER
@@ -39,45 +38,23 @@ class SeparatedSets(NamedTuple):
 
     @classmethod
     def of(cls, spanning: SpanningTree, masses: Ints) -> "SeparatedSets":
-        """Returns all the separated sets, from a spanning tree whose shortest edge is first.
-
-        Each round adds the edges that are at most GAP times as long as the shortest that is left.
-        The round that completes a separated set thus stops short of its gap.
-        """
+        """Returns all the separated sets, from a spanning tree whose shortest edge is first."""
         n = len(masses)
-        parents = np.arange(2 * n)
-        set_counts = [np.ones(n)]
-        set_masses = [masses.astype(float)]
-        steps = np.zeros(len(spanning.lengths))
-        made = n
-        largest_sets = np.arange(n)  # so far, of each point
-        labels: Ints = np.arange(n)  # the component of each point under the edges added
-        added = 0
-        while added < len(steps):
-            start = added
-            added = int(np.searchsorted(spanning.lengths, GAP * spanning.lengths[start], "right"))
-            new_edges = spanning.take(np.arange(start, added))
-            count = int(labels.max()) + 1
-            labels = components(new_edges.between(labels).adjacency(count))[labels]
-            longest = np.zeros(labels.max() + 1)
-            np.maximum.at(longest, labels[new_edges.us], new_edges.lengths)
-            gaps = np.full(len(longest), np.inf)
-            for ends in spanning.us, spanning.vs:
-                np.minimum.at(gaps, labels[ends[added:]], spanning.lengths[added:])
-            is_new_set = (longest > 0) & (gaps > GAP * longest)
-
-            members = np.flatnonzero(is_new_set[labels])
-            new_sets = np.cumsum(is_new_set)[labels[members]] - 1
-            parents[largest_sets[members]] = made + new_sets
-            largest_sets[members] = made + new_sets
-            made += int(is_new_set.sum())
-            set_counts.append(np.bincount(new_sets).astype(float))
-            set_masses.append(np.bincount(new_sets, masses[members]))
-            owners = labels[spanning.us]
-            is_enclosed = is_new_set[owners] & (steps == 0)
-            is_enclosed[added:] = False
-            steps[is_enclosed] = longest[owners[is_enclosed]]
-        return cls(parents[:made], np.concatenate(set_counts), np.concatenate(set_masses), steps)
+        tree = spanning.single_linkage()
+        parents = tree.parents
+        longest_steps = np.pad(spanning.lengths, (n, 0))
+        is_set = longest_steps[parents] > GAP * longest_steps
+        is_set[-1] = True
+        sets = np.flatnonzero(is_set)
+        # A set comes before those around it, so the smallest that holds a cluster is the first.
+        numbers = np.where(is_set, np.cumsum(is_set) - 1, np.inf)
+        holders = tree.inherited(np.minimum, numbers).astype(np.intp)
+        return cls(
+            parents=holders[parents[sets]],
+            counts=tree.totals(np.ones(n))[sets],
+            masses=tree.totals(masses)[sets],
+            steps=longest_steps[sets[holders[n:]]],
+        )
 
     def groups(self, n_neighbors: int) -> Ints:
         """Returns the group of each point. They are numbered in the order of their first points.

@@ -5,16 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from ..core.arrays import Bools, Floats, Ints
+from ..compiled.jit import inner, jit
+from ..core.arrays import Bools, Floats, Ints, spans
+from ..core.threads import run
 from ..core.tolerances import ROUNDING, SMALLEST
 from ..neighbors.found import Table
 from ..neighbors.spanning import spanning_edges
 from ..oracles.protocol import PointOracle
+from .tree import MergeTree, roots
 
 #: In many dimensions nearly every edge of the tree leads to one of this many nearest of an end.
 _FEW_NEAREST = 3
+#: The table is read in strips that stay in the cache.
+_ROWS_A_UNIT = 2**13
+#: Kruskal's algorithm takes this many edges in less than 0.1 s.
+_EDGES_A_CALL = 2**19
 
 
 class SpanningTree(NamedTuple):
@@ -35,9 +41,14 @@ class SpanningTree(NamedTuple):
         if tree is None:
             matrix = replace(oracle.matrix, scales=None, bandwidth=neighborhoods.unit)
             us, vs = spanning_edges(matrix, neighborhoods)
-            tree = cls(us, vs, matrix.distances(us, vs)).between(neighborhoods.copies.places)
-        us, vs, lengths = tree.take(np.argsort(tree.lengths, kind="stable"))
-        return cls(us, vs, np.maximum(lengths, SMALLEST))
+            edges = cls(us, vs, matrix.distances(us, vs)).between(neighborhoods.copies.places)
+            tree, _ = _minimum_forest(edges, len(table.columns))
+        return tree._replace(lengths=np.maximum(tree.lengths, SMALLEST))
+
+    def single_linkage(self) -> MergeTree:
+        """Returns the tree whose merge i joins the ends of edge i. Its linkages are all 0."""
+        _, children, _ = _kruskal(self, len(self.us) + 1)
+        return MergeTree(children, np.zeros(len(children)))
 
     def take(self, edges: Bools | Ints) -> "SpanningTree":
         """Returns some of the edges."""
@@ -67,18 +78,78 @@ def _within(table: Table) -> SpanningTree | None:
     It is that of each point's few nearest, and of the other edges between their components.
     """
     n = len(table.columns)
-    is_candidate = np.zeros(table.columns.shape, bool)
-    is_candidate[:, :_FEW_NEAREST] = True
-    count, labels = connected_components(_matrix_of(table, is_candidate), directed=False)
-    if count > 1:
-        is_candidate |= labels.take(table.columns) != labels[:, None]
-    forest = minimum_spanning_tree(_matrix_of(table, is_candidate), overwrite=True).tocoo()
-    return SpanningTree(forest.row, forest.col, forest.data) if forest.nnz == n - 1 else None
+    columns, distances = table.first(_FEW_NEAREST)
+    us = np.repeat(np.arange(n, dtype=np.int32), columns.shape[1])
+    forest, labels = _minimum_forest(SpanningTree(us, columns.ravel(), distances.ravel()), n)
+
+    def crossing(span: slice) -> SpanningTree:
+        columns = table.columns[span]
+        lines, slots = np.nonzero(labels.take(columns) != labels[span, None])
+        lengths = table.distances[span][lines, slots]
+        return SpanningTree(span.start + lines, columns[lines, slots], lengths)
+
+    if len(forest.us) < n - 1:
+        parts = [forest, *run(crossing, spans(n, _ROWS_A_UNIT), "spanning tree")]
+        edges = SpanningTree(*map(np.concatenate, zip(*parts, strict=True)))
+        forest, _ = _minimum_forest(edges, n)
+    return forest if len(forest.us) == n - 1 else None
 
 
-def _matrix_of(table: Table, is_kept: Bools) -> csr_array:
-    """Returns the directed graph of some entries of a table, with their distances."""
-    n = len(is_kept)
-    starts = np.append(0, np.cumsum(is_kept.sum(axis=1))).astype(np.int32)
-    lengths = np.maximum(table.distances[is_kept], SMALLEST)  # SciPy takes a 0 for no edge
-    return csr_array((lengths, table.columns[is_kept].astype(np.int32), starts), (n, n))
+def _minimum_forest(edges: SpanningTree, n: int) -> tuple[SpanningTree, Ints]:
+    """Returns the minimum spanning forest of any edges, shortest first, and each point's root."""
+    edges = edges.take(np.argsort(edges.lengths))
+    kept, _, links = _kruskal(edges, n)
+    return edges.take(kept), roots(links)
+
+
+def _kruskal(edges: SpanningTree, n: int) -> tuple[Ints, Ints, Ints]:
+    """Takes the edges in their order, and keeps those that close no cycle.
+
+    Returns their positions, the two clusters that each merges (as in `MergeTree`), and for each
+    point a link towards the root of its connected component.
+    """
+    us = np.ascontiguousarray(edges.us, np.int32)
+    vs = np.ascontiguousarray(edges.vs, np.int32)
+    links = np.arange(n, dtype=np.int32)
+    forest = links, np.ones(n, np.int32), links.copy()
+    kept = np.empty(n - 1, np.intp)
+    children = np.empty((n - 1, 2), np.intp)
+    count = 0
+    for span in spans(len(us), _EDGES_A_CALL):
+        count = _join(span.start, span.stop, us, vs, forest, count, kept, children)
+    return kept[:count], children[:count], links
+
+
+@jit
+def _join(
+    first: int, last: int, us: Ints, vs: Ints, forest: tuple, count: int, kept: Ints, children: Ints
+) -> int:
+    """Adds the edges from `first` up to `last` to `count` merges, and returns the new count.
+
+    This is union by size. A root has its component's size, and its number as a cluster.
+    """
+    links, sizes, clusters = forest
+    for edge in range(first, last):
+        a = _root(links, us[edge])
+        b = _root(links, vs[edge])
+        if a == b:
+            continue
+        if sizes[a] < sizes[b]:
+            a, b = b, a
+        kept[count] = edge
+        children[count, 0] = clusters[a]
+        children[count, 1] = clusters[b]
+        links[b] = a
+        sizes[a] += sizes[b]
+        clusters[a] = len(links) + count
+        count += 1
+    return count
+
+
+@inner
+def _root(links: Ints, point: int) -> int:
+    """Returns where a point's links end, and halves the way there."""
+    while links[point] != point:
+        links[point] = links[links[point]]
+        point = links[point]
+    return point

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.jit import inner, jit
 from ..core.arrays import Bools, Floats, Ints
 
 #: The group of a node that has none yet.
 OUTLIER = -1
+#: The ways to combine two values. Compiled code takes the position of one in this list.
+_COMBINATIONS = [np.add, np.minimum, np.maximum]
 
 
 class MergeTree(NamedTuple):
@@ -34,30 +37,26 @@ class MergeTree(NamedTuple):
     def starts(self) -> Ints:
         """The position of each cluster's first node, with the nodes in the dendrogram's order."""
         left, right = self.children.T
-        starts = np.zeros(2 * self.n - 1, np.int32)
-        starts[right] = self.totals(np.ones(self.n))[left]
-        return self._along_paths(starts)  # so far each start was relative to the parent's
+        offsets = np.zeros(2 * self.n - 1)  # from the start of the parent
+        offsets[right] = self.totals(np.ones(self.n))[left]
+        return self.inherited(np.add, offsets).astype(np.int32)
 
     @property
     def depths(self) -> Ints:
         """The number of merges above each cluster."""
-        return self._along_paths(np.append(np.ones(2 * self.n - 2, int), 0))
+        return self.inherited(np.add, np.ones(2 * self.n - 1)).astype(int) - 1
 
-    def totals(self, values: Floats) -> Floats:
+    def totals(self, values: Floats | Ints) -> Floats:
         """Returns for each cluster the sum of its nodes' values."""
         return self.gathered(np.add, np.pad(values.astype(float), (0, self.n - 1)))
 
-    def gathered(self, combine: np.ufunc, values: Floats) -> Floats:
+    def gathered(self, combine: np.ufunc, values: np.ndarray) -> Floats:
         """Returns each cluster's value, combined with the values of all the clusters below it."""
-        values = values.copy()
-        ancestors = self.parents
-        ancestors[-1] = -1
-        below = np.arange(len(ancestors) - 1)
-        while len(below):  # each pass doubles the depth that has been gathered
-            combine.at(values, ancestors[below], values[below])
-            ancestors[below] = ancestors[ancestors[below]]
-            below = below[ancestors[below] >= 0]
-        return values
+        return self._passed(combine, values, upwards=True)
+
+    def inherited(self, combine: np.ufunc, values: np.ndarray) -> Floats:
+        """Returns each cluster's value, combined with the values of all the clusters above it."""
+        return self._passed(combine, values, upwards=False)
 
     def groups(self, count: int) -> Ints:
         """Returns each node's cluster among `count`, by undoing the last `count - 1` merges."""
@@ -69,21 +68,20 @@ class MergeTree(NamedTuple):
         A node is OUTLIER if a merge that stays has joined it to a cluster that is now split.
         In ((a, b), c), undoing only the merge of a and b makes clusters of them, and c has none.
         """
-        parents = self.parents
-        is_undone = np.pad(undone, (self.n, 0))
-        is_split = self.gathered(np.add, is_undone * 1.0) > 0
-        is_top = ~is_split & is_undone[parents]
+        is_split = self.gathered(np.add, np.pad(undone, (self.n, 0))) > 0
+        is_top = np.zeros(len(is_split), bool)
+        is_top[self.children[undone]] = True
+        is_top &= ~is_split
         is_top[-1] = not undone.any()
-        tops = roots(np.where(is_top, np.arange(len(parents)), parents))[: self.n]
-        return np.where(is_top, np.cumsum(is_top) - 1, OUTLIER)[tops]
+        numbers = np.full(len(is_top), OUTLIER)
+        numbers[is_top] = np.arange(np.count_nonzero(is_top))
+        return self.inherited(np.maximum, numbers)[: self.n].astype(np.intp)
 
-    def _along_paths(self, values: Ints) -> Ints:
-        """Returns the sum of the values from each cluster up to the root, whose value is 0."""
-        ancestors = self.parents
-        root = len(values) - 1
-        while (ancestors < root).any():  # each pass doubles the path that has been added
-            values = values + values[ancestors]
-            ancestors = ancestors[ancestors]
+    def _passed(self, combine: np.ufunc, values: np.ndarray, upwards: bool) -> Floats:
+        """Returns the values after one pass through the tree, which `_pass` describes."""
+        values = np.array(values, float)
+        children = np.ascontiguousarray(self.children, np.intp)
+        _pass(children, values, _COMBINATIONS.index(combine), upwards)
         return values
 
 
@@ -107,3 +105,25 @@ def roots(links: Ints) -> Ints:
         if np.array_equal(further, links):
             return links
         links = further
+
+
+@jit
+def _pass(children: Ints, values: Floats, combination: int, upwards: bool) -> None:
+    """Combines each child's value into its parent's, or else each parent's into its children's."""
+    n = len(children) + 1
+    for step in range(n - 1):
+        merge = step if upwards else n - 2 - step
+        for side in range(2):
+            child = children[merge, side]
+            combined = _combined(values[child], values[n + merge], combination)
+            values[n + merge if upwards else child] = combined
+
+
+@inner
+def _combined(a: float, b: float, combination: int) -> float:
+    """Returns `_COMBINATIONS[combination](a, b)`."""
+    if combination == 0:
+        return a + b
+    if combination == 1:
+        return a if a < b else b
+    return a if a > b else b

@@ -23,7 +23,7 @@ _HUB_WEIGHT = 1e-5
 #: A degree above this many medians is scaled down, as that of a lesser hub.
 _MOST_MEDIANS = 3
 #: The table is weighed in strips that stay in the cache.
-_ROWS_A_UNIT = 2**13
+_ROWS_A_UNIT = 2**11
 
 
 def weighted_edges(table: Table, is_hub: Bools, n_neighbors: int) -> csr_array:
@@ -37,7 +37,7 @@ def weighted_edges(table: Table, is_hub: Bools, n_neighbors: int) -> csr_array:
     sides.append(sides[0].T.tocsr())
 
     def mirror(span: slice) -> csr_array:
-        # The copy gives back the room that SciPy reserves for both sides' entries.
+        # Sorted rows are merged in order. The copy gives back the room reserved for both sides.
         return rows_of(sides[0], span).maximum(rows_of(sides[1], span)).sorted_indices()
 
     strips = run(mirror, spans(len(is_hub), _ROWS_A_UNIT), "mirroring edges")
@@ -76,24 +76,34 @@ def limit_degrees(adjacency: csr_array) -> None:
     adjacency.data /= adjacency.data.max()  # or a degree might overflow
     degrees = adjacency.sum(axis=1)
     most = _MOST_MEDIANS * np.median(degrees[degrees > 0])
-    factors = np.sqrt(most / np.maximum(degrees, most))
-    scale_both_ends(adjacency, factors)
+    if degrees.max() > most:
+        scale_both_ends(adjacency, np.sqrt(most / np.maximum(degrees, most)))
 
 
 def _directed_edges(table: Table, is_hub: Bools, n_neighbors: int) -> csr_array:
-    """Returns the matrix with a row of weights for each row of the table."""
+    """Returns the matrix with a sorted row of weights for each row of the table."""
     n, width = table.columns.shape
     scales = scales_in(table, is_hub, n_neighbors)
+    has_hubs = is_hub.any()
+    columns = np.empty((n, width), np.int32)
     weights = np.empty((n, width), np.float32)
 
     def weigh(span: slice) -> None:
-        ends = table.columns[span].astype(np.intp)
+        ends = table.columns[span].astype(np.int64)
         distances = table.distances[span]
-        exponents = (decays(distances, scales[span, None]) + decays(distances, scales[ends])) / 2
-        weights[span] = np.exp(-np.minimum(exponents, _MOST_DECAY).astype(np.float32))
-        weights[span][is_hub.take(ends) | is_hub[span, None]] *= _HUB_WEIGHT
+        exponents = decays(distances, scales[span, None])
+        exponents += decays(
+            distances, Scales(scales.bandwidths.take(ends), scales.offsets.take(ends))
+        )
+        found = np.exp(-np.minimum(exponents / 2, _MOST_DECAY).astype(np.float32))
+        if has_hubs:
+            found[is_hub.take(ends) | is_hub[span, None]] *= _HUB_WEIGHT
+        # A column and its weight's bits make one key, which sorts far faster than a pair does.
+        keys = np.sort(ends << 32 | found.view(np.uint32), axis=1)
+        columns[span] = keys >> 32
+        weights[span] = keys.astype(np.uint32).view(np.float32)
 
     run(weigh, spans(n, _ROWS_A_UNIT), "weighing edges")
     index = np.int32 if 2 * weights.size < 2**31 else np.int64
     bounds = np.arange(n + 1, dtype=index) * width
-    return csr_array((weights.ravel(), table.columns.flatten(), bounds), (n, n))
+    return csr_array((weights.ravel(), columns.ravel(), bounds), (n, n))

@@ -1,0 +1,164 @@
+"""A graph that is contracted again and again, as for a merge tree.
+
+`linalg.sparse.cuts_between` does this once, with SciPy. Here the rows need not touch, so each unit
+writes them where they stay, and a later contraction can reuse the memory.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..compiled.jit import jit
+from ..core.arrays import Floats, Ints, runs_of
+from ..core.threads import run
+
+#: A unit of this many entries takes about a millisecond.
+_ENTRIES_A_UNIT = 2**18
+#: A hash table of this size stays in the fastest cache, and few entries of a usual row collide.
+_LEAST_BUCKETS = 2**11
+#: 2⁶⁴ over the golden ratio. A product with it scatters consecutive numbers (Fibonacci hashing).
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)
+_LOW_BITS = np.uint64(32)
+
+
+class Rows(NamedTuple):
+    """A sparse matrix. Row i has the entries from starts[i] up to stops[i], in no order."""
+
+    starts: Ints
+    stops: Ints
+    columns: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, matrix: csr_array) -> "Rows":
+        """Returns a view of a matrix, in the types for which the loops are compiled."""
+        bounds = matrix.indptr.astype(np.int64)
+        columns = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
+        weight_type = np.float32 if matrix.dtype == np.float32 else np.float64
+        weights = np.require(matrix.data, weight_type, ["C", "W"])
+        return cls(bounds[:-1], bounds[1:], columns, weights)
+
+    @property
+    def lengths(self) -> Ints:
+        """The number of entries in each row."""
+        return self.stops - self.starts
+
+    def strongest(self, factors: Floats) -> tuple[Ints, Floats]:
+        """Returns for each row the column j with the greatest weight·factors[j], and that product.
+
+        A tie goes to the entry that is stored first. An empty row gets its own number, and 0.
+        """
+        best = np.arange(len(self.starts))
+        products = np.zeros(len(best))
+
+        def work(span: slice) -> None:
+            _find_strongest(span.start, span.stop, *self, factors, best, products)
+
+        run(work, _units(self.stops), "choosing edges")
+        return best, products
+
+    def contracted(self, groups: Ints, spare: "Rows | None" = None) -> "Rows":
+        """Returns the total weight between each two groups of nodes. The diagonal is left out.
+
+        A node in group -1 must have no edge. The result overwrites `spare`, which must have been
+        made from a matrix with at least as many entries as this one.
+        """
+        count = int(groups.max()) + 1
+        # By a counting sort: group g has the members from firsts[g] up to firsts[g + 1].
+        nodes = np.flatnonzero(groups >= 0)
+        by_group = csr_array(
+            (np.ones(len(nodes), bool), (groups[nodes], nodes)), (count, len(groups))
+        )
+        members = by_group.indices.astype(np.int64)
+        firsts = by_group.indptr.astype(np.int64)
+        # A group has room for all the entries of its members.
+        bounds = np.append(0, np.cumsum(self.lengths[members]))[firsts]
+
+        columns = np.empty(bounds[-1], np.uint32) if spare is None else spare.columns
+        weights = np.empty(bounds[-1], self.weights.dtype) if spare is None else spare.weights
+        result = Rows(np.empty(count, np.int64), np.empty(count, np.int64), columns, weights)
+        grouping = groups.astype(np.uint32), members, firsts
+
+        def work(span: slice) -> None:
+            longest = min(int(np.diff(bounds[span.start : span.stop + 1]).max()), count)
+            size = max(_LEAST_BUCKETS, 2 << longest.bit_length())  # a power of 2, half empty
+            buckets = np.full(size, -1, np.int64)
+            _contract(span.start, span.stop, bounds[span.start], self, grouping, buckets, result)
+
+        run(work, _units(bounds[1:]), "contracting")
+        return result
+
+
+def _units(stops: Ints) -> list[slice]:
+    """Returns runs of rows with about equally many entries, given where each row stops."""
+    return runs_of(stops // _ENTRIES_A_UNIT)
+
+
+@jit
+def _find_strongest(
+    first: int,
+    last: int,
+    starts: Ints,
+    stops: Ints,
+    columns: Ints,
+    weights: Floats,
+    factors: Floats,
+    best: Ints,
+    products: Floats,
+) -> None:
+    """Fills `best` and `products`, for the rows from `first` up to `last`."""
+    for row in range(first, last):
+        greatest = -1.0
+        best_column = np.uint32(row)
+        for entry in range(np.uint64(starts[row]), np.uint64(stops[row])):
+            column = columns[entry]
+            product = weights[entry] * factors[column]
+            if product > greatest:
+                greatest = product
+                best_column = column
+        best[row] = best_column
+        if greatest > 0:
+            products[row] = greatest
+
+
+@jit
+def _contract(
+    first: int, last: int, stop: int, rows: Rows, grouping: tuple, buckets: Ints, result: Rows
+) -> None:
+    """Writes the rows of the groups from `first` up to `last` into `result`, from entry `stop` on.
+
+    `buckets` is a hash table with linear probing, from a column to its entry in the current row.
+    A bucket that points before that row is free, so none is ever cleared.
+    """
+    groups, members, firsts = grouping
+    starts, stops, columns, weights = result
+    mask = np.uint64(len(buckets) - 1)
+    for group in range(first, last):
+        # The members' rows are first laid end to end, so that the waits for memory overlap.
+        start = stop
+        end = start
+        for member in range(firsts[group], firsts[group + 1]):
+            node = members[member]
+            for entry in range(np.uint64(rows.starts[node]), np.uint64(rows.stops[node])):
+                columns[np.uint64(end)] = groups[rows.columns[entry]]
+                weights[np.uint64(end)] = rows.weights[entry]
+                end += 1
+
+        for entry in range(np.uint64(start), np.uint64(end)):
+            column = columns[entry]
+            weight = weights[entry]
+            if column == group or weight == 0:
+                continue
+            bucket = (column * _SCATTER >> _LOW_BITS) & mask
+            while buckets[bucket] >= start and columns[np.uint64(buckets[bucket])] != column:
+                bucket = (bucket + np.uint64(1)) & mask
+            if buckets[bucket] >= start:
+                weights[np.uint64(buckets[bucket])] += weight
+            else:
+                buckets[bucket] = stop
+                columns[np.uint64(stop)] = column
+                weights[np.uint64(stop)] = weight
+                stop += 1
+        starts[group] = start
+        stops[group] = stop
