@@ -40,7 +40,8 @@ class MetricSpace:
         self.n = oracle.n
         #: The relative error of estimates. On a small graph, exact answers cost no more.
         self.epsilon = oracle.epsilon if self.n > DENSE_NODES else 0.0
-        self._samples = Memo()
+        #: What later calls reuse: the samples, the diameter and the radius.
+        self.memo = Memo()
 
     def epsilon_for(self, rows: Ints) -> float:
         """The error of an answer for just these rows. A few are worth reading in full."""
@@ -201,7 +202,7 @@ class MetricSpace:
             columns = self.generator(earlier, draws).choice(self.n, draws, p=self._chances)
             return columns, 1 / self._chances[columns]
 
-        return self._samples.get(f"after {earlier}", draw)
+        return self.memo.get(f"sample after {earlier}", draw)
 
     def _moments(self, rows: Ints, columns: Ints, factors: Floats) -> Floats:
         """For each row i, the sum of the terms factors[j]·d(i, columns[j]), and of their squares.

@@ -63,6 +63,19 @@ def extreme_eccentricity(space: MetricSpace, greatest: bool) -> tuple[float, Int
     as in Takes and Kosters's method for sparse graphs. If that takes too many, the answer stands
     where the bounds put it within epsilon, and otherwise gets a warning.
     """
+    name = "diameter" if greatest else "radius"
+    found, rows, possible = space.memo.get(name, lambda: _search(space, greatest))
+    if abs(found - possible) > space.epsilon * possible:
+        warn(
+            f"the {name} found is {found:.4g}, but the bounds allow one of {possible:.4g}, which "
+            f"is beyond epsilon={space.epsilon:g}. For the exact one use epsilon=0, which may take "
+            "every distance"
+        )
+    return found, rows
+
+
+def _search(space: MetricSpace, greatest: bool) -> tuple[float, Ints, float]:
+    """Returns the best eccentricity found, its rows, and the best that the bounds still allow."""
     bounds = _Bounds(space, greatest)
     rng = space.generator()
     allowed = _allowed_rows(space)
@@ -73,16 +86,10 @@ def extreme_eccentricity(space: MetricSpace, greatest: bool) -> tuple[float, Int
         loosest = _highest(bounds.doubtful, bounds.merits(bounds.at_best), loose_count)
         bounds.read(np.union1d(promising, rng.choice(loosest, _BATCH_ROWS // 2)))
 
+    possible = bounds.found
     if len(bounds.doubtful):
         possible = bounds.best_of(bounds.at_best[bounds.doubtful])
-        if abs(bounds.found - possible) > space.epsilon * possible:
-            name = "diameter" if greatest else "radius"
-            warn(
-                f"the {name} found is {bounds.found:.4g}, but the bounds allow one of "
-                f"{possible:.4g}, which is beyond epsilon={space.epsilon:g}. For the exact one use "
-                "epsilon=0, which may take every distance"
-            )
-    return bounds.found, bounds.rows_found()
+    return bounds.found, bounds.rows_found(), possible
 
 
 class _Bounds:

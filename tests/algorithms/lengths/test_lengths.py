@@ -117,8 +117,13 @@ def test_a_smaller_epsilon_is_met_and_0_is_exact():
 def test_a_diameter_that_cannot_be_proved_gets_a_warning(monkeypatch):
     monkeypatch.setattr(eccentricity, "_ALLOWED_COORDINATES", 0)  # as on a large graph
     points = unit_vectors(np.random.default_rng(0), 30)
+    G = kg.KernelGraph(points)
     with pytest.warns(kg.AccuracyWarning, match="diameter found.*epsilon=0"):
-        found = nx.diameter(kg.KernelGraph(points), weight=D)
+        found = nx.diameter(G, weight=D)
+    before = G.kernel_evaluations
+    with pytest.warns(kg.AccuracyWarning, match="diameter found"):
+        nx.periphery(G, weight=D)
+    assert G.kernel_evaluations == before, "the search is kept"
     exact = nx.diameter(kg.KernelGraph(points, epsilon=0), weight=D)
     assert found <= exact == pytest.approx(cdist(points, points).max())
 
