@@ -129,8 +129,8 @@ def _offers(space: MetricSpace, rows: Ints, chosen: int) -> csr_array:
     """
     count = len(rows)
     width = min(count - 1, max(count // chosen, _SAMPLED_A_CHOICE))
-    if not width:
-        return csr_array((count, count))
+    if width == count - 1:  # every point is offered to every other, so there is nothing to search
+        return csr_array(space.block(rows))
     columns, distances = _among(space, rows).table(width)
     starts = np.arange(count + 1) * width
     by_served = (space.lengths_of(distances).ravel(), columns.ravel(), starts)
