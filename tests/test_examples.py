@@ -182,9 +182,12 @@ def benchmark_rows(example, capsys, monkeypatch):
     """Runs the benchmark at tiny sizes, and returns each row of its tables by column."""
     for slow_to_compile in "apricot", "evoc", "hdbscan", "umap":
         monkeypatch.setitem(sys.modules, slow_to_compile, None)
+    # The times mean nothing here, so no job is run again to improve one.
+    monkeypatch.setattr(example("measure"), "REPEAT_SECONDS", 0)
+    monkeypatch.setattr(example("measure"), "rehearse", lambda *_: None)
 
     def run(*arguments):
-        example("run").main(["--quick", *arguments])
+        example("run").main(["--quick", "--seeds", "1", *arguments])
         out, rows = capsys.readouterr().out, []
         assert re.search(r"Hardware: .* \d+ cores", out)
         for block in out.split("\n\n"):
@@ -300,8 +303,8 @@ def test_benchmark_of_embeddings(benchmark_rows, digits_only):
 def test_benchmark_of_topics_goes_on_without_a_peer(
     example, benchmark_rows, digits_only, monkeypatch
 ):
-    def half_noise(points):
-        labels = example("race_topics").our_levels(points)[0]
+    def half_noise(points, seed):
+        labels = example("race_topics").our_levels(points, seed)[0]
         return [np.where(np.arange(len(points)) % 2, -1, labels)]
 
     monkeypatch.setattr(example("race_topics"), "evoc_levels", half_noise)
@@ -347,6 +350,19 @@ def test_the_exact_peers_are_exact(example):
     steps = race.exact_steps(*race.factors(points, 0.1), rows, batch=8)
     expected = np.mean(np.square(weights[rows]).sum(1) / weights[rows].sum(1))
     assert weights[rows, steps].mean() == pytest.approx(expected, rel=0.15)
+
+
+def test_quality_is_a_mean_over_seeds_after_one_rehearsal(example):
+    measure, calls = example("measure"), []
+
+    def job(points, seed):
+        calls.append((len(points), seed))
+        return seed
+
+    settings = measure.Settings(1, None, 1)
+    _, results = measure.over_seeds(settings, job, np.zeros((9, 2)), rehearsal=4)
+    assert calls == [(4, 0), (9, 0), (9, 1), (9, 2)]
+    assert measure.mean_of(lambda seed: (seed, seed**3), results).tolist() == [1, 3]
 
 
 def test_losses_are_reported(example):

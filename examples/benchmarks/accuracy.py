@@ -10,7 +10,8 @@ from sklearn.metrics.pairwise import rbf_kernel
 import nx_kernelgraph as kg
 
 POINTS = 2500
-RUNS = [("weight", 0.5), ("resistance", 0.5), ("resistance", 0.25)]
+DEFAULT = ("resistance", 0.5)
+RUNS = [("weight", 0.5), DEFAULT, ("resistance", 0.25)]
 
 
 def spectral_error(kept, weights):
@@ -29,6 +30,7 @@ def sparsifiers(settings):
         below 1e-10 of a volume are left out, as float64 cannot resolve them. Each column allows
         4n/ε² edges. At 1 or more, a cut may be lost altogether.""",
         *("data", "bandwidth", *(f"by {method}, ε = {epsilon}" for method, epsilon in RUNS)),
+        "the default's worst seed",
     )
     for (label, points), bandwidth in [
         (("Rings", rings(n)[0]), 140.0),
@@ -41,6 +43,15 @@ def sparsifiers(settings):
         weights = rbf_kernel(points.astype(float), gamma=0.5 / bandwidth**2)
         np.fill_diagonal(weights, 0)
         G = kg.KernelGraph(points, bandwidth=bandwidth)
-        found = (kg.sparsify(G, epsilon, method=method, seed=0) for method, epsilon in RUNS)
-        errors = (spectral_error(H.to_scipy().toarray(), weights) for H in found)
-        row(label.partition(",")[0], f"{bandwidth:g}", *(f"{error:,.2f}" for error in errors))
+        errors = np.empty((len(RUNS), settings.seeds))
+        for run, (method, epsilon) in enumerate(RUNS):
+            for seed in range(settings.seeds):
+                H = kg.sparsify(G, epsilon, method=method, seed=seed)
+                errors[run, seed] = spectral_error(H.to_scipy().toarray(), weights)
+        means = (f"{error:,.2f}" for error in errors.mean(axis=1))
+        row(
+            label.partition(",")[0],
+            f"{bandwidth:g}",
+            *means,
+            f"{errors[RUNS.index(DEFAULT)].max():.2f}",
+        )

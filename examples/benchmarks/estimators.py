@@ -13,7 +13,7 @@ CASES = [
 ]
 
 
-def cells(points, kernel, bandwidth, estimator, nodes, exact):
+def entries(points, kernel, bandwidth, estimator, nodes, exact):
     """Evaluations a query, the share within EPSILON, and the seconds for all degrees."""
     # A first run on a few points compiles the code, so that the second does not time that.
     few = points[sample(points, 5000)]
@@ -51,5 +51,5 @@ def compare(settings):
             for estimator in "auto", "uniform", "hashing":
                 row(
                     *(label, f"{kernel}, {bandwidth:g}", figures(np.median(exact)), estimator),
-                    *cells(points, kernel, bandwidth, estimator, nodes, exact),
+                    *entries(points, kernel, bandwidth, estimator, nodes, exact),
                 )

@@ -22,6 +22,10 @@ EPSILON = 0.1
 FEWEST_POINTS = 300
 # So many points take the paths of a large set, and so compile its code.
 REHEARSED = 20_000
+# A short job is run again until its runs have taken this many seconds.
+REPEAT_SECONDS = 1
+TUNING = """Our constants were tuned on sets that include MNIST, Fashion-MNIST and CLINC150, so on
+those our quality is no test on unseen data. The peers run with their defaults, except as stated."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Settings:
     stag_limit: float
     #: The user's own sets, each a name, points, and labels or None.
     own: tuple = ()
+    #: A figure of quality is the mean over this many seeds.
+    seeds: int = 3
 
     def size(self, n):
         """What stands in for n at this scale."""
@@ -82,7 +88,7 @@ def timed(call, *arguments, least=2, most=3):
     A first run may compile. Pass `least=1` only for code that does not.
     """
     times = []
-    while len(times) < least or (len(times) < most and sum(times) < 1):
+    while len(times) < least or (len(times) < most and sum(times) < REPEAT_SECONDS):
         start = time.perf_counter()
         result = call(*arguments)
         times.append(time.perf_counter() - start)
@@ -92,20 +98,44 @@ def timed(call, *arguments, least=2, most=3):
 _rehearsed = {}
 
 
-def timed_once(call, points, *arguments, rehearsal=REHEARSED):
-    """Like `timed`, for a long job. It is compiled by a run on some of the points."""
+def rehearse(call, points, arguments, count):
+    """Compiles `call`, by a run on `count` of the points, unless an earlier one did."""
     kind = call, points.shape[1], points.dtype
-    if _rehearsed.get(kind, 0) < (count := min(rehearsal, len(points))):
+    count = min(count, len(points))
+    if _rehearsed.get(kind, 0) < count:
         call(points[sample(points, count)], *arguments)
         _rehearsed[kind] = count
+
+
+def timed_once(call, points, *arguments, rehearsal=REHEARSED):
+    """Like `timed`, for a long job. It is compiled by a run on some of the points."""
+    rehearse(call, points, arguments, rehearsal)
     return timed(call, points, *arguments, least=1)
 
 
-def peer(call, *arguments, **options):
-    """The seconds and the result of `timed_once`, or why the peer has none, and None."""
+def over_seeds(settings, call, points, *arguments, rehearsal=REHEARSED):
+    """The best time and all the results of `call(points, *arguments, seed)`, once for each seed.
+
+    Pass `rehearsal=0` for code that does not compile.
+    """
+    if rehearsal:
+        rehearse(call, points, (*arguments, 0), rehearsal)
+    runs = [
+        timed(call, points, *arguments, seed, least=1, most=1) for seed in range(settings.seeds)
+    ]
+    return min(seconds for seconds, _ in runs), [result for _, result in runs]
+
+
+def mean_of(score, results):
+    """The mean of `score` over the results. A score may be several numbers."""
+    return np.mean([score(result) for result in results], axis=0)
+
+
+def peer(settings, call, *arguments, **options):
+    """What `over_seeds` gives, or else why the peer has no time, and None."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return timed_once(call, *arguments, **options)
+            return over_seeds(settings, call, *arguments, **options)
     except ModuleNotFoundError as error:
         return f"needs {error.name}", None
     except Exception as error:  # the other rows are still worth having
@@ -224,12 +254,12 @@ def table(title, text, *columns):
     row(*["---"] * len(columns))
 
 
-def row(*cells):
-    """Leaves blank the first cells that repeat the row above."""
-    shown = list(cells)
-    for place, (cell, above) in enumerate(zip(cells[:-1], _above, strict=False)):
-        if cell != above:
+def row(*entries):
+    """Leaves blank the first entries that repeat the row above."""
+    shown = list(entries)
+    for place, (entry, above) in enumerate(zip(entries[:-1], _above, strict=False)):
+        if entry != above:
             break
         shown[place] = ""
-    _above[:] = cells
-    print("|" + "".join(f" {cell} |" if cell else " |" for cell in shown), flush=True)
+    _above[:] = entries
+    print("|" + "".join(f" {entry} |" if entry else " |" for entry in shown), flush=True)

@@ -6,6 +6,8 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,10 +17,10 @@ import datasets
 import numpy as np
 from measure import (
     REHEARSED,
+    TUNING,
     exact_adaptive_degrees,
     figures,
     peak_gib,
-    percent,
     row,
     sample,
     sum_error,
@@ -31,77 +33,112 @@ from sklearn.metrics import normalized_mutual_info_score
 import nx_kernelgraph as kg
 
 POINTS, DIMENSIONS, LABELS_A_CLASS = 1_050_000, 256, 100
-# A side is stopped after this many seconds.
+# A side's run is stopped after this many seconds.
 PATIENCE = 900
 SEARCH, HIERARCHY = "the graph, with its search", "`hierarchy`, all levels"
+BEST_NMI, ACCURACY = "NMI {:.2f} at the best level", "accuracy {:.2f}"
 
 
 def best_nmi(levels, truth):
-    scores = (normalized_mutual_info_score(truth, one, average_method="max") for one in levels)
-    return f"NMI {max(scores):.2f} at the best level"
+    return [max(normalized_mutual_info_score(truth, one, average_method="max") for one in levels)]
 
 
-def our_jobs(points, truth):
-    """Each job's name, its call, and what to say of its result. They share one graph."""
+def our_jobs(points, truth, seed):
+    """Each job's name, its call, the scores of its result, and their format. They share a graph."""
     made = []
-    yield SEARCH, lambda: made.append(kg.KernelGraph(points, bandwidth="adaptive")), lambda _: ""
+
+    def make():
+        made.append(kg.KernelGraph(points, bandwidth="adaptive", seed=seed))
+
+    yield SEARCH, make, lambda _: [], ""
     G, some = made[0], sample(points, 100_000)
+    known = {row: truth[row] for row in sample(points, min(10 * LABELS_A_CLASS, len(G) // 5))}
 
     def levels():
-        tree = kg.hierarchy(G, seed=0)
+        tree = kg.hierarchy(G, seed=seed)
         return [kg.community_labels(G, tree.clusters(k)) for k in tree.levels or [None]]
 
+    def layout():
+        return np.array([*kg.layout(G, seed=seed).values()])
+
+    def labels():
+        return kg.propagate_labels(G, known, seed=seed)
+
+    def diffusion():
+        return kg.diffusion_map(G, 10, alpha=0, seed=seed).vectors
+
     def votes(places):
-        return f"accuracy {accuracy(places[some], truth[some]):.2f}"
+        return [accuracy(places[some], truth[some])]
 
-    def error(degrees):
-        read, rows = percent(G.kernel_evaluations / len(G) ** 2), sample(points, 100)
-        found = sum_error(degrees[rows], exact_adaptive_degrees(G, rows))
-        return f"{read} of the matrix read, error {percent(found)}"
+    def cost_and_error(degrees):
+        read, rows = G.kernel_evaluations / len(G) ** 2, sample(points, 100)
+        return [read, sum_error(degrees[rows], exact_adaptive_degrees(G, rows))]
 
-    def right(labels):
-        return f"accuracy {np.mean(np.array([labels[node] for node in G]) == truth):.2f}"
+    def right(found):
+        return [np.mean(np.array([found[node] for node in G]) == truth)]
 
-    known = {row: truth[row] for row in sample(points, min(10 * LABELS_A_CLASS, len(G) // 5))}
-    yield HIERARCHY, levels, lambda found: best_nmi(found, truth)
-    yield "`layout`", lambda: kg.layout(G, seed=0), lambda found: votes(np.array([*found.values()]))
-    yield "all degrees", G.weighted_degrees, error
-    spread = f"`propagate_labels`, from {len(known):,}"
-    yield spread, lambda: kg.propagate_labels(G, known, seed=0), right
-    mapped = "`diffusion_map(G, 10, alpha=0)`"
-    yield mapped, lambda: kg.diffusion_map(G, 10, alpha=0, seed=0).vectors, votes
+    yield HIERARCHY, levels, partial(best_nmi, truth=truth), BEST_NMI
+    yield "`layout`", layout, votes, ACCURACY
+    yield (
+        "all degrees",
+        G.weighted_degrees,
+        cost_and_error,
+        "{:.1%} of the matrix read, error {:.1%}",
+    )
+    yield f"`propagate_labels`, from {len(known):,}", labels, right, ACCURACY
+    yield "`diffusion_map(G, 10, alpha=0)`", diffusion, votes, ACCURACY
 
 
-def evoc_jobs(points, truth):
-    yield "EVoC, all levels", lambda: evoc_levels(points), lambda found: best_nmi(found, truth)
+def evoc_jobs(points, truth, seed):
+    levels = partial(evoc_levels, points, seed)
+    yield "EVoC, all levels", levels, partial(best_nmi, truth=truth), BEST_NMI
 
 
 SIDES = {"ours": (our_jobs, REHEARSED), "EVoC": (evoc_jobs, PEER_REHEARSAL)}
 
 
-def work(side, folder):
+def work(side, folder, seed):
     """Prints a line of JSON for each job, after a run on a few points that compiles them."""
     points, truth = (np.load(Path(folder, f"{name}.npy")) for name in ("points", "truth"))
     jobs, rehearsal = SIDES[side]
-    for _, call, _ in jobs(points[:rehearsal], truth[:rehearsal]):
+    for _, call, _, _ in jobs(points[:rehearsal], truth[:rehearsal], seed):
         call()
-    for name, call, judge in jobs(points, truth):
+    for name, call, judge, form in jobs(points, truth, seed):
         start = time.perf_counter()
         result = call()
         seconds, peak = time.perf_counter() - start, peak_gib()
-        print(json.dumps([name, seconds, peak, judge(result)]), flush=True)
+        print(json.dumps([name, form, seconds, peak, judge(result)]), flush=True)
         del result
 
 
-def measured(side, folder):
-    with subprocess.Popen([sys.executable, __file__, side, folder], stdout=subprocess.PIPE) as job:
-        (limit := threading.Timer(PATIENCE, job.kill)).start()
+def one_run(side, folder, seed):
+    command = [sys.executable, __file__, side, folder, str(seed)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as job:
+        limit = threading.Timer(PATIENCE, job.kill)
+        limit.start()
         try:
             yield from map(json.loads, job.stdout)
         finally:
             limit.cancel()
     if job.returncode:
         raise ChildProcessError(f"{side}: status {job.returncode}; the limit is {PATIENCE} s")
+
+
+def measured(settings, side, folder):
+    """Yields each job's name, best time, highest peak and mean scores, and then any failure."""
+    runs = defaultdict(list)
+    failure = None
+    try:
+        for seed in range(settings.seeds):
+            for name, form, *run in one_run(side, folder, seed):
+                runs[name, form].append(run)
+    except ChildProcessError as error:
+        failure = error
+    for (name, form), of_job in runs.items():
+        times, peaks, scores = zip(*of_job, strict=True)
+        yield name, min(times), max(peaks), form.format(*np.mean(scores, axis=0))
+    if failure:
+        raise failure
 
 
 def race(settings):
@@ -116,7 +153,7 @@ def race(settings):
         f"""Data: {name}'s images and their shifts, on principal components: {n:,} × {DIMENSIONS},
         or {n * DIMENSIONS / 2**28:.1f} GiB. Our jobs run in this order on one adaptive graph, and
         so each reuses the search and the degrees before it. The memory is the peak of the process
-        until then. The speed-up is for our first two rows together.""",
+        until then. The speed-up is for our first two rows together. {TUNING}""",
         *("job", "seconds", "peak GiB", "result", "speed-up"),
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -124,17 +161,17 @@ def race(settings):
         np.save(Path(folder, "truth"), np.resize(truth, n))
         times = {}
         try:
-            for job, seconds, peak, result in measured("ours", folder):
+            for job, seconds, peak, result in measured(settings, "ours", folder):
                 times[job] = seconds
                 row(job, figures(seconds), f"{peak:.1f}", result, "")
         finally:  # a later job's failure leaves the race whole
             if not find_spec("evoc"):
                 row("EVoC, all levels", "needs evoc", "", "", "")
             elif HIERARCHY in times:
-                for job, seconds, peak, result in measured("EVoC", folder):
+                for job, seconds, peak, result in measured(settings, "EVoC", folder):
                     gain = verdict(times[SEARCH] + times[HIERARCHY], seconds)
                     row(job, figures(seconds), f"{peak:.1f}", result, gain)
 
 
 if __name__ == "__main__":
-    work(*sys.argv[1:])
+    work(sys.argv[1], sys.argv[2], int(sys.argv[3]))

@@ -1,6 +1,7 @@
 """Clustering, PageRank and low rank, against scikit-learn and NumPy."""
 
 import warnings
+from functools import partial
 from importlib.util import find_spec
 
 import networkx as nx
@@ -9,13 +10,14 @@ from datasets import moons
 from measure import (
     CORES,
     figures,
+    mean_of,
     on_all_cores,
+    over_seeds,
     percent,
     row,
     sample,
     table,
     timed,
-    timed_once,
     verdict,
 )
 from race_sums import exponentiate, factors
@@ -33,15 +35,16 @@ NEIGHBOURS = {"10 neighbours, AMG": {"affinity": "nearest_neighbors", "eigen_sol
 RANK, COLUMNS = 50, 1000
 
 
-def our_clusters(points):
-    G = kg.KernelGraph(points, gamma=GAMMA)
-    return kg.community_labels(G, kg.spectral_clustering(G, 2, seed=0))
+def our_clusters(points, seed=0):
+    G = kg.KernelGraph(points, gamma=GAMMA, seed=seed)
+    return kg.community_labels(G, kg.spectral_clustering(G, 2, seed=seed))
 
 
-def their_clusters(points, options):
+def their_clusters(points, options, seed):
     # It warns that the neighbour graph falls apart, which here is the right answer.
     with warnings.catch_warnings(action="ignore"):
-        return SpectralClustering(2, n_jobs=CORES, random_state=0, **options).fit_predict(points)
+        model = SpectralClustering(2, n_jobs=CORES, random_state=seed, **options)
+        return model.fit_predict(points)
 
 
 def clustering(settings):
@@ -55,14 +58,15 @@ def clustering(settings):
     for n, peers in (10_000, RBF | NEIGHBOURS), (1_000_000, NEIGHBOURS):
         points, truth = moons(settings.size(n))
         label = f"{len(points):,}"
-        ours, found = timed_once(our_clusters, points)
-        row(label, "ours", figures(ours), f"{adjusted_rand_score(truth, found):.3f}", "")
+        ari = partial(adjusted_rand_score, truth)
+        ours, runs = over_seeds(settings, our_clusters, points)
+        row(label, "ours", figures(ours), f"{mean_of(ari, runs):.3f}", "")
         for name, options in peers.items():
             if options.get("eigen_solver") == "amg" and not find_spec("pyamg"):
                 row(label, name, "needs pyamg", "", "")
                 continue
-            theirs, found = timed(their_clusters, points, options, least=1)
-            score = adjusted_rand_score(truth, found)
+            theirs, runs = over_seeds(settings, their_clusters, points, options, rehearsal=0)
+            score = mean_of(ari, runs)
             row(label, name, figures(theirs), f"{score:.3f}", verdict(ours, theirs))
 
 
@@ -105,14 +109,14 @@ def pagerank(settings, bandwidth=0.1, alpha=0.85):
     row("NumPy", figures(theirs), percent(np.abs(ranks - exact).sum()), verdict(ours, theirs))
 
 
-def our_factor(points, kernel, gamma):
-    values, vectors = kg.low_rank(kg.KernelGraph(points, kernel, gamma=gamma), RANK, seed=0)
+def our_factor(points, kernel, gamma, seed):
+    values, vectors = kg.low_rank(kg.KernelGraph(points, kernel, gamma=gamma), RANK, seed=seed)
     return vectors * np.sqrt(values)
 
 
-def nystroem_factor(points, kernel, gamma, columns):
+def nystroem_factor(points, kernel, gamma, columns, seed):
     """The best factor of RANK columns that Nystroem's features hold."""
-    peer = Nystroem(kernel, gamma=gamma, n_components=columns, random_state=0)
+    peer = Nystroem(kernel, gamma=gamma, n_components=columns, random_state=seed)
     # BLAS has threads of its own, but the L1 distances need joblib's.
     features = peer.set_params(n_jobs=CORES if kernel == "laplacian" else 1).fit_transform(points)
     return features @ np.linalg.eigh(features.T @ features).eigenvectors[:, -RANK:]
@@ -133,13 +137,15 @@ def low_rank(settings):
         exact = pairwise_kernels(points[rows], points, kernel, gamma=gamma, n_jobs=CORES)
 
         def error(factor, exact=exact):
-            return percent(
-                np.linalg.norm(exact - factor[rows] @ factor.T) / np.linalg.norm(exact), 2
-            )
+            return np.linalg.norm(exact - factor[rows] @ factor.T) / np.linalg.norm(exact)
 
-        ours, factor = timed(our_factor, points, kernel, gamma)
-        row(kernel, "ours", figures(ours), error(factor), "")
+        # Each kernel compiles code of its own, so each gets its own rehearsal.
+        our_factor(points, kernel, gamma, 0)
+        ours, runs = over_seeds(settings, our_factor, points, kernel, gamma, rehearsal=0)
+        row(kernel, "ours", figures(ours), percent(mean_of(error, runs), 2), "")
         for columns in min(COLUMNS, len(points)), 4 * RANK:
-            theirs, factor = timed(nystroem_factor, points, kernel, gamma, columns, least=1)
+            options = kernel, gamma, columns
+            theirs, runs = over_seeds(settings, nystroem_factor, points, *options, rehearsal=0)
             name = f"Nystroem, {columns:,} columns"
-            row(kernel, name, figures(theirs), error(factor), verdict(ours, theirs))
+            score = percent(mean_of(error, runs), 2)
+            row(kernel, name, figures(theirs), score, verdict(ours, theirs))

@@ -9,15 +9,16 @@ import numpy as np
 from datasets import moved_components
 from measure import (
     CORES,
-    REHEARSED,
+    TUNING,
     exact_adaptive_degrees,
     figures,
+    mean_of,
+    over_seeds,
     percent,
     row,
     sample,
     sum_error,
     table,
-    timed,
     timed_once,
     verdict,
 )
@@ -29,16 +30,14 @@ from sklearn.metrics import normalized_mutual_info_score
 import nx_kernelgraph as kg
 
 NEIGHBOURS = 10
-# The cells that faiss searches: the fewest that keep its graph in one piece, and enough to find
+# The cells that faiss searches: the fewest that keep its graph connected, and enough to find
 # nearly all true neighbours, as we do.
 PROBES = 2, 16
 GROWING = [30_000, 100_000, 300_000]
-# After this many seconds a method gets no further seed.
-PATIENCE = 10
 
 
 def by_us(points, k, seed):
-    G = kg.KernelGraph(points, bandwidth="adaptive")
+    G = kg.KernelGraph(points, bandwidth="adaptive", seed=seed)
     return kg.community_labels(G, kg.spectral_clustering(G, k, seed=seed))
 
 
@@ -59,7 +58,9 @@ def by_faiss(probes, points, k, seed):
     rows, places = np.nonzero(found >= 0)
     links = csr_matrix((np.ones(len(rows)), (rows, found[rows, places])), (len(points),) * 2)
     peer = SpectralClustering(k, affinity="precomputed", eigen_solver="amg", random_state=seed)
-    with warnings.catch_warnings(action="ignore"):  # of a graph in pieces, and of AMG's tolerance
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # of a disconnected graph, and of AMG's tolerance
         return peer.fit_predict((links + links.T) / 2)
 
 
@@ -71,29 +72,22 @@ def nmi(truth, found):
     return normalized_mutual_info_score(truth, found, average_method="max")
 
 
-def best_time_and_mean_score(method, points, truth):
-    runs, k = [], len(np.unique(truth))
-    while len(runs) < 3 and sum(seconds for seconds, _ in runs) < PATIENCE:
-        runs.append(timed(method, points, k, len(runs), least=1, most=1))
-    score = np.mean([nmi(truth, found) for _, found in runs])
-    return min(seconds for seconds, _ in runs), f"{score:.2f}"
-
-
 def clustering(settings):
     table(
         "Spectral clusters of embeddings, against neighbour graphs",
         f"""Ours has bandwidth="adaptive". faiss finds {NEIGHBOURS} neighbours in some of √n cells,
         and scikit-learn clusters that graph with AMG. NMI is the mutual information with the true
-        classes over the larger of the two entropies, as a mean over up to three seeds.""",
+        classes over the larger of the two entropies. {TUNING}""",
         *("data", "method", "seconds", "NMI", "speed-up"),
     )
     for label, points, truth in settings.embeddings():
-        by_us(points[sample(points, REHEARSED)], 10, 0)
-        ours, score = best_time_and_mean_score(by_us, points, truth)
-        row(label, "ours", figures(ours), score, "")
+        k = len(np.unique(truth))
+        score = partial(nmi, truth)
+        ours, runs = over_seeds(settings, by_us, points, k)
+        row(label, "ours", figures(ours), f"{mean_of(score, runs):.2f}", "")
         for peer, method in PEERS.items():
-            theirs, score = best_time_and_mean_score(method, points, truth)
-            row(label, peer, figures(theirs), score, verdict(ours, theirs))
+            theirs, runs = over_seeds(settings, method, points, k, rehearsal=0)
+            row(label, peer, figures(theirs), f"{mean_of(score, runs):.2f}", verdict(ours, theirs))
 
 
 def with_degrees(points):

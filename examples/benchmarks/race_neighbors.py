@@ -5,6 +5,7 @@ import numpy as np
 from measure import (
     figures,
     in_strips,
+    over_seeds,
     percent,
     row,
     sample,
@@ -32,8 +33,8 @@ def blas_rate(dimensions):
     return products.size / seconds
 
 
-def our_nearest(points):
-    G = kg.KernelGraph(points, bandwidth=1.0)
+def our_nearest(points, seed):
+    G = kg.KernelGraph(points, bandwidth=1.0, seed=seed)
     return G.nearest(k=NEAREST)[0], G.kernel_evaluations
 
 
@@ -56,7 +57,7 @@ def nearest(settings):
         """Recall is the share of the true neighbours that are found. The rate is the pairs that we
         compare in a second of the whole search, over those of a float32 matrix product. faiss
         searches the fewest of its √n cells, doubling, that come within 0.005 of our recall. Its
-        queries are timed on 10,000 points and scaled up.""",
+        queries are timed on 10,000 points and scaled up, and it has one run.""",
         *("data", "ours, s", "recall", "pairs compared", "rate", "faiss, s", "its recall"),
         "speed-up",
     )
@@ -71,8 +72,9 @@ def nearest(settings):
 
             return np.mean(in_strips(hits, np.arange(len(rows)), n) & (found >= 0))
 
-        ours, (found, pairs) = timed_once(our_nearest, points)
-        share = recall(found[rows])
+        ours, runs = over_seeds(settings, our_nearest, points)
+        share = np.mean([recall(found[rows]) for found, _ in runs])
+        pairs = np.mean([evaluations for _, evaluations in runs])
         theirs, their_share = by_faiss(points, rows, recall, share - 0.005)
         row(
             *(label, figures(ours), f"{share:.3f}", percent(pairs / n**2)),

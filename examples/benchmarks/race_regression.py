@@ -80,5 +80,5 @@ def race(settings):
         for method, seconds, found, speed_up in results:
             is_close = np.abs(found[: len(checked)] - means) <= 0.1 * spreads + 1e-6
             error = np.sqrt(np.mean((found - signal[rows]) ** 2))
-            cells = figures(seconds), percent(is_close.mean()), f"{error:.3f}", speed_up
-            row(f"{label}, bandwidth {bandwidth:g}", method, *cells)
+            entries = figures(seconds), percent(is_close.mean()), f"{error:.3f}", speed_up
+            row(f"{label}, bandwidth {bandwidth:g}", method, *entries)

@@ -25,7 +25,7 @@ from sklearn.metrics import adjusted_rand_score
 WORKER = Path(__file__).with_name("stag_worker.py")
 
 
-def stag_cells(settings, ours, judge, job, **inputs):
+def stag_entries(settings, ours, judge, job, **inputs):
     """STAG's time, what `judge` says of its answer, and the verdict; or why there are none."""
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "input.npz"), Path(folder, "output.npz")
@@ -50,8 +50,8 @@ def race_clusters(settings, n):
         return f"{adjusted_rand_score(truth, labels):.4f}"
 
     ours, labels = timed(our_clusters, points)
-    cells = stag_cells(settings, ours, judge, "clusters", points=points, gamma=GAMMA)
-    row(f"{len(points):,}", figures(ours), judge(labels), *cells)
+    entries = stag_entries(settings, ours, judge, "clusters", points=points, gamma=GAMMA)
+    row(f"{len(points):,}", figures(ours), judge(labels), *entries)
 
 
 def race_sums(settings, name, n, bandwidth, their_epsilons):
@@ -66,8 +66,8 @@ def race_sums(settings, name, n, bandwidth, their_epsilons):
     row(label, f"{bandwidth:g}", "ours", figures(ours), judge(degrees[rows] + 1), "")
     for eps in their_epsilons:
         inputs = {"points": points, "gamma": 0.5 / bandwidth**2, "rows": rows, "eps": eps}
-        cells = stag_cells(settings, ours, judge, "sums", **inputs)
-        row(label, f"{bandwidth:g}", f"STAG, eps = {eps:g}", *cells)
+        entries = stag_entries(settings, ours, judge, "sums", **inputs)
+        row(label, f"{bandwidth:g}", f"STAG, eps = {eps:g}", *entries)
 
 
 def race(settings):
@@ -78,7 +78,8 @@ def race(settings):
     table(
         "Spectral clustering, against STAG",
         f"""Two moons, with gamma = {GAMMA:g}. STAG builds its approximate similarity graph and
-        clusters it, once. Starting its process and passing the data are not timed.""",
+        clusters it. Each side has one seed. Starting STAG's process and passing
+        the data are not timed.""",
         *("points", "ours, s", "ARI", "STAG, s", "its ARI", "speed-up"),
     )
     for n in 2000, 10_000, 30_000:

@@ -1,7 +1,7 @@
 """The discrepancy against a dense test, and the representatives against apricot and k-means."""
 
 import numpy as np
-from measure import figures, peer, percent, row, table, timed, timed_once, verdict
+from measure import figures, mean_of, over_seeds, peer, percent, row, table, timed, verdict
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances, pairwise_distances_argmin_min
 from sklearn.metrics.pairwise import rbf_kernel
@@ -14,9 +14,9 @@ DRIFTED_EVERY = 10
 CHOSEN = 300
 
 
-def our_test(points, bandwidth):
+def our_test(points, bandwidth, seed):
     G = kg.KernelGraph(points, bandwidth=bandwidth)
-    return kg.discrepancy(G, range(len(points) // 2), seed=0)
+    return kg.discrepancy(G, range(len(points) // 2), seed=seed)
 
 
 def dense_test(points, bandwidth):
@@ -46,24 +46,26 @@ def discrepancy(settings):
         drifted = slice(0, len(points) // 2, DRIFTED_EVERY)
         points[drifted] = points[drifted, ::-1]
         bandwidth = kg.KernelGraph(points).bandwidth
-        ours, found = timed(our_test, points, bandwidth)
+        ours, runs = over_seeds(settings, our_test, points, bandwidth)
         theirs, (statistic, pvalue) = timed(dense_test, points, bandwidth, least=1)
+        error = np.mean([abs(found.statistic / statistic - 1) for found in runs])
+        our_pvalue = np.mean([found.pvalue for found in runs])
         row(
-            *(label, figures(ours), percent(abs(found.statistic / statistic - 1))),
-            *(f"{found.pvalue:.3f}", figures(theirs), f"{pvalue:.3f}", verdict(ours, theirs)),
+            *(label, figures(ours), percent(error)),
+            *(f"{our_pvalue:.3f}", figures(theirs), f"{pvalue:.3f}", verdict(ours, theirs)),
         )
 
 
-def our_choice(points, count):
-    return kg.representatives(kg.KernelGraph(points), count, seed=0)
+def our_choice(points, count, seed):
+    return kg.representatives(kg.KernelGraph(points), count, seed=seed)
 
 
-def by_k_means(points, count):
-    centres = KMeans(count, n_init=1, random_state=0).fit(points).cluster_centers_
+def by_k_means(points, count, seed):
+    centres = KMeans(count, n_init=1, random_state=seed).fit(points).cluster_centers_
     return pairwise_distances_argmin_min(centres, points)[0]
 
 
-def by_apricot(points, count):
+def by_apricot(points, count, _seed):
     from apricot import FacilityLocationSelection
 
     distances = pairwise_distances(points).astype(np.float64)
@@ -83,13 +85,13 @@ def representatives(settings):
     )
 
     def mean_distance(chosen):
-        return f"{pairwise_distances_argmin_min(points, points[chosen])[1].mean():.3f}"
+        return pairwise_distances_argmin_min(points, points[chosen])[1].mean()
 
-    ours, chosen = timed_once(our_choice, points, count, rehearsal=3000)
-    row("ours", figures(ours), mean_distance(chosen), "")
+    ours, runs = over_seeds(settings, our_choice, points, count, rehearsal=3000)
+    row("ours", figures(ours), f"{mean_of(mean_distance, runs):.3f}", "")
     for name, call in [("apricot", by_apricot), ("k-means", by_k_means)]:
-        theirs, chosen = peer(call, points, count, rehearsal=1000)
-        if chosen is None:
+        theirs, runs = peer(settings, call, points, count, rehearsal=1000)
+        if runs is None:
             row(name, theirs, "", "")
         else:
-            row(name, figures(theirs), mean_distance(chosen), verdict(ours, theirs))
+            row(name, figures(theirs), f"{mean_of(mean_distance, runs):.3f}", verdict(ours, theirs))

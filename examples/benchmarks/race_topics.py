@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from measure import figures, peer, row, sample, table, timed_once, verdict
+from measure import TUNING, figures, mean_of, over_seeds, peer, row, sample, table, verdict
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
@@ -15,20 +15,21 @@ PEER_REHEARSAL = 5000
 NEAREST = 15
 
 
-def our_levels(points):
+def our_levels(points, seed):
     """The labels that the method chooses, and then those of all its levels."""
-    model = estimators.HierarchicalClustering(random_state=0).fit(points)
+    model = estimators.HierarchicalClustering(random_state=seed).fit(points)
     return [model.labels_, *model.levels_]
 
 
-def evoc_levels(points):
+# A seed would keep EVoC and UMAP to one core. Without one, each run has new random numbers.
+def evoc_levels(points, _seed):
     from evoc import EVoC
 
     model = EVoC().fit(points)
     return [model.labels_, *model.cluster_layers_]
 
 
-def hdbscan_levels(points):
+def hdbscan_levels(points, _seed):
     from hdbscan import HDBSCAN
     from umap import UMAP
 
@@ -50,34 +51,39 @@ def without_noise(labels, neighbours):
 def hierarchy(settings):
     table(
         "Clusters with no k, against EVoC and HDBSCAN",
-        """ARI is the adjusted Rand index against the true classes, for the level that the method
+        f"""ARI is the adjusted Rand index against the true classes, for the level that the method
         chooses and for its best. A point that a peer calls noise first takes the label of its
         nearest clustered one. HDBSCAN runs on five coordinates from UMAP's new optimizer, with
-        clusters of at least n/500 points, or 10. The peers have no seed, and so use all cores.""",
+        clusters of at least n/500 points, or 10. The peers have no seed, and so use all cores.
+        {TUNING}""",
         *("data", "method", "seconds", "clusters", "ARI", "at the best level", "speed-up"),
     )
     for label, points, truth in settings.embeddings():
         neighbours = kg.KernelGraph(points).nearest(k=NEAREST)[0]
 
-        def cells(levels, truth=truth, neighbours=neighbours):
-            scores = [adjusted_rand_score(truth, without_noise(one, neighbours)) for one in levels]
-            return str(levels[0].max() + 1), f"{scores[0]:.2f}", f"{max(scores):.2f}"
+        def scores(levels, truth=truth, neighbours=neighbours):
+            aris = [adjusted_rand_score(truth, without_noise(one, neighbours)) for one in levels]
+            return levels[0].max() + 1, aris[0], max(aris)
 
-        ours, levels = timed_once(our_levels, points)
-        row(label, "ours", figures(ours), *cells(levels), "")
+        def entries(runs, scores=scores):
+            clusters, chosen, best = mean_of(scores, runs)
+            return f"{clusters:.0f}", f"{chosen:.2f}", f"{best:.2f}"
+
+        ours, runs = over_seeds(settings, our_levels, points)
+        row(label, "ours", figures(ours), *entries(runs), "")
         for name, method in ("EVoC", evoc_levels), ("UMAP and HDBSCAN", hdbscan_levels):
-            theirs, levels = peer(method, points, rehearsal=PEER_REHEARSAL)
-            if levels is None:
+            theirs, runs = peer(settings, method, points, rehearsal=PEER_REHEARSAL)
+            if runs is None:
                 row(label, name, theirs, "", "", "", "")
             else:
-                row(label, name, figures(theirs), *cells(levels), verdict(ours, theirs))
+                row(label, name, figures(theirs), *entries(runs), verdict(ours, theirs))
 
 
-def our_layout(points):
-    return estimators.NeighborEmbedding(random_state=0).fit_transform(points)
+def our_layout(points, seed):
+    return estimators.NeighborEmbedding(random_state=seed).fit_transform(points)
 
 
-def umap_layout(is_default, points):
+def umap_layout(is_default, points, _seed):
     from umap import UMAP
 
     return UMAP(compatibility_layout=is_default).fit_transform(points)
@@ -96,7 +102,8 @@ def layout(settings):
         "A layout, against UMAP",
         f"""Accuracy is how often a point's 10 nearest in the plane vote for its true class. Kept is
         the share of its {NEAREST} nearest that are also its {NEAREST} nearest in the plane. UMAP
-        has no seed, and so uses all cores. Its new optimizer is `compatibility_layout=False`.""",
+        has no seed, and so uses all cores. Its new optimizer is `compatibility_layout=False`.
+        {TUNING}""",
         *("data", "method", "seconds", "accuracy", "kept", "speed-up"),
     )
     for label, points, truth in settings.embeddings():
@@ -107,15 +114,19 @@ def layout(settings):
 
         true = nearest(points)
 
-        def cells(places, truth=truth, true=true):
+        def scores(places, truth=truth, true=true):
             kept = (nearest(places)[:, :, None] == true[:, None]).any(axis=2).mean()
-            return f"{accuracy(places, truth):.3f}", f"{kept:.2f}"
+            return accuracy(places, truth), kept
 
-        ours, places = timed_once(our_layout, points)
-        row(label, "ours", figures(ours), *cells(places), "")
+        def entries(runs, scores=scores):
+            right, kept = mean_of(scores, runs)
+            return f"{right:.3f}", f"{kept:.2f}"
+
+        ours, runs = over_seeds(settings, our_layout, points)
+        row(label, "ours", figures(ours), *entries(runs), "")
         for name, method in UMAPS.items():
-            theirs, places = peer(method, points, rehearsal=PEER_REHEARSAL)
-            if places is None:
+            theirs, runs = peer(settings, method, points, rehearsal=PEER_REHEARSAL)
+            if runs is None:
                 row(label, name, theirs, "", "", "")
             else:
-                row(label, name, figures(theirs), *cells(places), verdict(ours, theirs))
+                row(label, name, figures(theirs), *entries(runs), verdict(ours, theirs))

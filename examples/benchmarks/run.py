@@ -103,6 +103,7 @@ def parse(arguments):
     )
     add("--scale", type=float, default=1.0, help="multiplies every number of points")
     add("--quick", dest="scale", action="store_const", const=0.003, help="--scale %(const)s")
+    add("--seeds", type=int, default=3, help="a figure of quality is their mean (%(default)s)")
     add("--stag", metavar="PYTHON", help="a Python that can import stag")
     add("--stag-limit", type=float, default=45.0, metavar="SECONDS", help="a run (%(default)g)")
     options = parser.parse_intermixed_args(arguments)
@@ -110,14 +111,14 @@ def parse(arguments):
         parser.error(f"there is no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
     if options.stag and not shutil.which(options.stag):
         parser.error(f"--stag needs the path of a Python, and {options.stag!r} is no program")
-    if not (options.scale > 0 and options.stag_limit > 0):
-        parser.error("--scale and --stag-limit must be positive")
+    if not (options.scale > 0 and options.seeds > 0 and options.stag_limit > 0):
+        parser.error("--scale, --seeds and --stag-limit must be positive")
     try:
         own = tuple(own_set(*files) for files in options.vectors)
     except (OSError, TypeError, ValueError) as error:
         parser.error(f"--vectors takes a .npy file of points, and perhaps one of labels: {error}")
     names = [name for name in options.sections or SECTIONS if name not in options.skip]
-    return names, Settings(options.scale, options.stag, options.stag_limit, own)
+    return names, Settings(options.scale, options.stag, options.stag_limit, own, options.seeds)
 
 
 def main(arguments=None):
@@ -125,10 +126,11 @@ def main(arguments=None):
     print("# Benchmarks")
     say(f"Hardware: {hardware()}. Python {platform.python_version()}, {', '.join(versions())}.")
     say(
-        """Unless a section says otherwise, the kernel is Gaussian, epsilon is 0.1, and a time is
-        the best of up to three runs. Ours includes making the graph and its index, but not
+        f"""Unless a section says otherwise, the kernel is Gaussian and epsilon is 0.1. Each figure
+        of quality is a mean over seeds, whose number is {settings.seeds}. A time is the best of
+        those runs, or else of up to three. Ours includes making the graph and its index, but not
         compilation. The error of sums is the 99th percentile of the relative error at sampled
-        points, against exact sums. A speed-up is that row's time over ours."""
+        points, against exact sums, in one run. A speed-up is that row's time over ours."""
     )
     if settings.scale != 1:
         say(f"The numbers of points are scaled by {settings.scale:g}.")

@@ -57,12 +57,12 @@ def growth(settings):
     )
     jobs, sizes = {"degrees": [], "sparsify": []}, np.unique([settings.size(n) for n in SIZES])
     for n in sizes:
-        cells = []
+        entries = []
         for job, runs in jobs.items():
             run = in_new_process(job, n, warm_up=min(n, 30_000))
             runs.append((run["end"] - run["start"], run["peak"]))
-            cells += figures(runs[-1][0]), f"{run['peak']:.2f}", percent(run["error"])
-        row(f"{n:,}", *cells)
+            entries += figures(runs[-1][0]), f"{run['peak']:.2f}", percent(run["error"])
+        row(f"{n:,}", *entries)
     figure = Figure(figsize=(10, 4), layout="constrained")
     clock, memory = figure.subplots(1, 2)
     for job, runs in jobs.items():
