@@ -11,9 +11,23 @@ PROFILES = {
 }
 
 
+def in_strips(rows_at, height, width):
+    """The matrix whose rows `rows_at(a slice)` gives. Small temporaries make it much quicker."""
+    matrix = np.empty((height, width))
+    step = 1 + 2**15 // max(width, 1)
+    for start in range(0, height, step):
+        matrix[start : start + step] = rows_at(slice(start, start + step))
+    return matrix
+
+
 def kernel_between(a, b, kernel="gaussian", bandwidth=1.0):
     metric = "cityblock" if kernel == "laplacian" else "euclidean"
-    return PROFILES[kernel](cdist(a, b, metric) / bandwidth)
+    a, b = np.asarray(a, float), np.asarray(b, float)
+
+    def rows_at(strip):
+        return PROFILES[kernel](cdist(a[strip], b, metric) / bandwidth)
+
+    return in_strips(rows_at, len(a), len(b))
 
 
 def adjacency(points, kernel="gaussian", bandwidth=1.0):
@@ -57,14 +71,19 @@ def adaptive_scales(points, queries=None, neighbors=10, kernel="gaussian"):
 
 
 def scaled_kernel(a, b, scales_a, scales_b, kernel="gaussian"):
-    distances = cdist(a, b, "cityblock" if kernel == "laplacian" else "euclidean")
+    a, b = np.asarray(a, float), np.asarray(b, float)
+    h, r = (np.broadcast_to(values, len(a))[:, None] for values in scales_a)
 
     def root(distances, h, r):
         u = np.sqrt(np.maximum(distances**2 - r**2, 0)) / h
         # The Gaussian itself would underflow long before its root.
         return np.exp(-u * u / 4) if kernel == "gaussian" else np.sqrt(PROFILES[kernel](u))
 
-    return root(distances.T, *scales_a).T * root(distances, *scales_b)
+    def rows_at(strip):
+        distances = cdist(a[strip], b, "cityblock" if kernel == "laplacian" else "euclidean")
+        return root(distances, h[strip], r[strip]) * root(distances, *scales_b)
+
+    return in_strips(rows_at, len(a), len(b))
 
 
 def rows_of(G, rows=None):

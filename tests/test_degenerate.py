@@ -87,6 +87,22 @@ class Dense:
         return np.linalg.eigvalsh(self.W + np.eye(self.n))[::-1]
 
     @cached_property
+    def components(self):
+        return connected_components(self.W > 0)[1]
+
+    @cached_property
+    def heavy_tailed_degrees(self):
+        return adjacency(SHAPES[self.shape](self.n), "rational_quadratic").sum(axis=1)
+
+    @cached_property
+    def mean_chances(self):
+        """For each node, the mean chance of the neighbour that it draws."""
+        means = np.zeros(self.n)
+        rows = self.W[self.linked] / self.degrees[self.linked, None]
+        means[self.linked] = (rows**2).sum(axis=1)
+        return means
+
+    @cached_property
     def triangles(self):
         return ((self.W @ self.W.T) * self.W).sum(axis=1) / 2
 
@@ -139,10 +155,7 @@ def strictly(function, *arguments, **options):
 def assert_likely_edges(dense, us, vs):
     """The draws favour heavy edges as they should: their mean weight, over each row's mean."""
     assert (dense.W[us, vs] > 0).all()
-    rows = dense.W[dense.linked] / dense.degrees[dense.linked, None]
-    means = np.zeros(dense.n)
-    means[dense.linked] = (rows**2).sum(axis=1)
-    ratios = dense.W[us, vs] / dense.degrees[us] / means[us]
+    ratios = dense.W[us, vs] / dense.degrees[us] / dense.mean_chances[us]
     assert abs(ratios.mean() - 1) <= 0.1
 
 
@@ -169,7 +182,7 @@ def test_degrees(G, dense):
 @pytest.mark.parametrize("kernel", [kg.rational_quadratic(), kg.Kernel(lambda u: 1 / (1 + u * u))])
 def test_degrees_with_a_heavy_tail(G, dense, kernel):
     degrees = strictly(kg.KernelGraph(G.points, kernel, G.bandwidth).weighted_degrees)
-    truth = adjacency(SHAPES[dense.shape](dense.n), "rational_quadratic").sum(axis=1)
+    truth = dense.heavy_tailed_degrees
     assert share_within(degrees, truth) >= 0.97
     assert share_within(degrees[-3:], truth[-3:]) == 1
 
@@ -279,7 +292,7 @@ def test_diffusion_map(G, dense):
         with pytest.raises(ValueError, match="k"):
             strictly(kg.diffusion_map, G, 1, seed=1)
         return
-    k, is_whole = min(3, dense.n - 1), connected_components(dense.W > 0)[0] == 1
+    k, is_whole = min(3, dense.n - 1), not dense.components.any()
     with nullcontext() if is_whole else pytest.warns(kg.AccuracyWarning, match="bandwidth"):
         values, vectors = strictly(kg.diffusion_map, G, k, alpha=0, seed=1)
     np.testing.assert_allclose(1 - values, dense.spectrum[1 : k + 1], rtol=0.1, atol=1e-11)
@@ -393,7 +406,7 @@ def test_local_clusters(G, dense):
         clusters = SHAPES[dense.shape](dense.n)[:, 0] > 3.5
         clusters = np.where(dense.degrees > 0, clusters, 2 + np.arange(dense.n))
     else:
-        clusters = connected_components(dense.W > 0)[1]
+        clusters = dense.components
     for other in {1 % dense.n, 2 % dense.n, dense.n - 1}:
         same = strictly(kg.same_cluster, G, 0, other, seed=1)
         assert same == (clusters[0] == clusters[other])

@@ -12,12 +12,12 @@ from nx_kernelgraph.algorithms.low_rank import rows
 METHODS = ["pivoted", "row_norm"]
 
 
-def errors(K, pairs):
+def errors(K, pairs, eigenvalues=None):
     """The error of `pairs` and the least one at their rank, once their form is checked."""
     values, vectors = pairs
     assert (np.diff(values) <= 0).all()
     np.testing.assert_allclose(vectors.T @ vectors, np.eye(len(values)), atol=1e-10)
-    sizes = np.sort(np.abs(np.linalg.eigvalsh(K)))[::-1]
+    sizes = np.sort(np.abs(np.linalg.eigvalsh(K) if eigenvalues is None else eigenvalues))[::-1]
     return np.linalg.norm(K - (vectors * values) @ vectors.T), np.linalg.norm(sizes[len(values) :])
 
 
@@ -45,19 +45,26 @@ def slowly_falling():
     return points, kernel_between(points, points, "laplacian", 12.0)
 
 
+@pytest.fixture(scope="module")
+def its_eigenvalues(slowly_falling):
+    return np.linalg.eigvalsh(slowly_falling[1])
+
+
 @pytest.mark.parametrize(("epsilon", "most_evaluations"), [(0.1, 500), (0.02, 1200)])
-def test_pivoted_is_near_the_optimum_from_few_rows(slowly_falling, epsilon, most_evaluations):
+def test_pivoted_is_near_the_optimum_from_few_rows(
+    slowly_falling, its_eigenvalues, epsilon, most_evaluations
+):
     points, K = slowly_falling
     G = kg.KernelGraph(points, "laplacian", 12.0)
-    error, least = errors(K, kg.low_rank(G, 20, epsilon=epsilon, seed=0))
+    error, least = errors(K, kg.low_rank(G, 20, epsilon=epsilon, seed=0), its_eigenvalues)
     assert error <= (1 + epsilon) * least
     assert G.kernel_evaluations <= most_evaluations * len(G)
 
 
-def test_row_norm_is_near_the_optimum(slowly_falling):
+def test_row_norm_is_near_the_optimum(slowly_falling, its_eigenvalues):
     points, K = slowly_falling
     G = kg.KernelGraph(points, "laplacian", 12.0)
-    error, least = errors(K, kg.low_rank(G, 20, "row_norm", seed=0))
+    error, least = errors(K, kg.low_rank(G, 20, "row_norm", seed=0), its_eigenvalues)
     assert error <= 1.1 * least
 
 
@@ -70,16 +77,17 @@ def test_the_regression_on_columns_improves_on_the_span_of_the_rows(slowly_falli
     assert np.linalg.norm(after.T @ K @ after) > np.linalg.norm(before.T @ K @ before)
 
 
-@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("adaptive", [True, False])
-def test_a_bandwidth_for_each_point_makes_the_matrix_indefinite(method, adaptive):
+def test_a_bandwidth_for_each_point_makes_the_matrix_indefinite(adaptive):
     scales = "adaptive" if adaptive else np.random.default_rng(0).lognormal(0, 0.5, 2100)
     G = kg.KernelGraph(blobs(2100), bandwidth=scales)
     K = rows_of(G) + np.eye(len(G))
-    pairs = kg.low_rank(G, 30, method, seed=0)
-    error, least = errors(K, pairs)
-    assert error <= 1.1 * least
-    assert adaptive or pairs.values[-1] < 0
+    eigenvalues = np.linalg.eigvalsh(K)
+    for method in METHODS:
+        pairs = kg.low_rank(G, 30, method, seed=0)
+        error, least = errors(K, pairs, eigenvalues)
+        assert error <= 1.1 * least, method
+        assert adaptive or pairs.values[-1] < 0, method
 
 
 def test_fast_falling_eigenvalues_are_followed_below_single_precision():
@@ -197,14 +205,14 @@ def test_a_factor_that_cannot_fit_is_refused_before_any_work():
     assert G.kernel_evaluations == 0
 
 
-def test_warns_with_the_error_reached_when_memory_runs_out(slowly_falling):
+def test_warns_with_the_error_reached_when_memory_runs_out(slowly_falling, its_eigenvalues):
     points, K = slowly_falling
     with (
         nx.config.backends.kernelgraph(max_bytes=2 * 10**6),
         pytest.warns(kg.AccuracyWarning, match=r"[\d.]+ times the least"),
     ):
         pairs = kg.low_rank(kg.KernelGraph(points, "laplacian", 12.0), 20, seed=0)
-    error, least = errors(K, pairs)
+    error, least = errors(K, pairs, its_eigenvalues)
     assert 1.1 * least < error < 2 * least
 
 
