@@ -2,21 +2,23 @@
 
 Clustering needs only the span of these vectors, roughly. The graph of some *regions*, which are
 small sets of nodes, gives their shape. Subspace iteration with a Chebyshev filter (Zhou and Saad,
-2007) then smooths away the steps between regions. That is far quicker than a factorization.
+2007) then smooths away the steps between regions. That is far quicker than a factorization,
+unless the graph is small and dense.
 """
 
 from functools import partial
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import csr_array
 
 from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import run
-from ..core.tolerances import ROUNDING
+from ..core.tolerances import DENSE_NODES, ROUNDING
 from .eigen import Eigenproblem, block_width
 from .laplacian import inverse_roots
-from .lobpcg import whitening
+from .lobpcg import NEARLY_CONVERGED, dominant_eigenpairs, whitening
 from .solve import column_products
 from .sparse import Strip, cuts_between, strips_of
 
@@ -32,6 +34,15 @@ _MOST_FILTERS = 15
 _LEAST_REGION = 4
 # The relative error of eigenvalues at which their vectors no longer move a border.
 _TOLERANCE = 1e-3
+# With more than this share of all pairs as edges, a dense matrix is the quicker form.
+_DENSE_SHARE = 0.25
+# This shift makes a Laplacian invertible. A smaller one would set the lowest eigenvalues further
+# apart, but leave fewer digits to those near 1, which are all that a wide kernel has.
+_SHIFT = 1e-3
+# Beyond this many steps with the inverse, LAPACK's eigensolver would have been about as quick.
+_MOST_INVERSE_STEPS = 50
+# So it would with fewer nodes than this for each vector.
+_NODES_A_VECTOR = 50
 
 
 def rough_eigenpairs(
@@ -45,12 +56,12 @@ def rough_eigenpairs(
     kept = regions > 0
     width = block_width(k)
     n = int(kept.sum())
-    is_dense = np.diff(adjacency.indptr)[kept].sum() > n * len(kept) / 4
+    is_dense = np.diff(adjacency.indptr)[kept].sum() > _DENSE_SHARE * n * len(kept)
     regions_serve = width <= regions.max() <= n / _LEAST_REGION
     if is_dense or not regions_serve:
         subgraph = adjacency if kept.all() else adjacency[kept][:, kept]
         vectors: Floats = np.zeros((len(kept), k))
-        values, vectors[kept] = Eigenproblem(subgraph, normalized=True).lowest(k, rng, _TOLERANCE)
+        values, vectors[kept] = _of_all_nodes(subgraph, k, rng)
         return Eigenpairs(values, vectors)
 
     degrees = (adjacency @ kept) * kept
@@ -66,10 +77,47 @@ def rough_eigenpairs(
     return Eigenpairs(values[:k], vectors[:, :k] * np.sqrt(degrees)[:, None])
 
 
+def is_small_and_dense(adjacency: csr_array) -> bool:
+    """Returns whether a graph is best handled as a dense matrix."""
+    n = adjacency.shape[0]
+    return bool(n <= DENSE_NODES and adjacency.nnz > _DENSE_SHARE * n * n)
+
+
 def require_room_to_embed(n: int, k: int) -> None:
     """Raises an error if the eigenvectors for k clusters of n nodes would not fit in memory."""
     size = 32 * n * min(n, block_width(k))  # four blocks of float64
     require_memory(size, f"Embedding {n:,} nodes for {k:,} clusters", "Use a smaller k.")
+
+
+def _of_all_nodes(adjacency: csr_array, k: int, rng: np.random.Generator) -> Eigenpairs:
+    """Returns the k lowest eigenpairs of the normalized Laplacian, without the help of regions."""
+    has_few_vectors = _NODES_A_VECTOR * block_width(k) <= adjacency.shape[0]
+    if is_small_and_dense(adjacency) and has_few_vectors:
+        pairs = _by_inversion(adjacency.toarray(), k, rng)
+        if pairs is not None:
+            return pairs
+    return Eigenproblem(adjacency, normalized=True).lowest(k, rng, _TOLERANCE)
+
+
+def _by_inversion(weights: Floats, k: int, rng: np.random.Generator) -> Eigenpairs | None:
+    """Returns the k lowest eigenpairs of L as the highest of (L + σI)⁻¹, or None if that is slow.
+
+    L is the normalized Laplacian of `weights`, which it overwrites. Cholesky's factorization takes
+    a tenth of the time of LAPACK's eigensolver.
+    """
+    degrees = weights.sum(axis=1)
+    scales = inverse_roots(degrees)
+    weights *= scales
+    weights *= -scales[:, None]
+    np.fill_diagonal(weights, (degrees > 0) + _SHIFT)
+    # The transpose is the same matrix, in the order that LAPACK need not copy.
+    factor = cho_factor(weights.T, overwrite_a=True, check_finite=False)
+    solve = partial(cho_solve, factor, check_finite=False)
+    start = rng.standard_normal((len(weights), block_width(k)))
+    pairs, residual = dominant_eigenpairs(solve, start, k, _MOST_INVERSE_STEPS, signed=True)
+    if residual > NEARLY_CONVERGED * pairs.values[0]:
+        return None
+    return Eigenpairs(np.maximum(1 / pairs.values - _SHIFT, 0), pairs.vectors)
 
 
 def _from_regions(

@@ -9,7 +9,7 @@ from ..core.tolerances import DENSE_NODES
 from ..kernels.matrix import KernelMatrix
 from ..kernels.passes import kernel_product
 from .costs import plan_products
-from .exact import stored_matrix
+from .exact import stored_adjacency, stored_matrix
 from .mixture import COLUMNS_A_PASS, Mixture
 from .plan import Plan, error_of_sums, is_sampled, plan_for
 from .precise.products import products_for
@@ -121,6 +121,9 @@ class Engine(PointOracle, EdgeSampler):
         if not self.is_stored:
             return super().product(vectors, rows)
         return stored_matrix(self.matrix)[slice(None) if rows is None else rows] @ vectors
+
+    def adjacency(self) -> csr_array:
+        return stored_adjacency(self.matrix) if self.is_stored else super().adjacency()
 
     def products(self, epsilon: float, by_degree: bool = True) -> Products:
         return products_for(self, epsilon, by_degree)

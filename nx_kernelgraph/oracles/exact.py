@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..compiled.systematic import systematic
 from ..core.arrays import Floats, Ints, spans
 from ..core.dask import Job
 from ..core.dask.spread import spread
 from ..core.random import new_key
+from ..core.threads import run
 from ..core.tolerances import DENSE_NODES
 from ..kernels.distances import uses_products
 from ..kernels.matrix import KernelMatrix
@@ -24,15 +27,47 @@ from .sampler import Sampler
 _HEIGHT = 64
 #: A tile of this width takes 2 MiB.
 _WIDTH = 4096
+#: A square tile with this side stays in the second-level cache.
+_STORED_TILE_SIDE = 256
 
 _Reader = Callable[[Ints], Floats]
 
 
 def stored_matrix(matrix: KernelMatrix) -> Floats:
-    """Returns the whole adjacency matrix of a few points, not to be changed."""
-    return matrix.memo.get(
-        "dense", lambda: matrix.block(np.arange(len(matrix)), np.arange(len(matrix)))
-    )
+    """Returns the whole adjacency matrix of a few points, not to be changed.
+
+    It is one triangle and its mirror image, and so is symmetric to the last digit.
+    """
+
+    def build() -> Floats:
+        dense = np.empty((len(matrix), len(matrix)))
+
+        def fill(unit: tuple[slice, slice]) -> None:
+            down, across = unit
+            tile = matrix.take(down).tile(matrix.take(across))
+            if down == across:
+                upper = np.triu(tile, 1)
+                tile = upper + upper.T
+            dense[down, across] = tile
+            dense[across, down] = tile.T
+
+        tiles = combinations_with_replacement(spans(len(matrix), _STORED_TILE_SIDE), 2)
+        run(fill, list(tiles), "kernel matrix", blas=True)
+        return dense
+
+    return matrix.memo.get("dense", build)
+
+
+def stored_adjacency(matrix: KernelMatrix) -> csr_array:
+    """Returns `stored_matrix` in sparse form. SciPy's conversion takes several times as long."""
+    dense = stored_matrix(matrix)
+    n = len(dense)
+    is_edge = dense != 0
+    indptr = np.zeros(n + 1, np.int32)
+    indptr[1:] = np.cumsum([np.count_nonzero(row) for row in is_edge])
+    columns = np.broadcast_to(np.arange(n, dtype=np.int32), dense.shape)
+    data, indices = run(lambda values: values[is_edge], [dense, columns], "kernel matrix")
+    return csr_array((data, indices, indptr), dense.shape)
 
 
 class ExactSampler(Sampler):

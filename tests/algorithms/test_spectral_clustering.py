@@ -10,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import nx_kernelgraph as kg
 from nx_kernelgraph.algorithms.spectral_clustering import outline
+from nx_kernelgraph.algorithms.spectral_clustering.dense import dense_merge_tree
 from nx_kernelgraph.algorithms.spectral_clustering.landmarks import landmark_embedding
 from nx_kernelgraph.graph.access import oracle_of
 from nx_kernelgraph.multilevel.merging import merge_tree
@@ -350,3 +351,37 @@ def test_a_lumped_group_is_reported():
     points, _ = make_blobs([900] + [25] * 4, 32, random_state=0)
     with pytest.warns(kg.AccuracyWarning, match="separate piece of 25 nodes"):
         cluster(kg.KernelGraph(points, bandwidth="adaptive"), 2)
+
+
+def dense_weights(name):
+    match name:
+        case "blobs":
+            return adjacency(blobs(60), bandwidth=0.7)
+        case "ties":
+            return adjacency(np.indices((7, 7)).reshape(2, -1).T * 0.1, bandwidth=0.3)
+        case "components":
+            points = mixture([30, 1, 20, 1, 5], [[0], [100], [200], [300], [400]])[0]
+            return adjacency(np.random.default_rng(0).permutation(points), bandwidth=1.0)
+        case "many scales":
+            return adjacency(np.geomspace(0.01, 300, 50)[:, None], bandwidth=1.0) * 1e200
+
+
+@pytest.mark.parametrize("name", ["blobs", "ties", "components", "many scales"])
+def test_each_merge_of_a_dense_graph_is_the_strongest_left(name):
+    weights = dense_weights(name)
+    weights = (weights + weights.T) / 2
+    volumes = weights.sum(axis=1)
+    tree, cuts = dense_merge_tree(weights.copy(), volumes)
+    members = {u: [u] for u in range(tree.n)}
+    for merge, (a, b) in enumerate(tree.children):
+        indicators = np.array([np.isin(range(tree.n), nodes) for nodes in members.values()]) * 1.0
+        shares = np.maximum(indicators @ volumes / volumes.sum(), 1e-295)
+        between = indicators @ weights @ indicators.T
+        np.fill_diagonal(between, 0)
+        linkages = between / volumes.sum() / shares / shares[:, None]
+        pair = list(members).index(a), list(members).index(b)
+        assert cuts[merge] == pytest.approx(between[pair], rel=1e-9, abs=0)
+        assert tree.linkages[merge] == pytest.approx(linkages[pair], rel=1e-9, abs=0)
+        assert linkages[pair] >= linkages.max() * (1 - 1e-9)
+        members[tree.n + merge] = members.pop(a) + members.pop(b)
+    assert len(members) == 1

@@ -3,8 +3,10 @@ import tracemalloc
 import networkx as nx
 import numpy as np
 import pytest
+from reference import adjacency, blobs, laplacian
 from scipy.sparse import csr_array
 
+from nx_kernelgraph.linalg import embedding
 from nx_kernelgraph.linalg.embedding import rough_eigenpairs
 
 
@@ -41,3 +43,17 @@ def test_a_large_graph_is_never_copied():
     finally:
         tracemalloc.stop()
     assert peak < 0.6 * (graph.data.nbytes + graph.indices.nbytes)
+
+
+@pytest.mark.parametrize("steps", [50, 1])
+@pytest.mark.parametrize(("bandwidth", "separation"), [(0.3, 5), (0.5, 60), (2, 3), (60, 3)])
+def test_a_small_dense_graph_gets_its_exact_pairs(bandwidth, separation, steps, monkeypatch):
+    """With a single step the inversion gives up. With enough, nothing else may run."""
+    monkeypatch.setattr(embedding, "_MOST_INVERSE_STEPS", steps)
+    if steps > 1:
+        monkeypatch.delattr(embedding, "Eigenproblem")
+    W = adjacency(blobs(400, gap=separation), bandwidth=bandwidth)
+    values, vectors = np.linalg.eigh(laplacian(W, True))
+    found = rough_eigenpairs(csr_array(W), 1 + np.arange(400) // 10, 3, np.random.default_rng(0))
+    np.testing.assert_allclose(found.values, values[:3], atol=1e-9)
+    assert np.linalg.svd(vectors[:, :3].T @ found.vectors)[1].min() > 1 - 1e-6

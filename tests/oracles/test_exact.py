@@ -89,3 +89,15 @@ def test_sampled_rows_give_true_weights_and_unbiased_sums(epsilon, quota):
     assert (chances <= keep_chance(1.001 * quota * W[us, vs] / cuts[us])).all()
     # The mean of 1,250 ratios has a standard error under 0.005, so 0.03 is six of them.
     assert (weights / chances / cuts[us]).sum() / len(rows) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("dimensions", [2, 40])
+def test_a_stored_matrix_is_symmetric_and_its_sparse_form_has_no_zeros(dimensions):
+    points = blobs(600, gap=60, dimensions=dimensions)
+    oracle = kg.KernelGraph(points, bandwidth=1.0)._oracle
+    dense = oracle.block(np.arange(600))
+    np.testing.assert_array_equal(dense, dense.T)
+    np.testing.assert_allclose(dense, adjacency(points, bandwidth=1.0), rtol=1e-8, atol=1e-300)
+    sparse = oracle.adjacency()
+    np.testing.assert_array_equal(sparse.toarray(), dense)
+    assert sparse.nnz == np.count_nonzero(dense) < 600 * 599

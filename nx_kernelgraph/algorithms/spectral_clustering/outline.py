@@ -16,15 +16,19 @@ set whose conductance is below λ would take one of the k eigenvectors. If its p
 is too small for that, and its nodes are *outliers*.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.tolerances import DENSE_NODES, ROUNDING, SMALLEST
+from ...linalg.embedding import is_small_and_dense
 from ...linalg.sparse import at_rows, by_strips
 from ...multilevel.graph import NeighborGraph
 from ...multilevel.merging import merge_tree
 from ...multilevel.tree import OUTLIER, MergeTree, cut, roots
+from .dense import dense_merge_tree
 from .regions import regions_of
 
 #: A degree or a cut is negligible below this share of the median degree. Such a node is *light*,
@@ -74,10 +78,12 @@ class Outline:
         self.k = k
         degrees = graph.adjacency @ np.ones(len(graph))
         median = median_degree or float(np.median(degrees[degrees > 0]))
-        self._leaves, adjacency, self._tree = _tree_of(graph, degrees, LIGHT * median, k, rng)
-        cuts = merge_cuts(self._tree, adjacency) / median
+        found = _tree_of(graph, degrees, LIGHT * median, k, rng)
+        self._leaves = found.leaves
+        self._tree = found.tree
+        cuts = found.merge_cuts / median
 
-        degrees /= median
+        degrees = degrees / median
         self._is_light = is_adaptive and degrees < LIGHT
         if is_adaptive:
             degrees += LIGHT * (graph.masses > 1)  # a loop, which sets far copies behind a weak cut
@@ -87,7 +93,7 @@ class Outline:
 
         volumes = np.maximum(self._by_set(degrees), SMALLEST)
         # A set's cut is that of its leaves, less both ends of each edge between them.
-        leaf_cuts = adjacency @ np.ones(self._tree.n) / median
+        leaf_cuts = found.leaf_cuts / median
         self._conductances = self._tree.gathered(np.add, np.append(leaf_cuts, -2 * cuts)) / volumes
         self._scores = self._eigenvalues(cuts, volumes)
         self._scores += self._penalties[self._tree.children].max(axis=1)
@@ -225,25 +231,43 @@ def merge_cuts(tree: MergeTree, adjacency: csr_array) -> Floats:
     return cuts
 
 
+class _WeighedTree(NamedTuple):
+    """A merge tree of a graph, with the weights that its sets cut."""
+
+    tree: MergeTree
+    #: The leaf of each node.
+    leaves: Ints
+    #: The weight from each leaf to all the others.
+    leaf_cuts: Floats
+    #: The weight between the two sides of each merge.
+    merge_cuts: Floats
+
+
 def _tree_of(
     graph: NeighborGraph, degrees: Floats, light: float, k: int, rng: np.random.Generator
-) -> tuple[Ints, csr_array, MergeTree]:
-    """Returns each node's leaf, the weights between the leaves, and their merge tree.
+) -> _WeighedTree:
+    """Returns the graph's own tree, or a quicker one where nothing else would share that.
 
-    That is the graph's own tree, unless the graph is a large one of given edges. Nothing else would
-    share its tree, which takes longer than a sparsifier does. So its leaves are regions.
+    That is so if the edges were given. The tree of a small dense graph then comes from its matrix.
+    That of a large sparse one would take longer than a sparsifier does, so its leaves are regions.
     """
     n = len(graph)
+    nodes = np.arange(n, dtype=np.int32)
     seeds = _region_count(k)
     is_given = graph.n_neighbors is None
+    if is_given and is_small_and_dense(graph.adjacency):
+        tree, cuts = dense_merge_tree(graph.adjacency.toarray(), graph.volumes)
+        return _WeighedTree(tree, nodes, degrees, cuts)
     # Where a node has more neighbours than a region has nodes, the first few seeds would take all.
     is_sparse = graph.adjacency.nnz * seeds < n * n
     if not (is_given and is_sparse and n > DENSE_NODES):
-        return np.arange(n, dtype=np.int32), graph.adjacency, graph.tree
+        cuts = merge_cuts(graph.tree, graph.adjacency)
+        return _WeighedTree(graph.tree, nodes, degrees, cuts)
     regions = regions_of(graph.adjacency, degrees, light, seeds, rng)
     between = graph.coarsened(regions).adjacency
     # The edges within a region are gone, but must still count in its volume.
-    return regions, between, merge_tree(between, np.bincount(regions, graph.volumes))
+    tree = merge_tree(between, np.bincount(regions, graph.volumes))
+    return _WeighedTree(tree, regions, between @ np.ones(tree.n), merge_cuts(tree, between))
 
 
 def _size_penalties(sizes: Floats, n: int, k: int) -> Floats:
