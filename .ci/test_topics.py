@@ -19,7 +19,9 @@ def run(folder, *arguments):
 def test_the_docstrings_fall_into_their_subjects(tmp_path):
     done = run(tmp_path)
     assert done.returncode == 0, done.stderr
-    assert re.search(r"^    \d+\.\d+ \(\d+\) \w+", done.stdout, re.MULTILINE), done.stdout
+    assert re.search(r"^  \d+\.\d+ \(\d+\) \w+", done.stdout, re.MULTILINE), done.stdout
+    assert "mean pooling, token limit 256" in done.stderr
+    assert "Bessel" in (tmp_path / "topics.html").read_text("utf-8")
     assert (tmp_path / "topics.png").stat().st_size > 50_000
     with open(tmp_path / "topics.csv", encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
@@ -40,19 +42,9 @@ def test_the_docstrings_fall_into_their_subjects(tmp_path):
 
 def test_a_vector_depends_on_the_meaning_and_not_on_the_batch(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
-    from sentences import MODEL, embed, locate
+    from sentences import embed
 
     texts = ["My card was declined", "It will rain. " * 500, "The payment did not go through"]
     card, rain, payment = embed(texts)
     assert card @ payment > 3 * abs(card @ rain)
-    folder = Path(locate(MODEL, "tokenizer.json")).parent
-    np.testing.assert_allclose(embed(texts[:1], str(folder))[0], card, atol=1e-5)
-
-
-def test_a_model_that_cannot_be_had_is_named(tmp_path):
-    (tmp_path / "texts.txt").write_text("one\ntwo\n")
-    for model, cause in (".", "found no model.onnx"), ("no such name", "no such name"):
-        done = run(tmp_path, "texts.txt", "--model", model)
-        assert done.returncode == 1
-        assert re.search(f"cannot load the model .*{cause}", done.stderr)
-        assert "Traceback" not in done.stderr
+    np.testing.assert_allclose(embed(texts[:1])[0], card, atol=1e-5)

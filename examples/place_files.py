@@ -1,15 +1,22 @@
 """Reads places from a CSV file as people save them, and refuses one that has two meanings."""
 
-import csv
-import io
 import re
 import sys
 import unicodedata
-from itertools import islice, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from text_files import BadFile, decode
+from table_files import (
+    Header,
+    first_line,
+    possible_headers,
+    read_rows,
+    split,
+    table_lines,
+    wrong_width,
+)
+from text_files import BadFile
 
 # For each column, its usual names, the likeliest first.
 USUAL_NAMES = {
@@ -23,8 +30,6 @@ SIGNS = {
     "latitude": {"n": 1, "north": 1, "s": -1, "south": -1},
 }
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-# The header may follow a title and notes of up to this many lines.
-LONGEST_PREAMBLE = 50
 
 # Decimal commas, and the marks that word processors put for - ° ' and ".
 MARKS = str.maketrans(",−–º˚′’´″”", ".--°°'''\"\"")
@@ -43,21 +48,20 @@ ANGLE = re.compile(
 
 
 class Layout(NamedTuple):
-    delimiter: str
-    header: list
-    #: The number of the header's last line.
-    line: int
+    header: Header
     #: The column of each role in USUAL_NAMES. That of the name may be None.
     columns: dict
 
 
 def read_places(path, columns, encoding=None):
     """The names, and the (longitude, latitude) rows. `columns` holds the user's own choices."""
-    lines = io.StringIO(decode(path, encoding), newline="").readlines()
-    layout = find_header(lines, columns)
-    rows = dict(records(lines, layout))
+    lines = table_lines(path, encoding)
+    layout = find_layout(lines, columns)
+    rows = read_rows(lines, layout.header, lambda joined: holds_several_places(joined, layout))
+    rows = {line: [cell.strip() for cell in cells] for line, cells in rows.items()}
     check_widths(rows, layout)
-    title_signs = {role: sign_in(layout.header[layout.columns[role]], role) for role in LIMITS}
+    titles = layout.header.titles
+    title_signs = {role: sign_in(titles[layout.columns[role]], role) for role in LIMITS}
     names, places, skipped = [], [], []
     for line, cells in rows.items():
         if any(cell_at(cells, layout.columns[role]).lower() in MISSING for role in LIMITS):
@@ -74,29 +78,19 @@ def read_places(path, columns, encoding=None):
     return names, np.array(places)
 
 
-def find_header(lines, chosen):
+def find_layout(lines, chosen):
     """The layout that is given by the first line that names both coordinates."""
-    for delimiter, line in product(",;\t|", range(min(len(lines), LONGEST_PREAMBLE))):
-        # Each line is tried as a start, so that a stray quote in a title hides nothing.
-        rows = split(islice(lines, line, line + LONGEST_PREAMBLE), delimiter)
-        header = next(rows)
-        if rows.line_num > 1 and any(delimiter in title for title in header if "\n" in title):
-            continue
-        columns = {role: find_column(header, role, chosen[role]) for role in USUAL_NAMES}
+    for header in possible_headers(lines):
+        columns = {role: find_column(header.titles, role, chosen[role]) for role in USUAL_NAMES}
         if None in (columns["longitude"], columns["latitude"]):
             continue
         if chosen["name"] and columns["name"] is None:
-            raise BadFile(f"there is no column {chosen['name']!r} among {header}")
-        return Layout(delimiter, header, line + rows.line_num, columns)
-    first = next((line.strip()[:200] for line in lines if line.strip()), "")
+            raise BadFile(f"there is no column {chosen['name']!r} among {header.titles}")
+        return Layout(header, columns)
     raise BadFile(
-        f"no line names a longitude and a latitude column (the first is {first!r}); "
+        f"no line names a longitude and a latitude column (the first is {first_line(lines)!r}); "
         "add a header, or give its names with --longitude and --latitude"
     )
-
-
-def split(lines, delimiter):
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def find_column(header, role, chosen):
@@ -118,32 +112,9 @@ def plain(title):
     return re.sub(rf"{unit}|[\W_]", "", title.casefold())
 
 
-def records(lines, layout):
-    """The first line and the cells of each row that holds data."""
-    # A quote that is still open at the end of the file takes in this last, empty line.
-    rows = split([*lines[layout.line :], "\n"], layout.delimiter)
-    titles, start = list(map(plain, layout.header)), layout.line
-    while start < len(lines):
-        try:
-            cells = [cell.strip() for cell in next(rows)]
-            stop = layout.line + rows.line_num
-        except csv.Error:  # a cell has outgrown the csv module's limit
-            stop = len(lines) + 1
-        if stop > len(lines) or holds_several_places(lines[start:stop], layout):
-            raise BadFile(
-                f"line {start + 1} opens a quote that takes in the lines after it; "
-                "close the quote, or remove it"
-            )
-        if any(cells) and list(map(plain, cells)) != titles:
-            yield start + 1, cells
-        start = stop
-
-
 def holds_several_places(lines, layout):
     """Whether a row's lines are places of their own, and not the lines of, say, an address."""
-    if len(lines) == 1:
-        return False
-    rows = split((line.replace('"', "") for line in lines), layout.delimiter)
+    rows = split((line.replace('"', "") for line in lines), layout.header.delimiter)
     return sum(is_place(cells, layout.columns) for cells in rows) > 1
 
 
@@ -153,21 +124,19 @@ def check_widths(rows, layout):
     Programs add or drop empty cells at the end of a row, which is harmless. A delimiter within a
     value, or a forgotten cell, changes a row's width too, and moves all that follows it.
     """
-    width = len(layout.header)
+    width = len(layout.header.titles)
     moved = [line for line, cells in rows.items() if may_have_moved(cells, layout)]
     if len(moved) < len(rows) and len({len(cells) for cells in rows.values()}) == 1:
         moved = []  # all rows are alike, and one of them shows that nothing has moved
-    if doubtful := moved + [line for line, cells in rows.items() if any(cells[width:])]:
+    doubtful = moved + [line for line, cells in rows.items() if any(cells[width:])]
+    if doubtful:
         line = min(doubtful)
-        raise BadFile(
-            f"line {line} has {len(rows[line])} fields, and the header has {width}; give it as "
-            f"many, with quotes around any value that contains {layout.delimiter!r}"
-        )
+        raise wrong_width(line, rows[line], layout.header)
 
 
 def may_have_moved(cells, layout):
     """Whether the row is also a place if its extra or absent cells precede a coordinate."""
-    surplus = len(cells) - len(layout.header)
+    surplus = len(cells) - len(layout.header.titles)
     first, second = sorted(LIMITS, key=layout.columns.get)
     shifts = range(min(surplus, 0), max(surplus, 0) + 1)
     readings = (
@@ -202,9 +171,10 @@ def sign_in(title, role):
 def coordinate(cells, layout, role, title_sign, line):
     """In signed degrees. The side is the value's own, or the next column's, or the title's."""
     column = layout.columns[role]
+    titles = layout.header.titles
     text, beside = cells[column], cell_at(cells, column + 1)
     if beside.lower() in SIGNS[role] and re.search(
-        r"^[nsew]{0,2}$|hem|dir|ref", plain(cell_at(layout.header, column + 1))
+        r"^[nsew]{0,2}$|hem|dir|ref", plain(cell_at(titles, column + 1))
     ):
         text += f" {beside}"
     if not (found := angle(text, role)):
@@ -217,7 +187,7 @@ def coordinate(cells, layout, role, title_sign, line):
         return value
     if title_sign < 0 and value < 0:
         raise BadFile(
-            f"line {line} has {text!r} under {layout.header[column]!r}, which could mean either "
+            f"line {line} has {text!r} under {titles[column]!r}, which could mean either "
             "side; take the side out of the title, or the signs out of the column"
         )
     return title_sign * value

@@ -8,7 +8,6 @@ The file needs a header line, and longitudes and latitudes in degrees: -13.405, 
 """
 
 import argparse
-import csv
 import sys
 from pathlib import Path
 
@@ -87,7 +86,7 @@ def main():
         else:
             names, places = world_towns()
         found = report(names, places, options.km, options.clusters)
-    except (BadFile, csv.Error) as error:
+    except BadFile as error:
         sys.exit(f"{options.file}: {error}")
     except (OSError, ValueError) as error:
         sys.exit(str(error))

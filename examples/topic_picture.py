@@ -1,0 +1,63 @@
+"""Draws the map of the topics as a picture."""
+
+import io
+import warnings
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from PIL import Image
+
+# The dark colours come first, for the largest topics.
+PALETTE = np.array(colormaps["tab20"].colors[::2] + colormaps["tab20"].colors[1::2])
+# The picture shows the two levels that have about so many topics.
+COARSE_TOPICS = 12
+FINE_TOPICS = 100
+# It names this many of each level's largest topics, where they fit.
+MOST_NAMED = 50
+
+
+def level_with(count, levels):
+    """Returns the level whose number of topics is nearest to `count`, by ratio."""
+    return min(levels, key=lambda level: abs(np.log(len(level.words) / count)))
+
+
+def draw(axes, places, levels):
+    coarse = level_with(COARSE_TOPICS, levels)
+    fine = level_with(FINE_TOPICS, levels)
+    colours = PALETTE[coarse.labels % len(PALETTE)]
+    axes.scatter(*places.T, s=np.clip(30_000 / len(places), 0.2, 40), c=colours, linewidths=0)
+    axes.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
+    axes.margins(x=0.12, y=0.02)  # for the names
+    axes.figure.draw_without_rendering()
+
+    boxes = []
+    write_names(axes, places, coarse, boxes, size=11, weight="bold")
+    if any(fine.words):
+        write_names(axes, places, fine, boxes, size=8.5)
+
+
+def write_names(axes, places, level, boxes, **font):
+    """Writes the names that overlap none of the boxes, and adds their own boxes to those."""
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    style = {"ha": "center", "va": "center", "in_layout": False, "path_effects": halo}
+    middles = level.middles(places)
+    for topic in np.argsort(-level.sizes, kind="stable")[:MOST_NAMED]:
+        text = axes.text(*middles[topic], level.name(topic, most=2), **style, **font)
+        box = text.get_window_extent().padded(4)
+        if box.count_overlaps(boxes):
+            text.remove()
+        else:
+            boxes.append(box)
+
+
+def save_picture(path, places, levels):
+    figure = Figure(figsize=(9, 7.5), layout="constrained")
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the font lacks a script
+        draw(figure.subplots(), places, levels)
+        figure.savefig(picture, dpi=100)
+    # With a palette the file is a third as large.
+    Image.open(picture).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(path)
