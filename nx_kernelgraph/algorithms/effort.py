@@ -8,7 +8,7 @@ from ..sparsifiers.form import sparse_form
 
 #: A sparsifier with this many edges a node is within about 10% on smooth vectors.
 EDGES_A_NODE = 16
-#: One with this many shows every gap.
+#: One with this many shows every weak cut.
 FEW_EDGES_A_NODE = 6
 #: A sample grows until its measured error is this share of epsilon, as the measure is noisy too.
 MARGIN = 0.7
@@ -23,15 +23,15 @@ def should_sample(oracle: Oracle, epsilon: float) -> bool:
     return epsilon > 0 and not oracle.is_stored
 
 
-def product_error(epsilon: float, gap: float) -> float:
+def product_error(epsilon: float, spectral_gap: float) -> float:
     """Returns an error for `Oracle.products` that leaves most of `epsilon` to the solver.
 
-    That is ε·gap/10. It moves the normalized Laplacian by up to twice as much, which must be small
-    beside `gap`: its lowest eigenvalue after 0, as a sparsifier shows it.
+    That is ε·spectral_gap/10. It moves the normalized Laplacian by up to twice as much, which must
+    be small beside its lowest eigenvalue after 0, the `spectral_gap`, as a sparsifier shows it.
     """
     if not epsilon:
         return 0.0
-    return max(epsilon * min(gap, 1) / 10, _LEAST_PRODUCT_ERROR)
+    return max(epsilon * min(spectral_gap, 1) / 10, _LEAST_PRODUCT_ERROR)
 
 
 def step_length(n: int, product_cost: float = 0) -> float:

@@ -20,9 +20,10 @@ from ..core.random import Seed, generator
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..graph.labels import Labels, shown
 from ..graph.tables import read_table
+from ..linalg.blocks import column_products
 from ..linalg.laplacian import BlockMap
 from ..linalg.mainland import Mainland
-from ..linalg.solve import EXACT, LaplacianSolver, column_products, conjugate_gradients
+from ..linalg.solve import EXACT, LaplacianSolver, conjugate_gradients
 from ..oracles.protocol import Oracle
 from ..sparsifiers.form import sparse_form
 from .effort import EDGES_A_NODE, MARGIN, product_error, step_length
@@ -205,7 +206,7 @@ def _whole_laplacian(
     mainland = Mainland(solver, sample)
     on_islands = np.flatnonzero(~solver.basis.is_mainland)
     mainland_oracle = exact.subset(mainland.rows) if on_islands.size else exact
-    error = product_error(epsilon, mainland.gap(rng)) if epsilon else 0
+    error = product_error(epsilon, mainland.spectral_gap(rng)) if epsilon else 0
     if is_too_slow(mainland_oracle.product_cost(error) + _EDGE_COST * len(on_islands) / oracle.n):
         return None
     within = partial(laplacian_product, mainland_oracle.products(error), normalized=False)

@@ -8,6 +8,7 @@ from ..core.errors import warn
 from ..core.memory import require_memory
 from ..core.shared import built_once
 from ..core.tolerances import ROUNDING
+from .blocks import by_rows, column_products
 from .dense import extreme_eigenpairs
 from .laplacian import (
     BlockMap,
@@ -20,7 +21,6 @@ from .laplacian import (
 )
 from .lobpcg import lobpcg, orthonormal, project_out
 from .preconditioner import approximate_inverse
-from .solve import column_products
 from .sparse import components
 
 #: The relative error of an eigenvalue that stands for "exact".
@@ -103,7 +103,9 @@ class Eigenproblem:
             return self._with_null(extreme_eigenpairs(dense, wanted, largest=False), null)
         require_room_to_iterate(self.n, wanted)
         # The preconditioner is a step of inverse iteration, which makes random vectors smooth.
-        start = self._precondition(project_out(rng.standard_normal((self.n, width)), null))
+        start = rng.standard_normal((self.n, width))
+        project_out(start, null)
+        start = self._precondition(start)
         return self.iterate(multiplier(self.matrix), start, null, wanted, tolerance, rng)
 
     def iterate(
@@ -135,8 +137,9 @@ class Eigenproblem:
 
         basis = orthonormal(start, null)
         # Random vectors replace any columns of the start that were dependent.
-        replacements = rng.standard_normal((self.n, width - basis.shape[1]))
-        basis = np.hstack([basis, orthonormal(replacements, np.hstack([null, basis]))])
+        if basis.shape[1] < width:
+            replacements = rng.standard_normal((self.n, width - basis.shape[1]))
+            basis = np.hstack([basis, orthonormal(replacements, np.hstack([null, basis]))])
         pairs, error = lobpcg(
             apply, basis, null, choose_lowest, correct, wanted, tolerance, _MOST_ITERATIONS
         )
@@ -152,13 +155,19 @@ class Eigenproblem:
         # M stays this graph's. The other's degrees differ a little, which would swamp a low value.
         unscaled = vectors * inverse_roots(self.masses)[:, None]
         laplacian = laplacian_of(times_power_of_two(other, self._exponent))
-        values, rotation = np.linalg.eigh(unscaled.T @ (laplacian @ unscaled))
+        values, rotation = np.linalg.eigh(unscaled.T @ multiplier(laplacian)(unscaled))
         return Eigenpairs(np.maximum(values, 0) * self.unit, vectors @ rotation)
 
     def _precondition(self, block: Floats) -> Floats:
         """Returns roughly M^(1/2)·L⁻¹·M^(1/2)·block, which is the inverse of `matrix` times it."""
         root_masses = np.sqrt(self.masses)[:, None]
-        return root_masses * self._laplacian_inverse(root_masses * block)
+        result = np.empty(block.shape)
+
+        def scale(source: Floats) -> Floats:
+            by_rows(lambda span: np.multiply(root_masses[span], source[span], result[span]), result)
+            return result
+
+        return scale(self._laplacian_inverse(scale(block)))
 
     @built_once
     def _laplacian_inverse(self) -> BlockMap:

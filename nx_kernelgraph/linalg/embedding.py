@@ -16,10 +16,10 @@ from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.memory import release_freed_memory, require_memory
 from ..core.threads import run
 from ..core.tolerances import DENSE_NODES, ROUNDING
+from .blocks import column_products
 from .eigen import Eigenproblem, block_width
 from .laplacian import inverse_roots
 from .lobpcg import NEARLY_CONVERGED, dominant_eigenpairs, whitening
-from .solve import column_products
 from .sparse import Strip, cuts_between, strips_of
 
 # A filter of this degree shrinks what lies above its cutoff at least 15 times.

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from ..core.arrays import Floats
 from ..core.threads import run
+from .blocks import copy_columns
 from .sparse import Strip, at_rows, strips_of
 
 #: A linear map. It takes a block of column vectors, and returns the block of their images.
@@ -28,7 +29,7 @@ def multiplier(matrix: csr_array) -> BlockMap:
         return matrix.__matmul__
 
     def multiply(block: Floats) -> Floats:
-        block = np.ascontiguousarray(block)
+        block = _with_contiguous_rows(block)
         result = np.empty((matrix.shape[0], *block.shape[1:]))
 
         def multiply_strip(strip: Strip) -> None:
@@ -39,6 +40,15 @@ def multiplier(matrix: csr_array) -> BlockMap:
         return result
 
     return multiply
+
+
+def _with_contiguous_rows(block: Floats) -> Floats:
+    """Returns the block in the layout that SciPy needs, which would copy it for each strip."""
+    if block.flags.c_contiguous:
+        return block
+    result = np.empty(block.shape, block.dtype)
+    copy_columns(block, result)
+    return result
 
 
 def scaled(adjacency: csr_array, factors: Floats) -> csr_array:

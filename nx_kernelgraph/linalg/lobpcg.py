@@ -4,6 +4,8 @@ Each step of LOBPCG (Knyazev, 2001) finds the best vectors in the span of the cu
 preconditioned residuals and their last change. SciPy's version seeks one end of the spectrum, and
 stops on one absolute residual, which cannot serve eigenvalues of 1e-9 and of 0.1 at once. ARPACK
 multiplies one vector at a time, and returns nothing when it gives up.
+
+Blocks are tall and thin, so NumPy is several times quicker if each column is contiguous.
 """
 
 import math
@@ -13,6 +15,7 @@ import numpy as np
 
 from ..core.arrays import Eigenpairs, Floats, Ints
 from ..core.progress import counted
+from .blocks import by_rows, combination, combine_columns, copy_columns, inner_products
 from .laplacian import BlockMap, inverse_roots
 
 # A residual below this share of the largest eigenvalue counts as converged.
@@ -24,6 +27,8 @@ _DEPENDENT = 1e-14
 # A second projection should hardly change a unit vector. If its squared length falls below this,
 # it consisted of rounding errors.
 _SHRUNK = 0.01
+# Beyond the width of the start, a search may follow the next vector at each end of the spectrum.
+_MOST_EXTRA_CHOSEN = 2
 
 
 def lobpcg(
@@ -47,40 +52,68 @@ def lobpcg(
         orthonormal.
     choose
         Takes the ascending Ritz values, and returns the positions of those to iterate on, best
-        first. The first `wanted` of them are the result.
+        first. The first `wanted` of them are the result. It may choose two more than `basis` has.
     correct
         Takes the chosen Ritz values and their residuals, and returns a search direction and an
         error for each.
     tolerance, steps
         The iteration ends when the wanted errors are within `tolerance`, or after `steps` steps.
     """
-    # Throughout, `image` is `apply(basis)`, and the first `width` columns are the Ritz vectors.
-    image = apply(basis)
-    width = basis.shape[1]
+    n, width = basis.shape
+    nullity = null.shape[1]
+    # `known` is the null vectors and then the basis, whose first `width` columns are the Ritz
+    # vectors. `image` is `apply(basis)`. Both have room for the last change and the new directions.
+    room = 3 * (width + _MOST_EXTRA_CHOSEN)
+    known = np.empty((n, nullity + room), order="F")
+    known[:, :nullity] = null
+    known[:, nullity : nullity + width] = basis
+    image = np.empty((n, room), order="F")
+    image[:, :width] = apply(basis)
+    basis = known[:, nullity:]
+    size = width
     for step in counted(range(steps + 1), "eigenvectors"):
-        values, rotation = np.linalg.eigh(basis.T @ image)
+        values, rotation = np.linalg.eigh(inner_products(basis[:, :size], image[:, :size]))
         chosen = choose(values)
         # The last change is the part of the old Ritz vectors that the new ones do not span. It is
         # made orthonormal in the small space of coefficients, where that costs nothing.
         others = np.delete(rotation, chosen, axis=1)
         last_change = others @ np.linalg.qr(others[:width].T).Q
         coefficients = np.hstack([rotation[:, chosen], last_change])
-        basis = _combine_columns(basis, coefficients)
-        image = _combine_columns(image, coefficients)
+        old_size, size = coefficients.shape
+        combine_columns(basis[:, :old_size], coefficients, basis[:, :size])
+        combine_columns(image[:, :old_size], coefficients, image[:, :size])
         values = values[chosen]
         width = len(chosen)
 
-        residuals = project_out(image[:, :width] - basis[:, :width] * values, null)
-        directions, errors = correct(values, residuals)
+        directions, errors = correct(values, _residuals(basis, image, values, null))
         if step == steps or errors[:wanted].max() <= tolerance:
             break
-        new_vectors = orthonormal(directions[:, errors > tolerance], _stack_columns(null, basis))
-        if not new_vectors.size:
+        is_active = errors > tolerance
+        if not is_active.all():
+            directions = directions.compress(is_active, axis=1)
+        directions = orthonormal(directions, known[:, : nullity + size])
+        if not directions.size:
             break
-        basis = _stack_columns(basis, new_vectors)
-        image = _stack_columns(image, apply(new_vectors))
+        new = slice(size, size + directions.shape[1])
+        copy_columns(directions, basis[:, new])
+        copy_columns(apply(directions), image[:, new])
+        size = new.stop
+        del directions
     pairs = Eigenpairs(values[:wanted], basis[:, :wanted].copy())
     return pairs, float(errors[:wanted].max())
+
+
+def _residuals(basis: Floats, image: Floats, values: Floats, null: Floats) -> Floats:
+    """Returns A·x - λ·x for each Ritz pair, less its projection on `null`."""
+    width = len(values)
+    residuals = np.empty((len(basis), width), order="F")
+
+    def subtract(span: slice) -> None:
+        np.subtract(image[span, :width], basis[span, :width] * values, out=residuals[span])
+
+    by_rows(subtract, residuals)
+    project_out(residuals, null)
+    return residuals
 
 
 def dominant_eigenpairs(
@@ -129,13 +162,22 @@ def steps_for(n: int, epsilon: float, most: int) -> int:
 
 def orthonormal(block: Floats, known: Floats) -> Floats:
     """Returns an orthonormal basis of what `block` adds to the orthonormal columns of `known`."""
-    block = project_out(block, known)
-    gram = block.T @ block
-    block = _combine_columns(block, whitening(gram, inverse_roots(gram.diagonal()), _DEPENDENT))
+    result = np.empty(block.shape, order="F")
+    copy_columns(block, result)
+    project_out(result, known)
+    gram = inner_products(result, result)
+    result = _transformed(result, whitening(gram, inverse_roots(gram.diagonal()), _DEPENDENT))
     # A second pass removes what rounding left in the first.
-    block = project_out(block, known)
-    gram = block.T @ block
-    return _combine_columns(block, whitening(gram, np.ones(len(gram)), _SHRUNK))
+    project_out(result, known)
+    gram = inner_products(result, result)
+    return _transformed(result, whitening(gram, np.ones(len(gram)), _SHRUNK))
+
+
+def _transformed(block: Floats, coefficients: Floats) -> Floats:
+    """Returns `block @ coefficients`, which overwrites the first columns of `block`."""
+    result = block[:, : coefficients.shape[1]]
+    combine_columns(block, coefficients, result)
+    return result
 
 
 def whitening(gram: Floats, scales: Floats, least: float) -> Floats:
@@ -149,23 +191,13 @@ def whitening(gram: Floats, scales: Floats, least: float) -> Floats:
     return scales[:, None] * directions[:, kept] / np.sqrt(squared_lengths[kept])
 
 
-def project_out(block: Floats, known: Floats) -> Floats:
-    """Returns `block` less its projection on the orthonormal columns of `known`."""
+def project_out(block: Floats, known: Floats) -> None:
+    """Subtracts from `block`, in place, its projection on the orthonormal columns of `known`."""
     if not known.size:
-        return block
-    return block - _combine_columns(known, known.T @ block)
+        return
+    coefficients = inner_products(known, block)
 
+    def subtract(span: slice) -> None:
+        block[span] -= combination(known[span], coefficients)
 
-# Blocks are tall and thin, so NumPy is several times quicker if each column is contiguous.
-
-
-def _combine_columns(block: Floats, coefficients: Floats) -> Floats:
-    """Returns `block @ coefficients`, with contiguous columns."""
-    return (coefficients.T @ block.T).T
-
-
-def _stack_columns(left: Floats, right: Floats) -> Floats:
-    """Returns `np.hstack([left, right])`, with contiguous columns."""
-    if not left.size:
-        return right
-    return np.vstack([left.T, right.T]).T
+    by_rows(subtract, block)

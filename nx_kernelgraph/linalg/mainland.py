@@ -15,7 +15,7 @@ from .solve import LaplacianSolver
 # After these steps of inverse iteration from a random vector, the spectral gap is off by a factor
 # of at most the sixth root of n, and mostly far less.
 _GAP_STEPS = 3
-# Only the gap's order of magnitude matters, so rough solves are enough.
+# Only its order of magnitude matters, so rough solves are enough.
 _GAP_TOLERANCE = 0.5
 
 
@@ -40,19 +40,19 @@ class Mainland:
         image = np.ldexp(laplacian(self._centre(block)), self._solver.exponent)
         return self._centre_transposed(image)
 
-    def gap(self, rng: np.random.Generator) -> float:
+    def spectral_gap(self, rng: np.random.Generator) -> float:
         """Estimates the spectral gap: the least xᵀLx / ‖D^(1/2)·C·x‖², by inverse iteration."""
         root_degrees = np.sqrt(self._degrees)
         vector = rng.standard_normal(root_degrees.shape)
-        gap = 1.0
+        quotient = 1.0
         for _ in range(_GAP_STEPS):
             right_side = self._centre_transposed(root_degrees * vector / np.linalg.norm(vector))
             solution = self._solver.invert(right_side, _GAP_TOLERANCE)
             vector = root_degrees * self._centre(solution)
             if not vector.any():
                 break
-            gap = float(np.sum(solution * right_side) / np.sum(vector**2))
-        return gap
+            quotient = float(np.sum(solution * right_side) / np.sum(vector**2))
+        return quotient
 
     def _centre(self, block: Floats) -> Floats:
         """Returns the values on the mainland, less each component's mean weighted by degree."""

@@ -18,6 +18,7 @@ from scipy.sparse import csr_array, diags_array
 from ..core.arrays import Floats, Ints
 from ..core.threads import run
 from ..core.tolerances import ROUNDING
+from .blocks import by_rows
 from .laplacian import BlockMap
 from .sparse import cuts_between, followed, membership, strongest
 
@@ -48,8 +49,18 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
     coarse = (coarse + coarse.T) / 2
     coarse_inverse = approximate_inverse(coarse, members @ surplus)
 
+    inverse_diagonal = 1 / diagonal[:, None]
+
     def precondition(block: Floats) -> Floats:
-        return block / diagonal[:, None] + coarse_inverse(members @ block)[groups]
+        on_groups = coarse_inverse(members @ block)
+        result = np.empty(block.shape)
+
+        def combine(span: slice) -> None:
+            np.multiply(block[span], inverse_diagonal[span], out=result[span])
+            result[span] += on_groups.take(groups[span], axis=0)
+
+        by_rows(combine, result)
+        return result
 
     return precondition
 

@@ -3,12 +3,15 @@
 Errors are measured in the L norm, ‖x‖ = √(xᵀLx).
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats
 from ..core.errors import warn
 from ..core.tolerances import ROUNDING
+from .blocks import by_rows, column_products
 from .islands import IslandBasis
 from .laplacian import BlockMap, divide_or_zero, multiplier, safe_exponent, times_power_of_two
 from .preconditioner import approximate_inverse
@@ -91,8 +94,8 @@ def conjugate_gradients(
 ) -> Floats:
     """Returns x with A·x = b for each column b, within a relative `tolerance` in the A norm.
 
-    `apply` multiplies by A, and `precondition` by M⁻¹ ≈ A⁻¹. For a residual r, the squared error
-    is rᵀA⁻¹r, and is estimated as rᵀM⁻¹r.
+    `apply` multiplies by A, and `precondition` by M⁻¹ ≈ A⁻¹. Each returns a new array. For a
+    residual r, the squared error is rᵀA⁻¹r, and is estimated as rᵀM⁻¹r.
 
     SciPy's solver stops on ‖r‖, which says little about that error when the weights have many
     scales, and it would pay for a product once for each column.
@@ -104,6 +107,14 @@ def conjugate_gradients(
     initial_squared_error = squared_error
     # The error is only an estimate, so the aim is half the tolerance.
     target = (tolerance / 2) ** 2 * initial_squared_error
+
+    def advance(alpha: Floats, image: Floats, span: slice) -> None:
+        solution[span] += alpha * direction[span]
+        residual[span] -= alpha * image[span]
+
+    def turn(beta: Floats, preconditioned: Floats, span: slice) -> None:
+        direction[span] = preconditioned[span] + beta * direction[span]
+
     for _ in range(_MOST_ITERATIONS):
         # A column that has converged takes steps of length 0.
         is_active = squared_error > target
@@ -111,21 +122,17 @@ def conjugate_gradients(
             return solution
         image = apply(direction)
         alpha = divide_or_zero(squared_error * is_active, column_products(direction, image))
-        solution += alpha * direction
-        residual -= alpha * image
+        by_rows(partial(advance, alpha, image), solution)
+        del image
         preconditioned = precondition(residual)
         previous_squared_error = squared_error
         squared_error = column_products(residual, preconditioned)
         beta = divide_or_zero(squared_error * is_active, previous_squared_error)
-        direction = preconditioned + beta * direction
+        by_rows(partial(turn, beta, preconditioned), direction)
+        del preconditioned
     error = np.sqrt(divide_or_zero(squared_error, initial_squared_error).max())
     warn(
         f"the Laplacian solver did not converge in {_MOST_ITERATIONS} iterations: its relative "
         f"error is about {error:.2g}"
     )
     return solution
-
-
-def column_products(a: Floats, b: Floats) -> Floats:
-    """Returns the inner product of each column of `a` with the same column of `b`."""
-    return np.einsum("ij,ij->j", a, b)

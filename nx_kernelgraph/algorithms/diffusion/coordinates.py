@@ -42,8 +42,8 @@ def diffusion_map(
     t : float
         The steps of the walk. Each vector is multiplied by its value to this power.
     epsilon : float, optional
-        The relative error of each gap, 1 - value. By default the graph's own, which is 0 for
-        stored edges.
+        The relative error of each 1 - value. By default the graph's own, which is 0 for stored
+        edges.
     seed : int or random generator, optional
         The same seed gives the same result, on any number of threads.
 

@@ -19,7 +19,7 @@ from .walk import exact_step, step_terms, walk_eigenpairs
 _PILOT_ROWS = 64
 # Above this residual, a step of the walk leaves more noise than vector.
 _MOSTLY_NOISE = 0.7
-# Landmarks err by a few hundredths in a value. Below this one, that is small beside its gap.
+# Landmarks err by a few hundredths in a value. Below this one, that is small beside 1 - value.
 _SMALL_VALUE = 0.5
 
 

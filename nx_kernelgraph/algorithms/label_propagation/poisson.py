@@ -10,9 +10,10 @@ from scipy.sparse.csgraph import dijkstra
 from ...core.arrays import Bools, Floats, Ints, groups
 from ...core.memory import require_memory
 from ...core.tolerances import SMALLEST
+from ...linalg.blocks import column_products
 from ...linalg.laplacian import inverse_roots, multiplier, safe_exponent, scaled, times_power_of_two
 from ...linalg.preconditioner import approximate_inverse
-from ...linalg.solve import column_products, conjugate_gradients
+from ...linalg.solve import conjugate_gradients
 from ...linalg.sparse import at_rows, components, edges_where
 from ...multilevel.graph import NeighborGraph
 from ...multilevel.merging import attached
@@ -64,7 +65,7 @@ def poisson_classes(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.
 
 
 def _pieces(adjacency: csr_array, class_count: int, rng: np.random.Generator) -> Ints:
-    """Returns each node's piece: a connected set with no gap in it, and the outliers tied to it."""
+    """Returns each node's piece: a connected set with no weak cut, and the outliers tied to it."""
     if not adjacency.nnz:
         return np.arange(adjacency.shape[0])
     pieces = Outline(NeighborGraph.of_edges(adjacency), class_count, rng).pieces()

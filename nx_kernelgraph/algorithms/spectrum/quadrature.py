@@ -14,8 +14,8 @@ from scipy.sparse import csr_array, diags_array
 from ...core.arrays import Floats
 from ...core.progress import counted
 from ...core.tolerances import STANDARD_ERRORS
+from ...linalg.blocks import column_products
 from ...linalg.laplacian import inverse_roots, scaled
-from ...linalg.solve import column_products
 
 # The shares of epsilon for the number of steps, and for the number of random vectors. Both are
 # cheap, and so leave most of epsilon to the edges that a caller omits.
