@@ -72,6 +72,11 @@ class Dense:
         self.linked, self.isolated = np.flatnonzero(self.degrees), np.flatnonzero(self.degrees == 0)
         self.L = laplacian(self.W)
 
+    def eigenvalues(self, matrix):
+        """Ascending. The row of an isolated node is 0, and only adds the eigenvalue 0."""
+        of_linked = np.linalg.eigvalsh(matrix[np.ix_(self.linked, self.linked)])
+        return np.sort(np.r_[of_linked, np.zeros(len(self.isolated))])
+
     @cached_property
     def normalized(self):
         scales = np.zeros(self.n)
@@ -80,11 +85,11 @@ class Dense:
 
     @cached_property
     def spectrum(self):
-        return np.linalg.eigvalsh(self.normalized)
+        return self.eigenvalues(self.normalized)
 
     @cached_property
     def kernel_values(self):
-        return np.linalg.eigvalsh(self.W + np.eye(self.n))[::-1]
+        return 1 + self.eigenvalues(self.W)[::-1]
 
     @cached_property
     def components(self):

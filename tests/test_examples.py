@@ -74,8 +74,11 @@ def test_nested_and_rings(example, capsys):
     assert is_drawn("nested_and_rings.png")
 
 
-def test_paper_experiments(example, capsys):
+def test_paper_experiments(example, capsys, monkeypatch):
     script, rng = example("paper_experiments"), np.random.default_rng(0)
+    # The ranks between the first and the last only add points to the plot.
+    for name, (ranks, reported) in script.LOW_RANK.items():
+        monkeypatch.setitem(script.LOW_RANK, name, ([ranks[0], ranks[-1]], reported))
     lines = [f"word {' '.join(map(str, row))}" for row in rng.normal(size=(2400, 5))]
     Path("words.txt").write_text("\n".join(lines))
     script.main(every=8, words=script.words_from(["--glove", "words.txt"]))
