@@ -4,7 +4,7 @@
 - A call goes from `sampler.py` to the compiled `serving.py`, which takes one *group* of queries
   from the same leaf at a time (`group.py`). That leaf is their *home*.
 - `sums.py` estimates a group's sums, with `shells.py`, `guard.py` and `reach.py`. `moments.py`
-  adds several columns, and `pilot.py` sets how wary the guard is.
+  adds several columns, `precision.py` says when to stop, and `pilot.py` how wary the guard is.
 - `draws.py` and `edges.py` then sample by those estimates. `rejection.py` draws exactly.
 
 Here a *node* is one of the tree, and a *mass* is the sum of a query's terms over some points. A

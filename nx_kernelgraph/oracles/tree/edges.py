@@ -157,6 +157,7 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
     values = state.values
     stride = padded(state.width)
     passed = kept.passed
+    run = kept.run
     for r in range(state.height):
         if _passes_over(work, kept, state.rows[r], state.sums[r] / density):
             continue
@@ -171,21 +172,27 @@ def _keep_from_tile(work: Work, kept: Kept, density: float, weight: float) -> No
             chances = lanes.if_above(expected, HEAVY, lanes.add(expected, expected), expected)
             chances = lanes.if_above(chances, density, density, chances)
             shares = lanes.multiply(chances, 1 / density)
-            lanes.store(kept.run, 0, chances)
+            lanes.store(run, 0, chances)
             reached = lanes.running_total(shares)
             lanes.store(passed, 1, reached)
-            done = 0
-            while done < LANES:
-                # The sample passes over all the columns that stop short of its next target.
-                base = walk[0] - passed[done]
-                j = max(done, lanes.leading_below(reached, min(walk[1], 1) - base))
-                walk[0] = min(base + passed[j], 1)
-                done = j + 1
-                if j < LANES and pick(walk, min(kept.run[j] / density, 1), stream):
-                    i = kept.total[0]
+            # The walk is at base + passed[j] before column j. No search has to wait for that sum.
+            base = walk[0]
+            j = lanes.leading_below(reached, min(walk[1], 1) - base)
+            while j < LANES:
+                # The sample has passed over all the columns that stop short of its next target.
+                at = np.uint64(j)
+                position = min(max(base + passed[at], 0), 1)
+                share = min(run[at] / density, 1)
+                walk[0] = position
+                if pick(walk, share, stream):
+                    i = np.uint64(kept.total[0])
                     kept.total[0] += 1
-                    if i < kept.queries.size:
+                    if i < np.uint64(kept.queries.size):
                         kept.queries[i] = query
-                        kept.positions[i] = state.columns[first + j - r * stride]
-                        kept.weights[i] = values[first + j] * unit
-                        kept.chances[i] = kept.run[j]
+                        kept.positions[i] = state.columns[np.uint64(first + j - r * stride)]
+                        kept.weights[i] = values[np.uint64(first + j)] * unit
+                        kept.chances[i] = run[at]
+                if position + share >= 1:  # the walk has entered its next unit interval
+                    base -= 1
+                j = max(j + 1, lanes.leading_below(reached, min(walk[1], 1) - base))
+            walk[0] = min(max(base + passed[LANES], 0), 1)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiled.jit import inner
+from ...compiled.lanes import LANES
 from ...core.arrays import Floats, Ints
 from ...kernels.tiles import (
     OFFSET,
@@ -12,8 +13,11 @@ from ...kernels.tiles import (
     STRETCH,
     Points,
     Tile,
+    apply_profile,
     exponentiate,
-    fill_logs,
+    fill_from_panel,
+    finish_columns,
+    gather,
     narrowed,
     padded,
     set_query_scales,
@@ -37,6 +41,8 @@ _WIDTHS_FROM_ORIGIN = 256
 _WIDTH_LEVEL = 3
 #: A kernel that never falls has no width, but its queries must still fit float32.
 _FARTHEST_FROM_ORIGIN = 1e9
+#: A vector that reads a point with at most this many coordinates is mostly wasted.
+_FEW_COORDINATES = 4
 
 GROUP = np.dtype(
     [
@@ -58,7 +64,7 @@ GROUP = np.dtype(
         ("levels", "i8", SIDE),  # how far below 1 its tolerance lies
         ("guard_shares", "f8", SIDE),  # the share of its sum that the guard protects
         ("protected", "f8", SIDE),  # that share of a low estimate of the sum
-        ("gaps", "f4", SIDE),  # its distance from a box
+        ("distances", "f4", SIDE),  # its distance from a box
         ("totals", "f8", SIDE),
         ("variances", "f8", SIDE),
         ("guarded", "u1", SIDE),
@@ -76,6 +82,9 @@ GROUP = np.dtype(
         ("drawn", "i8", MOST_SHELLS),
         ("gains", "f8", MOST_SHELLS),
         ("partly_read", "u1", MOST_SHELLS),
+        # By column of a sample.
+        ("targets", "f8", SIDE),  # the weight of its shell before it
+        ("places", "i8", SIDE),  # the place of its node in `nodes`
         # By node of a shell.
         ("nodes", "i8", MOST_NODES),
         ("starts", "f8", MOST_NODES),  # the weight of its shell before this node
@@ -266,7 +275,7 @@ def evaluate_leaf(work: Work, queries: Queries, leaf: int) -> None:
     start = work.tree.links[leaf, START]
     state.width = 0
     add_columns(work, start, work.tree.links[leaf, STOP])
-    fill_logs(work.tile, work.points)
+    _fill_logs(work)
     if leaf == work.group.home:
         for r in range(state.height):
             own = queries.positions[work.group.first + state.rows[r]]
@@ -279,7 +288,7 @@ def evaluate_leaf(work: Work, queries: Queries, leaf: int) -> None:
 def evaluate_unread(work: Work, shell: int) -> None:
     """Fills the tile at its rows and columns of a shell, less the leaves that a query has read."""
     state = work.tile.state
-    fill_logs(work.tile, work.points)
+    _fill_logs(work)
     stride = padded(state.width)
     if work.group.partly_read[shell]:
         for j in range(state.width):
@@ -291,6 +300,35 @@ def evaluate_unread(work: Work, shell: int) -> None:
                 unread = work.masses[np.uint64(slot), np.uint64(state.rows[r])] == UNREAD
                 state.values[at] = state.values[at] if unread else np.float32(-np.inf)
     _finish(work)
+
+
+@inner
+def _fill_logs(work: Work) -> None:
+    """Fills the tile with log2 of the kernel, for the rows and columns that its state names."""
+    tile = work.tile
+    points = work.points
+    if tile.origin.size <= _FEW_COORDINATES and points.doubles.size:
+        _gather_by_coordinate(tile, points.doubles)
+    else:
+        gather(tile, points)
+    finish_columns(tile.state, points)
+    fill_from_panel(tile)
+    apply_profile(tile.state)
+
+
+@inner
+def _gather_by_coordinate(tile: Tile, points: Floats) -> None:
+    """Like `gather`, for points in tree order. It reads single numbers, and transposes nothing."""
+    state = tile.state
+    panel = tile.panel
+    scale = state.scale
+    for first in range(0, state.width, LANES):
+        block = np.uint64(first // LANES)
+        columns = state.columns[first : min(first + LANES, state.width)]
+        for c in range(np.uint64(tile.origin.size)):
+            origin = tile.origin[c]
+            for j in range(np.uint64(columns.size)):
+                panel[block, c, j] = narrowed((points[np.uint32(columns[j]), c] - origin) * scale)
 
 
 @inner

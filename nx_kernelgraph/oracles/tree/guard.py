@@ -127,15 +127,17 @@ def _choose_at_risk(work: Work, leaf: int) -> int:
     boxes = work.tree.boxes
     box = work.box
     for first in range(0, group.size, LANES):
-        gaps = lanes.full(0)
+        distances = lanes.full(0)
         for c in range(box.shape[1]):
             low = narrowed((boxes[leaf, LOW, c] - box[CENTRE, c]) * state.scale)
             high = narrowed((boxes[leaf, HIGH, c] - box[CENTRE, c]) * state.scale)
             at = lanes.load(work.sketched, c * SIDE + first)
             side = lanes.maximum(lanes.subtract(low, at), lanes.subtract(at, high))
             side = lanes.maximum(side, 0)
-            gaps = lanes.add(gaps, side) if state.manhattan else lanes.add_square(gaps, side)
-        lanes.store(group.gaps, first, gaps)
+            distances = (
+                lanes.add(distances, side) if state.manhattan else lanes.add_square(distances, side)
+            )
+        lanes.store(group.distances, first, distances)
     height = np.uint64(0)
     hidden = work.terms.hidden_levels[leaf]
     part = work.terms.node_parts[leaf]
@@ -145,6 +147,6 @@ def _choose_at_risk(work: Work, leaf: int) -> int:
         stretch = state.query_scales[STRETCH, q]
         offset = state.query_scales[OFFSET, q]
         reach = reach_at(work, group.levels[q] + hidden, leaf, stretch, offset)
-        height += np.uint64(counts & (group.gaps[q] < reach))
+        height += np.uint64(counts & (group.distances[q] < reach))
     state.height = height
     return state.height

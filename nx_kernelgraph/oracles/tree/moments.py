@@ -10,25 +10,24 @@ things to estimate.
   any ratio estimator (Cochran, Sampling Techniques, chapter 6). A control variate would let a huge
   value count at the shell's mean kernel, however far away it lies. So there is none.
 
+This file gathers the moments of the terms, and `precision.py` turns them into answers and errors.
 Each public step takes `work.moments`. Where that is None, the step compiles to nothing.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...compiled import lanes
-from ...compiled.jit import inner, raising, variable
+from ...compiled.jit import inner, raising
 from ...compiled.lanes import LANES
 from ...core.arrays import Bools, Floats
-from ...core.tolerances import NEGLIGIBLE, SURE_MEETINGS
-from ...kernels.tiles import BOOST, SIDE, on_a_cache_line, padded
+from ...kernels.tiles import SIDE, on_a_cache_line, padded
 from .group import MOST_SHELLS, WHOLE, Work
 from .partition import START, STOP
 
 #: numba's rewrites, which `raising` keeps, also drop the branch for an argument that is None.
-_unless_none = raising
+unless_none = raising
 
 #: The leaves that were read count as one more stratum, after the shells.
 READ_LEAVES = MOST_SHELLS
@@ -36,15 +35,8 @@ READ_LEAVES = MOST_SHELLS
 # The moments of a column, over the masses m for which the terms stand.
 #   For signed sums: Σ m·v, Σ m·|v|, and the variance of the first.
 #   For means: Σ m·v and Σ m·v²; then Σ m²·v² and Σ m²·v over the terms that were sampled.
-_MOMENTS = 4
-_SUM, _SIZE, _VARIANCE, _COVARIANCE = range(_MOMENTS)
-#: A local variance below this share of the squared mean is lost in the rounding of float32.
-_ROUNDING = 1e-5
-#: The first sample of a shell. Columns seldom do with less, and each round has a cost for each.
-_FIRST_SAMPLE = 2 * LANES
-#: The first samples may overstate a column's sum. The guard still vouches for this share of what it
-#: protected, since it bounds a leaf as if all its points lay at the nearest corner of its box.
-_GUARD_SLACK = 0.7
+MOMENTS = 4
+SUM, SIZE, VARIANCE, COVARIANCE = range(MOMENTS)
 
 
 class Values(NamedTuple):
@@ -54,7 +46,7 @@ class Values(NamedTuple):
     by_position: Floats
     #: [node, column]: the total of weight times value, for signed sums. Empty for means.
     by_node: Floats
-    #: By column: whether _SIZE is needed. It equals _SUM in a sum of values that have no sign.
+    #: By column: whether SIZE is needed. It equals SUM in a sum of values that have no sign.
     needs_size: Bools
     #: For signed sums, `Mixture.least_share`. For means, 1.
     least_share: float
@@ -91,65 +83,30 @@ def new_moments(values: Values, queries: int) -> Moments:
         shell_means=np.zeros(columns),
         panel=panels[0],
         size_panel=panels[1],
-        running=np.empty((READ_LEAVES + 1, SIDE, _MOMENTS, columns)),
-        totals=np.empty((_MOMENTS, columns)),
+        running=np.empty((READ_LEAVES + 1, SIDE, MOMENTS, columns)),
+        totals=np.empty((MOMENTS, columns)),
         answers=np.empty((queries, columns)),
         masses=np.empty(queries),
     )
 
 
-@_unless_none
+@unless_none
 def start_moments(work: Work, moments: Moments | None) -> None:
     """Prepares for a new group."""
     if moments is not None:
         _start(work)
 
 
-@_unless_none
+@unless_none
 def add_tile(work: Work, moments: Moments | None, stratum: int, done: int) -> None:
     """Adds the tile to the moments of its rows, after `done` points. With 0, a shell restarts."""
     if moments is not None:
         _add_tile(work, stratum, done)
 
 
-@_unless_none
-def first_sample(moments: Moments | None) -> int:
-    """Returns the size with which the sample of a shell starts."""
-    if moments is not None:
-        return variable(_FIRST_SAMPLE)
-    return variable(LANES)
-
-
-@_unless_none
-def least_share(moments: Moments | None) -> float:
-    """Returns the least share of a query's sum to which an error may have to be relative."""
-    if moments is not None:
-        return moments.values.least_share
-    return 1.0
-
-
-@_unless_none
-def set_guard_shares(work: Work, moments: Moments | None) -> None:
-    """Makes the guard protect each query's smallest column, as the first samples show it."""
-    if moments is not None:
-        _set_guard_shares(work)
-
-
-@_unless_none
-def needs_more(work: Work, moments: Moments | None, q: Any) -> bool:
-    """Returns whether query q needs more samples.
-
-    With `moments` it also notes the answers so far, and the variances in `group` become those of
-    the column that is least precise.
-    """
-    if moments is not None:
-        return _judge(work, np.int64(q))
-    group = work.group
-    return math.sqrt(group.variances[q]) > group.noise * max(group.totals[q], group.floors[q])
-
-
 @inner
-def _wants_means(work: Work) -> bool:
+def wants_means(work: Work) -> bool:
+    """Returns whether the columns are for means, and not for signed sums."""
     return work.moments.values.by_node.size == 0
 
 
@@ -158,7 +115,7 @@ def _start(work: Work) -> None:
     moments = work.moments
     for q in range(work.group.size):
         _clear(moments.running[READ_LEAVES, q])
-    if _wants_means(work):
+    if wants_means(work):
         start = work.tree.links[work.group.home, START]
         last = work.tree.links[work.group.home, STOP] - 1
         values = moments.values.by_position
@@ -170,7 +127,7 @@ def _start(work: Work) -> None:
 
 @inner
 def _clear(moments: Floats) -> None:
-    for moment in range(_MOMENTS):
+    for moment in range(MOMENTS):
         for c in range(np.uint64(moments.shape[1])):
             moments[moment, c] = 0
 
@@ -181,7 +138,7 @@ def _add_tile(work: Work, stratum: int, done: int) -> None:
     moments = work.moments
     is_shell = stratum != READ_LEAVES
     is_sampled = is_shell and work.group.drawn[stratum] != WHOLE
-    has_baseline = is_sampled and not _wants_means(work)
+    has_baseline = is_sampled and not wants_means(work)
     _fill_panels(work)
     if has_baseline:
         _set_shell_means(work, stratum)
@@ -210,7 +167,7 @@ def _fill_panels(work: Work) -> None:
     for c in range(columns):
         for at in range(c * SIDE, c * SIDE + state.width, LANES):
             v = lanes.load(moments.panel, at)
-            size = lanes.multiply(v, v) if _wants_means(work) else lanes.absolute(v)
+            size = lanes.multiply(v, v) if wants_means(work) else lanes.absolute(v)
             lanes.store(moments.size_panel, at, size)
 
 
@@ -239,14 +196,14 @@ def _add_row(work: Work, r: int, running: Floats, is_sampled: bool, has_baseline
         start = np.int64(c) * SIDE
         if is_sampled:
             total, squares = _sum_and_squares(row, baseline, moments.panel, start)
-            running[_SUM, c] += total * unit + baseline_sum * moments.shell_means[c]
-            running[_VARIANCE, c] += squares * unit * unit
+            running[SUM, c] += total * unit + baseline_sum * moments.shell_means[c]
+            running[VARIANCE, c] += squares * unit * unit
         else:
-            running[_SUM, c] += _dot(row, moments.panel, start) * unit
+            running[SUM, c] += _dot(row, moments.panel, start) * unit
         if moments.values.needs_size[c]:
-            running[_SIZE, c] += _dot(row, moments.size_panel, start) * unit
+            running[SIZE, c] += _dot(row, moments.size_panel, start) * unit
         if is_sampled and not has_baseline:
-            running[_COVARIANCE, c] += _dot_of_squares(row, moments.panel, start) * unit * unit
+            running[COVARIANCE, c] += _dot_of_squares(row, moments.panel, start) * unit * unit
 
 
 # The next three are separate loops, since AVX2's registers hold only two running vectors.
@@ -282,147 +239,3 @@ def _sum_and_squares(row: Floats, baseline: Any, panel: Floats, start: Any) -> t
         total = lanes.add(total, products)
         squares = lanes.add_square(squares, products)
     return lanes.total(total), lanes.total(squares)
-
-
-@inner
-def _scale_of(work: Work, shell: int, q: int) -> float:
-    """Returns the mass for which a sampled term of 1 stands, or 0 if the shell was read in full."""
-    count = work.group.counts[shell, q]
-    return 0.0 if count == WHOLE else work.group.weights[shell] / count
-
-
-@inner
-def _add_up_strata(work: Work, q: int) -> None:
-    """Fills `moments.totals` for query q."""
-    moments = work.moments
-    totals = moments.totals
-    columns = np.uint64(moments.centres.size)
-    for moment in range(_MOMENTS):
-        for c in range(columns):
-            totals[moment, c] = moments.running[READ_LEAVES, np.uint64(q), moment, c]
-    for shell in range(work.group.shells):
-        running = moments.running[np.uint64(shell), np.uint64(q)]
-        scale = _scale_of(work, shell, q)
-        factor = scale if scale > 0 else 1.0
-        for c in range(columns):
-            totals[_SUM, c] += factor * running[_SUM, c]
-            totals[_SIZE, c] += factor * running[_SIZE, c]
-            totals[_VARIANCE, c] += scale * scale * running[_VARIANCE, c]
-            totals[_COVARIANCE, c] += scale * scale * running[_COVARIANCE, c]
-    for c in range(columns):
-        if not moments.values.needs_size[c]:
-            totals[_SIZE, c] = totals[_SUM, c]
-
-
-@inner
-def _set_guard_shares(work: Work) -> None:
-    if _wants_means(work):
-        return
-    group = work.group
-    moments = work.moments
-    least = moments.values.least_share
-    for q in range(group.size):
-        _add_up_strata(work, q)
-        mass = group.read[q]
-        for shell in range(group.shells):
-            mass += group.shell_masses[shell, q]
-        smallest = np.inf
-        for c in range(moments.centres.size):
-            share = moments.totals[_SIZE, c] / mass
-            if share >= least:
-                smallest = min(smallest, share)
-        group.guard_shares[q] = smallest if smallest < np.inf else least
-
-
-@inner
-def _judge(work: Work, q: Any) -> bool:
-    work.moments.masses[work.group.first + q] = work.group.totals[q] / BOOST
-    _add_up_strata(work, q)
-    return _judge_means(work, q) if _wants_means(work) else _judge_sums(work, q)
-
-
-@inner
-def _judge_sums(work: Work, q: int) -> bool:
-    """A column is precise if its standard error is at most `group.noise` times its sum of sizes."""
-    group = work.group
-    moments = work.moments
-    totals = moments.totals
-    answers = moments.answers[group.first + q]
-    worst = -1
-    worst_error = group.noise
-    for c in range(answers.size):
-        size = totals[_SIZE, c]
-        if size < _GUARD_SLACK * group.protected[q]:
-            answers[c] = np.nan
-            continue
-        answers[c] = totals[_SUM, c] / BOOST
-        deviation = math.sqrt(totals[_VARIANCE, c])
-        if deviation > worst_error * size:
-            worst = c
-            worst_error = deviation / size
-    if worst < 0:
-        return False
-
-    group.variances[q] = totals[_VARIANCE, worst]
-    for shell in range(group.shells):
-        squares = moments.running[shell, q, _VARIANCE, worst]
-        group.shell_variances[shell, q] = _scale_of(work, shell, q) ** 2 * squares
-    return True
-
-
-@inner
-def _judge_means(work: Work, q: int) -> bool:
-    """A mean is precise if its standard error is at most `group.noise` times the local spread.
-
-    No standard error shows a rare value that the sample has missed. Points with the share s of the
-    mass move a mean by at most about √s spreads, by the Cauchy-Schwarz inequality. So the sample
-    must also be fine enough to meet any set whose share is `group.epsilon`, the error's square.
-    """
-    group = work.group
-    moments = work.moments
-    totals = moments.totals
-    answers = moments.answers[group.first + q]
-    mass = group.totals[q]
-    if mass <= NEGLIGIBLE * BOOST:
-        for c in range(answers.size):
-            answers[c] = np.nan
-        return False
-
-    sampled_mass = 0.0
-    squared_masses = 0.0
-    for shell in range(group.shells):
-        scale = _scale_of(work, shell, q)
-        sampled_mass += scale * group.sums[shell, q]
-        squared_masses += scale * scale * group.squares[shell, q]
-    # A typical sampled term stands for the mass squared_masses / sampled_mass.
-    is_coarse = SURE_MEETINGS * squared_masses > group.epsilon * mass * sampled_mass
-
-    worst = -1
-    worst_error = group.noise
-    for c in range(answers.size):
-        mean = totals[_SUM, c] / mass
-        answers[c] = moments.centres[c] + mean
-        spread = math.sqrt(max(totals[_SIZE, c] / mass - mean**2, _ROUNDING * mean**2))
-        deviation = math.sqrt(_scatter(totals, c, mean, squared_masses)) / mass
-        if deviation > worst_error * spread:
-            worst = c
-            worst_error = deviation / spread
-    if not is_coarse and worst < 0:
-        return False
-
-    group.variances[q] = 0
-    for shell in range(group.shells):
-        scatter = group.squares[shell, q]
-        if not is_coarse:
-            mean = totals[_SUM, worst] / mass
-            scatter = _scatter(moments.running[shell, q], worst, mean, scatter)
-        group.shell_variances[shell, q] = _scale_of(work, shell, q) ** 2 * scatter
-        group.variances[q] += group.shell_variances[shell, q]
-    return group.variances[q] > 0
-
-
-@inner
-def _scatter(moments: Floats, c: int, mean: float, squared_masses: float) -> float:
-    """Returns Σ m²·(v - mean)² for column c, given Σ m²."""
-    cross = 2 * mean * moments[_COVARIANCE, c]
-    return max(moments[_VARIANCE, c] - cross + mean**2 * squared_masses, 0.0)

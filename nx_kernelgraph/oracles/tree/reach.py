@@ -44,9 +44,9 @@ def is_within_reach(work: Work, node: int, level: int) -> bool:
     boxes = work.tree.boxes
     box = work.box
     state = work.tile.state
-    gap = 0.0
+    distance = 0.0
     for c in range(box.shape[1]):
         side = max(boxes[node, LOW, c] - box[HIGH, c], box[LOW, c] - boxes[node, HIGH, c])
         side = max(side, 0.0) * state.scale
-        gap += side if state.manhattan else side * side
-    return gap < reach_at(work, level, node, work.group.stretch, work.group.offset)
+        distance += side if state.manhattan else side * side
+    return distance < reach_at(work, level, node, work.group.stretch, work.group.offset)

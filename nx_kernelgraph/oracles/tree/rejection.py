@@ -51,11 +51,11 @@ def draw_by_rejection(
         batch = max(1, np.searchsorted(np.cumsum(tries), _PROPOSALS))
         draws = np.repeat(waiting[:batch], tries[:batch])
         asker = owners[draws]
-        cell = np.searchsorted(ends, np.append(0, ends)[first[asker]] + rng.random(len(draws)))
-        cell = np.clip(cell, first[asker], first[asker + 1] - 1)
-        proposed = index.order[rng.integers(starts[cell], stops[cell])]
+        stratum = np.searchsorted(ends, np.append(0, ends)[first[asker]] + rng.random(len(draws)))
+        stratum = np.clip(stratum, first[asker], first[asker + 1] - 1)
+        proposed = index.order[rng.integers(starts[stratum], stops[stratum])]
         weights = matrix.pairs(rows[asker], proposed) * (proposed != rows[asker])
-        accepted = np.flatnonzero(rng.random(len(draws)) * bounds[cell] < weights)
+        accepted = np.flatnonzero(rng.random(len(draws)) * bounds[stratum] < weights)
         served, earliest = np.unique(draws[accepted], return_index=True)
         drawn[served] = proposed[accepted[earliest]]
         waiting = waiting[drawn[waiting] == NO_NEIGHBOR]
@@ -76,10 +76,10 @@ def _cover(
     while query.size:
         at = sketched[query]
         sides = np.maximum(np.maximum(boxes[node, LOW] - at, at - boxes[node, HIGH]), 0)
-        gaps = _SLACK * lengths(sides / matrix.bandwidth, matrix.kernel.metric)
+        distances = _SLACK * lengths(sides / matrix.bandwidth, matrix.kernel.metric)
         near = matrix.scales
         far = index.node_scales
-        bounds = matrix.at(gaps, near and near[rows[query]], far and far[node])
+        bounds = matrix.at(distances, near and near[rows[query]], far and far[node])
         coarse = bounds * (links[node, STOP] - links[node, START]) > _FINENESS * degrees[query]
         split = coarse & (links[node, CHILD] > 0) & (opened[query] < _MOST_OPENED)
         stays = ~split & (bounds > 0)

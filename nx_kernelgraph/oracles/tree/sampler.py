@@ -115,7 +115,7 @@ class _Task:
                 break
             room = int(kept.total[0])
         used = slice(kept.total[0])
-        ends = kept.queries[used], self.index.order[kept.positions[used]]
+        ends = kept.queries[used], self.index.order.take(kept.positions[used])
         return RowSample(*ends, kept.weights[used].copy(), kept.chances[used].copy())
 
 
@@ -249,9 +249,9 @@ class TreeSampler(Sampler):
             moments = task.answer(span, key, new_moments(values, span.stop - span.start), tolerance)
             return moments.answers, moments.masses
 
-        pieces = self._spread(work, self._units(task.homes), "sums")
+        results = self._spread(work, self._units(task.homes), "sums")
         answers, masses = (
-            put_back(np.concatenate(part), order) for part in zip(*pieces, strict=True)
+            put_back(np.concatenate(part), order) for part in zip(*results, strict=True)
         )
         answers[self._is_too_small(masses) | has_extreme_scale(queries)] = np.nan
         return answers
@@ -266,9 +266,9 @@ class TreeSampler(Sampler):
             places, columns, terms, chances = task.kept(span, rates, draws, key, room=2 * draws)
             return order[span][places], columns, terms / chances
 
-        pieces = self._spread(work, self._units(task.homes), "sampling edges")
+        results = self._spread(work, self._units(task.homes), "sampling edges")
         is_left = put_back(self._is_too_small(sums), order) | has_extreme_scale(queries)
-        entries = tuple(map(np.concatenate, zip(*pieces, strict=True)))
+        entries = tuple(map(np.concatenate, zip(*results, strict=True)))
         return self._as_shares(entries, is_left, queries, weights)
 
     def neighbors(self, rows: Ints, rng: np.random.Generator, exact: bool) -> Ints:
@@ -289,14 +289,17 @@ class TreeSampler(Sampler):
             return []
         index = self._index
         key = new_key(rng)
-        order = np.argsort(index.position[rows])
-        rows = rows[order].astype(np.int32)
-        rates = rates[order]
-        task = self._task(self._terms(parts=parts), index.position[rows], _LEAST_QUOTA / rates)
+        positions = index.position.take(rows)
+        order = np.argsort(positions, kind="stable")  # which is quick if they are in order
+        rows = rows.take(order).astype(np.int32)
+        rates = rates.take(order)
+        # A row never holds its own node. So parts of one node each need no masking.
+        terms = self._unweighted if np.bincount(parts).max() == 1 else self._terms(parts=parts)
+        task = self._task(terms, positions.take(order), _LEAST_QUOTA / rates)
 
         def work(span: slice) -> RowSample:
             sample = task.kept(span, rates, quota, key, _FIRST_ROOM)
-            return sample._replace(rows=rows[span][sample.rows])
+            return sample._replace(rows=rows[span].take(sample.rows))
 
         return self._spread(work, self._units(task.homes), "sampling edges")
 
@@ -334,8 +337,8 @@ class TreeSampler(Sampler):
             stream = np.random.default_rng([key, span.start])
             return draw_by_rejection(index, matrix, rows[span], degrees[span], owners, stream)
 
-        pieces = self._spread(work, spans(len(rows), _REJECTED_ROWS), "neighbours")
-        return np.concatenate([np.empty(0, np.int64), *pieces])
+        results = self._spread(work, spans(len(rows), _REJECTED_ROWS), "neighbours")
+        return np.concatenate([np.empty(0, np.int64), *results])
 
     def _row_sums(self, terms: Terms, rows: Ints, floor: Floats | float, title: str) -> Floats:
         """Returns the sums of `terms` at nodes. Those that tiles cannot resolve are exact."""

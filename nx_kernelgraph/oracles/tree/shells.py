@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...compiled.jit import inner
+from ...compiled.lanes import prefetch
 from ...compiled.streams import uniform
 from ...kernels.tiles import SIDE
 from .group import MOST_NODES, MOST_SHELLS, Work, add_columns, adds_nothing
@@ -24,6 +25,7 @@ _HEAVIEST = 4
 _SPARE_SHELLS = MOST_SHELLS - 26
 #: No other step spreads its multiples more evenly over the unit interval.
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_GOLDEN_STEPS = _GOLDEN * np.arange(SIDE + 1) % 1
 
 
 @inner
@@ -125,24 +127,37 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
     state = work.tile.state
     links = work.tree.links
     state.width = min(count, SIDE)
+    width = np.uint64(state.width)
     phase = group.phases[shell]
-    first = np.uint64(group.bounds[shell])
-    stop = np.uint64(group.bounds[shell + 1])
-    for j in range(state.width):
-        phase += _GOLDEN
-        phase -= np.floor(phase)
-        target = phase * group.weights[shell]
-        at = first
-        for i in range(first + np.uint64(1), stop):  # few nodes: counting beats a search's branches
-            at += np.uint64(group.starts[i] <= target)
-        node = np.uint64(group.nodes[at])
-        target = target - group.starts[at]
-        if work.terms.weights.size:
-            state.columns[j] = _weighted_position(work, group.nodes[at], target)
+    weight = group.weights[shell]
+    first = group.bounds[shell]
+    for j in range(width):
+        turns = phase + _GOLDEN_STEPS[j]
+        group.targets[j] = (turns - np.floor(turns)) * weight
+        group.places[j] = first
+        state.log_weights[j] = 0
+    turns = phase + _GOLDEN_STEPS[width]
+    group.phases[shell] = turns - np.floor(turns)
+
+    # A shell has few nodes. To count those before each target takes vectors, and no branches.
+    for i in range(first + 1, group.bounds[shell + 1]):
+        start = group.starts[i]
+        for j in range(width):
+            group.places[j] += start <= group.targets[j]
+
+    is_weighted = work.terms.weights.size > 0
+    points = work.points.doubles
+    is_in_tree_order = work.points.rows.size == 0
+    for j in range(width):
+        place = np.uint64(group.places[j])
+        node = np.uint64(group.nodes[place])
+        target = group.targets[j] - group.starts[place]
+        if is_weighted:
+            state.columns[j] = _weighted_position(work, group.nodes[place], target)
         else:
             state.columns[j] = min(links[node, START] + int(target), links[node, STOP] - 1)
-        state.log_weights[j] = 0
-    group.phases[shell] = phase
+        if is_in_tree_order:
+            prefetch(points, state.columns[j] * points.shape[1])
 
 
 @inner

@@ -7,14 +7,8 @@ import numpy as np
 from ...compiled.jit import inner
 from .group import WHOLE, Queries, Work, adds_nothing, evaluate_unread, start_group
 from .guard import choose_guarded, guard, read_leaf
-from .moments import (
-    add_tile,
-    first_sample,
-    least_share,
-    needs_more,
-    set_guard_shares,
-    start_moments,
-)
+from .moments import add_tile, start_moments
+from .precision import first_sample, least_share, needs_more, set_guard_shares
 from .reach import level_of
 from .shells import find_shells, next_columns, sample_columns
 
