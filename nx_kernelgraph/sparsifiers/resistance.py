@@ -9,12 +9,14 @@ The *quota* of a node or a cluster is the number of edges that it is to keep acr
 *rate* is quota / cut. An edge uv is kept about w(uv)·(rate u + rate v) times, and at most once.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.threads import run
-from ..core.tolerances import SMALLEST, SURE_MEETINGS
+from ..core.tolerances import SMALLEST, STANDARD_ERRORS_WHEN_STOPPING, SURE_MEETINGS
 from ..linalg.sparse import followed
 from ..oracles.protocol import EdgeSampler, keep_chance
 from .assembly import to_matrix
@@ -42,10 +44,24 @@ _COVERED = 0.7
 _ERROR_GROWTH = 0.75
 # A lower bound on a cut makes each of its rows cheaper to measure. So in a large cluster every so
 # many rows come first, and each pass gives the next a better bound.
-_COARSE_STRIDE = 4096
-_FINE_STRIDE = 256
+_STRIDES = (4096, 256)
 # The rows that are not sampled anew carry at most this share of a cut, far below any epsilon.
 _IGNORED_SHARE = 1e-3
+
+
+class _Totals(NamedTuple):
+    """For each cluster: the number of its members, the sum of their degrees, their lowest rate."""
+
+    sizes: Floats
+    volumes: Floats
+    lowest_rates: Floats
+
+    def joined(self, new_cluster_of: Ints, count: int) -> "_Totals":
+        """Returns the totals of `count` new clusters, which the present ones join."""
+        lowest_rates = np.full(count, np.inf)
+        np.minimum.at(lowest_rates, new_cluster_of, self.lowest_rates)
+        sizes = np.bincount(new_cluster_of, self.sizes)
+        return _Totals(sizes, np.bincount(new_cluster_of, self.volumes), lowest_rates)
 
 
 def sample_by_resistance(oracle: EdgeSampler, budget: int, rng: np.random.Generator) -> csr_array:
@@ -115,6 +131,7 @@ def _cover_weak_cuts(
         coordinates = smoothed_coordinates(batches, count, rng)
         discount_bridges(batches, coordinates)
     partners = Boundaries.of(batches, clusters, count).partners
+    totals = _Totals(np.ones(count), degrees, rates)
     root = int(np.argmax(degrees))
     while True:
         partners[root] = root
@@ -122,24 +139,25 @@ def _cover_weak_cuts(
         if new_count in (1, count):
             return
         count = new_count
-        clusters = new_cluster_of[clusters]
+        clusters = new_cluster_of.take(clusters)
         boundaries = Boundaries.of(batches, clusters, count)
         partners = boundaries.partners  # `add` keeps this array up to date
-        sizes = np.bincount(clusters)
-        quotas = node_quota * np.clip(sizes / _MEMBERS_A_QUOTA, 1, _LARGEST_CLUSTER_QUOTA)
+        totals = totals.joined(new_cluster_of, count)
+        quotas = node_quota * np.clip(totals.sizes / _MEMBERS_A_QUOTA, 1, _LARGEST_CLUSTER_QUOTA)
 
         # A cluster that did not grow had its turn in an earlier round, unless it was the root.
         is_due = np.bincount(new_cluster_of) > 1
         is_due[new_cluster_of[root]] = True
-        root = int(np.argmax(sizes))
+        root = int(np.argmax(totals.sizes))
         is_due[root] = False
-        is_weak = is_due & _is_weak(boundaries, clusters, degrees, rates, quotas)
+        is_weak = is_due & _is_weak(boundaries, totals, quotas)
         if not is_weak.any():
             continue
 
         heaviest_edges = np.exp2(boundaries.log_weights, dtype=float)
-        rows, cuts = _measure_cuts(oracle, clusters, is_weak, heaviest_edges)
-        new_rates = _rates(quotas, cuts)[clusters]
+        rows, cuts = _measure_cuts(oracle, clusters, totals.sizes, is_weak, heaviest_edges)
+        cluster_rates = _rates(quotas, cuts)
+        new_rates = cluster_rates.take(clusters)
         _drop_resampled(batches, clusters, new_rates, rates)
         offers = oracle.sample_rows(rows, new_rates[rows], clusters, node_quota, rng)
         new_batches = accept_offers(offers, new_rates, rates)
@@ -147,44 +165,63 @@ def _cover_weak_cuts(
         boundaries.add(new_batches, clusters)
         batches += new_batches
         rates = np.maximum(rates, new_rates)
+        np.maximum(totals.lowest_rates, cluster_rates, out=totals.lowest_rates)
 
 
-def _is_weak(
-    boundaries: Boundaries, clusters: Ints, degrees: Floats, rates: Floats, quotas: Floats
-) -> Bools:
+def _is_weak(boundaries: Boundaries, totals: _Totals, quotas: Floats) -> Bools:
     """Returns whether each cluster has a cut below half its volume that is too noisy in the sample.
 
     At the rate r, a cut c is sampled by about c·r edges. Only the u of them that were uncertain
     add noise, so its relative error is √u / (c·r). A quota of q equal edges would leave 1/√q. So
     the cut is too noisy if c·r < √(q·u), unless it has its quota already.
     """
-    volumes = np.bincount(clusters, degrees)
     # A cut is well covered only if even the member with the lowest rate would see all of it.
-    lowest_rates = np.full(len(quotas), np.inf)
-    np.minimum.at(lowest_rates, clusters, rates)
+    lowest_rates = totals.lowest_rates
     enough = _COVERED * quotas
     with np.errstate(over="ignore", invalid="ignore"):
         edges = boundaries.cuts * lowest_rates
         # A few more uncertain edges may exist than the sample met.
         uncertain_edges = boundaries.uncertain_cuts * lowest_rates + SURE_MEETINGS
         is_noisy = edges < np.minimum(enough, np.sqrt(enough * uncertain_edges))
-    return is_noisy & (boundaries.cuts < volumes / 2)
+    return is_noisy & (boundaries.cuts < totals.volumes / 2)
 
 
 def _measure_cuts(
-    oracle: EdgeSampler, clusters: Ints, is_weak: Bools, lower_bounds: Floats
+    oracle: EdgeSampler, clusters: Ints, sizes: Floats, is_weak: Bools, lower_bounds: Floats
 ) -> tuple[Ints, Floats]:
     """Returns the rows that carry the weak clusters' cuts, and each cut, or 0 if it is not weak."""
-    rows = np.flatnonzero(is_weak[clusters])
-    sizes = np.bincount(clusters)
-    in_large_clusters = rows[sizes[clusters[rows]] > _FINE_STRIDE]
-    cuts = lower_bounds
-    for asked in (in_large_clusters[::_COARSE_STRIDE], in_large_clusters[::_FINE_STRIDE], rows):
-        floors = (cuts / sizes**_ERROR_GROWTH)[clusters[asked]]
-        row_cuts = oracle.cut_sums(clusters, asked, floors) if asked.size else np.empty(0)
-        cuts = np.maximum(cuts, np.bincount(clusters[asked], row_cuts, len(is_weak)))
-    mean_row_cuts = (cuts / sizes)[clusters[rows]]
-    return rows[row_cuts > _IGNORED_SHARE * mean_row_cuts], cuts * is_weak
+
+    def row_cuts_of(asked: Ints, bounds: Floats) -> Floats:
+        floors = bounds / sizes**_ERROR_GROWTH
+        return oracle.cut_sums(clusters, asked, floors.take(clusters.take(asked)))
+
+    rows = np.flatnonzero(is_weak.take(clusters))
+    owners = clusters.take(rows)
+    in_large_clusters = rows[(sizes > _STRIDES[-1]).take(owners)]
+    likely_bounds = lower_bounds
+    for stride in _STRIDES if in_large_clusters.size else ():
+        asked = in_large_clusters[::stride]
+        row_cuts = row_cuts_of(asked, likely_bounds)
+        found = _low_totals(row_cuts, clusters[asked], len(sizes), stride)
+        likely_bounds = np.maximum(likely_bounds, found)
+
+    row_cuts = row_cuts_of(rows, likely_bounds)
+    cuts = np.maximum(lower_bounds, np.bincount(owners, row_cuts, len(sizes)))
+    is_carrier = row_cuts > (_IGNORED_SHARE * cuts / sizes).take(owners)
+    return rows[is_carrier], cuts * is_weak
+
+
+def _low_totals(values: Floats, owners: Ints, count: int, stride: int) -> Floats:
+    """Returns a low estimate of each of `count` clusters' totals, from every `stride`-th value.
+
+    A sample x gives the estimate stride·Σx, with a standard error of at most about stride·√Σx².
+    Where a few values make up the sample, all that is sure is that the total is at least Σx.
+    """
+    sums = np.bincount(owners, values, count)
+    shares = values / np.maximum(sums, SMALLEST)[owners]  # the values' own squares could underflow
+    relative_errors = np.sqrt(np.bincount(owners, shares**2, count))
+    factors = stride * (1 - STANDARD_ERRORS_WHEN_STOPPING * relative_errors)
+    return sums * np.where(sums > SMALLEST, np.maximum(factors, 1), 1)
 
 
 def _drop_resampled(batches: list[Edges], clusters: Ints, rates: Floats, old_rates: Floats) -> None:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 import nx_kernelgraph as kg
 from nx_kernelgraph.oracles.protocol import RowSample
 from nx_kernelgraph.sparsifiers.offers import accept_offers
+from nx_kernelgraph.sparsifiers.resistance import _low_totals
 
 N = 2200
 
@@ -166,3 +167,13 @@ def test_rows_that_share_a_light_candidate_do_not_outweigh_its_degree():
     assert kept_in.weights.sum() < degrees[0] / 3
     means = inward.chances * kept_in.weights + outward.chances * kept_out.weights
     np.testing.assert_allclose(means, weights)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-250])
+def test_a_cut_is_extrapolated_only_from_rows_that_share_it(unit):
+    even = np.ones(400)
+    lopsided = np.append(1000, np.ones(399))
+    values = unit * np.concatenate([even, lopsided, np.zeros(400)])
+    totals = _low_totals(values, np.repeat([0, 1, 2], 400), 4, stride=256) / unit
+    assert 0.8 * 256 * 400 < totals[0] < 256 * 400
+    np.testing.assert_allclose(totals[1:], [lopsided.sum(), 0, 0])
