@@ -28,7 +28,7 @@ _CAP_SHARE = 0.25
 #: as widely. An entry counts as proof from a tenth of that.
 _LACKING_SHARE = 0.5
 _WIDENING = 4
-#: A descent costs about two probes, and saves a half at most. So it pays only beyond this many.
+#: A descent costs a few probes, and saves a half at most. So it pays only beyond this many.
 _PROBES_OF_A_DESCENT = 5
 #: To move a point by this share of its bandwidth changes no weight by more than about 0.1%.
 _BLUR = 1e-4

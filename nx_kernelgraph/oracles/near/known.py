@@ -4,26 +4,32 @@ An outlier's heaviest edges often lead to points that count it as a neighbour, a
 count itself. So a row takes the edges of the table from both their ends.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...compiled.jit import jit
+from ...compiled.jit import inner, jit
 from ...compiled.lanes import LANES, prefetch
 from ...compiled.reference import by_reference
-from ...core.arrays import Floats, Ints, spans
+from ...core.arrays import Bools, Floats, Ints, spans
 from ...core.threads import run
 from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
 from ...kernels.pairs import distance, distances_between, fetch
-from ...kernels.tiles import Points
+from ...kernels.tiles import OFFSET, STRETCH, Points
 from ...neighbors.table import Neighborhoods
 from ...neighbors.terms import Known
 
 #: The entries of this many rows, as float64, stay in the processor's cache.
 _STRIP_ROWS = 2048
-#: A descent asks only the nearest neighbours. All 31 take twice as long, and find a third more.
-_ASKED = 12
-#: The places of a hash table for one point's candidates, which stays in the cache.
-_PLACES = 2**12
+#: The edges that a row knows. Its last lane is left for the point's own copies.
+_WIDTH = LANES - 1
+#: A row with a shorter reach reads its cells in less time than a descent would save.
+_REACH_OF_A_DESCENT = 2.5
+#: This many descents take up to about 0.1 s.
+_DESCENTS_A_UNIT = 512
+#: The buckets of a hash table for the points that one descent meets, which stays in the cache.
+_BUCKETS = 2**13
 #: A point arrives from memory in the time of this many distances.
 _AHEAD = 8
 
@@ -33,7 +39,7 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
     assert matrix.scales is not None
     cells = neighborhoods.cells
     (firsts, places, counts) = neighborhoods.copies
-    table = neighborhoods.table(LANES - 1)
+    table = neighborhoods.table(_WIDTH)
     in_order = places[cells.order]
     scales = matrix.scales[firsts]
     position = cells.position[firsts]
@@ -63,107 +69,192 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
         _add(*edges, columns, logs)
     # No edge beyond the table outweighs the factor that its own end gives to the last one in it.
     bounds = matrix.root(scales.seen(table.distances[:, -1], 1.0))[in_order]
-    totals = np.exp2(logs).sum(axis=1, dtype=float) + (counts[in_order] - 1)
-    risks = np.sqrt(np.maximum(bounds, SMALLEST) / np.maximum(totals, SMALLEST))
+    risks = np.sqrt(np.maximum(bounds, SMALLEST) / _totals(logs, counts[in_order]))
     return Known(columns, logs, risks / np.median(risks))
 
 
 def descended(known: Known, matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
-    """Returns `known` with the neighbours' neighbours that belong in the table.
+    """Returns `known` with the heavier edges that lie a few steps along its own.
 
-    This is one round of neighbour descent (Dong, Charikar and Li). Most wrong degrees lack one
-    heavy edge, which lies in an unlikely cell. This finds about half of those, for some hundred
-    distances a row. Only the riskier half of the rows take part.
+    This is neighbour descent (Dong, Charikar and Li), by weight in place of distance. Most wrong
+    degrees are small, and lack one edge to a point of a wide bandwidth in an unlikely cell. That
+    point is seldom among the nearest. The descent finds half of those edges, for about a thousand
+    distances a row. Only the rows that would read many cells take part.
     """
     assert matrix.scales is not None
-    cells = neighborhoods.cells
-    (firsts, places, counts) = neighborhoods.copies
-    table = neighborhoods.table(LANES - 1)
     scales = matrix.scales
-    columns = known.columns.copy()
-    logs = known.logs.copy()
-    points = Points.of(matrix, firsts.astype(np.int32))
-    asking = cells.order[known.reaches >= 1]
-    scale = matrix.scale
+    order = neighborhoods.cells.order
+    (_, places, counts) = neighborhoods.copies
+    counts = counts[places[order]]
+    points = Points.of(matrix, order)
     manhattan = matrix.kernel.metric == "manhattan"
-    limits = (table.distances[:, -1] * scale) ** (1 if manhattan else 2)
+    asking = np.flatnonzero(known.reaches >= _REACH_OF_A_DESCENT)
 
     def descend(span: slice) -> tuple[Ints, Ints, Floats]:
-        own = places[asking[span]]
-        seen = np.full(_PLACES, -1)
-        pairs = np.empty((2, len(own) * _ASKED * LANES), np.int32)
-        count, tried = _two_steps(points, scale, manhattan, table.columns, own, limits, seen, pairs)
+        own = asking[span]
+        found = known.columns[own]
+        tried = _descend(
+            points, matrix.scale, manhattan, known.columns, own, found, _Descent.empty()
+        )
         matrix.evaluations.add(tried)
-        us, vs = firsts[pairs[:, :count]]
-        distances = distances_between(matrix, us, matrix, vs) / matrix.bandwidth
-        return us, vs, matrix.at(distances, scales[us], scales[vs])
+        lines, lanes = np.nonzero(found != known.columns[own])
+        us = own[lines].astype(np.int32)
+        vs = found[lines, lanes]
+        distances = distances_between(matrix, order[us], matrix, order[vs]) / matrix.bandwidth
+        return us, vs, matrix.at(distances, scales[order[us]], scales[order[vs]])
 
-    for us, vs, weights in run(descend, spans(len(asking), _STRIP_ROWS), "neighbours"):
+    columns = known.columns.copy()
+    logs = known.logs.copy()
+    for us, vs, weights in run(descend, spans(len(asking), _DESCENTS_A_UNIT), "neighbours"):
         for near, far in (us, vs), (vs, us):
             with np.errstate(divide="ignore"):
-                terms = np.log2(weights * counts[places[far]])
-            _add(cells.position[near], cells.position[far], terms, columns, logs)
-    return Known(columns, logs, known.reaches)
+                terms = np.log2(weights * counts[far]).astype(np.float32)
+            _add(near, far, terms, columns, logs)
+
+    reaches = known.reaches.copy()
+    before = _totals(known.logs[asking], counts[asking])
+    reaches[asking] *= np.sqrt(before / _totals(logs[asking], counts[asking]))
+    return Known(columns, logs, reaches)
+
+
+def _totals(logs: Floats, counts: Ints) -> Floats:
+    """Returns the known part of each degree, for points with so many copies. It is never 0."""
+    return np.maximum(np.exp2(logs).sum(axis=1, dtype=float) + (counts - 1), SMALLEST)
+
+
+class _Descent(NamedTuple):
+    """The working memory of one row's descent."""
+
+    #: By lane of the row: the length of its edge, and whether that edge has been followed.
+    lengths: Floats
+    is_followed: Bools
+    #: The points that one round has met for the first time.
+    candidates: Ints
+    #: A hash table of the points that have been met. A collision only repeats a distance.
+    met: Ints
+
+    @classmethod
+    def empty(cls) -> "_Descent":
+        candidates = np.empty(_WIDTH * LANES, np.int32)
+        return cls(np.empty(_WIDTH), np.empty(_WIDTH, bool), candidates, np.full(_BUCKETS, -1))
 
 
 @jit
-def _two_steps(
+def _descend(
     source: Points,
     scale: float,
     manhattan: bool,
-    neighbors: Ints,
+    edges: Ints,
     own: Ints,
-    limits: Floats,
-    seen: Ints,
-    pairs: Ints,
-) -> tuple[int, int]:
-    """Writes the pairs two steps apart that lie within either end's limit into `pairs`.
+    found: Ints,
+    memory: _Descent,
+) -> int:
+    """Improves the edges `found` of the points `own`, and returns the number of distances taken.
 
-    Returns their number, and that of the distances taken. A candidate is always written, and
-    kept by advancing the count, which is quicker than a branch.
+    In each round a row follows its new edges, and looks at the `edges` of their far ends. One of
+    those replaces the row's longest edge if it is shorter, as `_length` measures it.
     """
     points = by_reference(source)
-    count = 0
+    lengths, is_followed, candidates, met = memory
     tried = 0
-    for line, u in enumerate(own):
-        key = line * len(neighbors)
-        first = count
-        last = count
-        for v in neighbors[u]:
-            seen[v % _PLACES] = key + v
-            prefetch(neighbors, v * neighbors.shape[1])
-        for v in neighbors[u, :_ASKED]:
-            for w in neighbors[v]:
-                pairs[1, last] = w
-                prefetch(points.rows, w)
-                prefetch(limits, w)
-                last += (w != u) & (seen[w % _PLACES] != key + w)
-                seen[w % _PLACES] = key + w
-        for i in range(first, last):
-            fetch(points, points.rows[pairs[1, min(i + _AHEAD, last - 1)]])
-            w = pairs[1, i]
-            apart = distance(points, points.rows[u], points, points.rows[w], scale, manhattan)
-            pairs[0, count] = u
-            pairs[1, count] = w
-            count += apart < max(limits[u], limits[w])
-        tried += last - first
-    return count, tried
+    for line in range(own.size):
+        u = own[line]
+        row = found[line]
+        key = line * len(edges)
+        met[u % _BUCKETS] = key + u
+        for j in range(_WIDTH):
+            met[row[j] % _BUCKETS] = key + row[j]
+            prefetch(edges, row[j] * LANES)
+            prefetch(edges, row[j] * LANES + LANES // 2)
+            lengths[j] = _length(points, u, row[j], scale, manhattan)
+            is_followed[j] = False
+        worst = _place_of_largest(lengths)
+        tried += _WIDTH
+
+        count = _follow(edges, row, key, memory)
+        while count:
+            for i in range(count):
+                later = candidates[min(i + 2 * _AHEAD, count - 1)]
+                prefetch(points.rows, later)
+                prefetch(points.scales, 2 * later)
+                fetch(points, points.rows[candidates[min(i + _AHEAD, count - 1)]])
+                v = candidates[i]
+                length = _length(points, u, v, scale, manhattan)
+                if length < lengths[worst] and v != u and not _has(row, v):
+                    row[worst] = v
+                    lengths[worst] = length
+                    is_followed[worst] = False
+                    worst = _place_of_largest(lengths)
+            tried += count
+            count = _follow(edges, row, key, memory)
+    return tried
+
+
+@inner
+def _follow(edges: Ints, row: Ints, key: int, memory: _Descent) -> int:
+    """Writes the unmet points beyond the row's new edges as candidates, and returns their number.
+
+    A point is always written, and kept by advancing the count, which is quicker than a branch.
+    """
+    _, is_followed, candidates, met = memory
+    count = 0
+    for j in range(_WIDTH):
+        if not is_followed[j]:
+            is_followed[j] = True
+            for k in range(_WIDTH):
+                v = np.uint32(edges[row[j], k])
+                candidates[count] = v
+                count += met[v % _BUCKETS] != key + v
+                met[v % _BUCKETS] = key + v
+    return count
+
+
+@inner
+def _length(points: Points, u: int, v: int, scale: float, manhattan: bool) -> float:
+    """Returns an edge's length as its ends see it: the sum of max(d² - r², 0) / h² over both.
+
+    That orders the Gaussian's weights exactly, and those of other kernels roughly.
+    """
+    apart = distance(points, points.rows[u], points, points.rows[v], scale, manhattan)
+    square = apart * apart if manhattan else apart
+    scales = points.scales
+    from_u = max(square - scales[u, OFFSET], 0) * scales[u, STRETCH]
+    from_v = max(square - scales[v, OFFSET], 0) * scales[v, STRETCH]
+    return from_u + from_v
+
+
+@inner
+def _place_of_largest(values: Floats) -> int:
+    place = 0
+    for j in range(values.size):
+        if values[j] > values[place]:
+            place = j
+    return place
+
+
+@inner
+def _has(row: Ints, v: int) -> bool:
+    is_there = False
+    for j in range(_WIDTH):
+        is_there |= row[j] == v
+    return is_there
 
 
 @jit
 def _add(us: Ints, vs: Ints, terms: Floats, columns: Ints, logs: Floats) -> None:
     """Lets each edge replace the lightest in the row of its first end."""
     for i in range(us.size):
+        ahead = us[min(i + _AHEAD, us.size - 1)] * LANES
+        for at in (ahead, ahead + LANES // 2):
+            prefetch(columns, at)
+            prefetch(logs, at)
         u = us[i]
-        v = vs[i]
         lightest = 0
         least = logs[u, 0]
-        is_there = False
-        for j in range(LANES - 1):
+        for j in range(_WIDTH):
             if logs[u, j] < least:
                 lightest = j
                 least = logs[u, j]
-            is_there |= columns[u, j] == v
-        if terms[i] > least and not is_there:
-            columns[u, lightest] = v
+        if terms[i] > least and not _has(columns[u], vs[i]):
+            columns[u, lightest] = vs[i]
             logs[u, lightest] = terms[i]
