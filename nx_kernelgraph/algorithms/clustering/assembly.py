@@ -20,10 +20,10 @@ from ...multilevel.separation import GAP
 from ...multilevel.spanning import SpanningTree
 from ...multilevel.tree import OUTLIER, MergeTree
 from ...oracles.protocol import Oracle, PointOracle
-from .agglomeration import score, scores_in
+from .agglomeration import scores_in
 from .bottleneck import edges_have_bottleneck, has_tiny_clusters, points_have_bottleneck
 from .dendrogram import Dendrogram
-from .levels import MOST_LEVELS, Splits, count_at, standing_out
+from .levels import MOST_LEVELS, Clusters, count_at, standing_out
 from .refinement import MOST_CELLS, merged_dendrogram, refine, sizes_of
 
 
@@ -98,8 +98,8 @@ def _pieces(
         if isinstance(oracle, PointOracle):
             has_clusters = points_have_bottleneck(graph, nodes, patches, oracle.neighborhoods)
             if not has_clusters and not oracle.neighborhoods.is_thin:
-                splits = Splits.of(refined, sizes_of(subgraph), births, len(nodes))
-                has_clusters = has_tiny_clusters(splits, len(nodes), graph.n_neighbors or 0)
+                clusters = Clusters.of(refined, sizes_of(subgraph), births, len(nodes))
+                has_clusters = has_tiny_clusters(clusters, len(nodes), graph.n_neighbors or 0)
         else:
             has_clusters = edges_have_bottleneck(subgraph.adjacency, patches)
         pieces.append(_Piece(nodes, merged, refined, births if has_clusters else None))
@@ -112,23 +112,13 @@ def _pieces(
 
 
 def _cuts_within(pieces: list[_Piece], labels: Ints, sizes: Floats) -> list[float]:
-    """Returns the heights of the cuts that stand out in the pieces that have clusters.
-
-    A whole piece is a cluster too. It lasts up to its score beside the largest other piece.
-    """
-    totals = np.bincount(labels, sizes)
-    splits = []
-    for piece in pieces:
-        if piece.births is not None:
-            label = labels[piece.nodes[0]]
-            largest_other = np.delete(totals, label).max(initial=0)
-            end = score(np.asarray(totals[label]), np.asarray(largest_other), 0)
-            splits.append(
-                Splits.of(
-                    piece.refined, sizes[piece.nodes], piece.births, len(piece.nodes), float(end)
-                )
-            )
-    return standing_out(splits, may_stay_whole=len(totals) > 1) if splits else []
+    """Returns the heights of the cuts that stand out in the pieces that have clusters."""
+    found = [
+        Clusters.of(piece.refined, sizes[piece.nodes], piece.births, len(piece.nodes))
+        for piece in pieces
+        if piece.births is not None
+    ]
+    return standing_out(found, sizes.sum(), may_stay_whole=bool(labels.any())) if found else []
 
 
 def _across_gaps(graph: NeighborGraph, gaps: Gaps, floor: float) -> tuple[Dendrogram, list[float]]:

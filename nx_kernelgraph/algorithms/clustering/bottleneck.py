@@ -19,15 +19,15 @@ from ...kernels.distances import STRIP_COORDINATES
 from ...linalg.sparse import by_strips, cuts_between, scale_both_ends
 from ...multilevel.graph import NeighborGraph
 from ...neighbors.table import Neighborhoods
-from .levels import Splits, best_level
+from .levels import Clusters
 
 #: There is a bottleneck if λ is this many times below what a graph without clusters would have.
 _MARGIN = 1.2
 #: Where few nodes lie along a cut, as in a small sample or on a line, λ is low by chance. With m
 #: of them the margin grows by this over √(1 + m). That covers samples of normal and uniform clouds.
 _CHANCE = 1.6
-#: The tiny clusters that chance makes in a cloud of many dimensions have a merit of up to 2.4.
-_LEAST_MERIT = 2.6
+#: The tiny clusters that chance makes in a cloud of many dimensions last up to 1.9 on average.
+_LEAST_LIFETIME = 2.0
 
 
 def points_have_bottleneck(
@@ -53,13 +53,14 @@ def points_have_bottleneck(
     return bool(quotient > margin * least)
 
 
-def has_tiny_clusters(splits: Splits, node_count: int, n_neighbors: int) -> bool:
+def has_tiny_clusters(clusters: Clusters, node_count: int, n_neighbors: int) -> bool:
     """Returns whether clusters of at most `n_neighbors` points stand out, in many dimensions.
 
     Most of their edges lead to strangers, so they make no bottleneck. Their lifetimes tell instead.
     """
-    count, merit = best_level(splits)
-    return node_count <= count * n_neighbors and merit > _LEAST_MERIT
+    mean_lifetimes = clusters.sums(clusters.sizes * clusters.lifetimes) / clusters.sizes[-1]
+    count = 1 + mean_lifetimes.argmax()
+    return bool(node_count <= count * n_neighbors and mean_lifetimes.max() > _LEAST_LIFETIME)
 
 
 def edges_have_bottleneck(adjacency: csr_array, cells: Ints) -> bool:

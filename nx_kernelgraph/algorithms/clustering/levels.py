@@ -1,8 +1,15 @@
 """Which cuts of a dendrogram stand out: those whose clusters last over a wide range of heights.
 
 A cluster is made at the height of its last merge, and ends at that of the next. Its *lifetime* is
-the logarithm of their ratio. The *merit* of a cut is the mean lifetime of a node's cluster. One
-merge changes only three of its terms, so it is far steadier than the step between two heights.
+the logarithm of their ratio. Even in one cloud the heights grow with the sizes, so only what
+exceeds the usual lifetime is evidence. The *merit* of a cut is
+
+    Σ p · (1 - p) · (lifetime - 1/√size - usual lifetime), over its clusters,
+
+where p is a cluster's share of the nodes. So p · (1 - p) is the share of the pairs of nodes that
+the cluster tells apart, and one that holds nearly all the nodes says nearly nothing. 1/√size is
+the order of a standard error, as a few points may lie close together by chance. One merge
+changes only three of the terms, so the merit is far steadier than the step between two heights.
 """
 
 from typing import NamedTuple
@@ -11,37 +18,39 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...multilevel.separation import FEWEST_ROWS
+from ...multilevel.tree import MergeTree
 from .dendrogram import Dendrogram
 
 MOST_LEVELS = 10
 #: Levels differ by at least this factor, or they would be nearly the same clusters.
 _SPACING = 1.3
-#: A few large clusters may last long by chance. Each lifetime loses this times its cluster's share.
-_CAUTION = 0.5
-#: A cluster that lasts over this ratio of heights is beyond doubt, and gains no more. Of two cuts
+#: A cluster with this lifetime is beyond doubt, and gains no more from a longer one. Of two cuts
 #: with only such clusters the finer then wins, as it says more.
-_BEYOND_DOUBT = 25
+_BEYOND_DOUBT = np.log(13)
+#: A whole piece ends at a gap, which outranks any weight. So its lifetime counts as longer than
+#: that, and it is split only where clusters that are nearly beyond doubt tell more pairs apart.
+_LIFETIME_OF_A_PIECE = np.log(25)
 
 
-class Splits(NamedTuple):
-    """The merges of a dendrogram, as cuts that undo them from the top."""
+class Clusters(NamedTuple):
+    """The clusters at the top of a dendrogram, numbered as in their `tree`."""
 
+    tree: MergeTree
+    #: The heights of the merges that a level may undo, from the top down.
     heights: Floats
-    #: What undoing each merge adds to the sum of size times lifetime, over the clusters.
-    gains: Floats
-    #: That sum for the whole as one cluster, and the whole's size.
-    whole: float
-    size: float
+    sizes: Floats
+    #: Each less its standard error, and at most `_BEYOND_DOUBT`.
+    lifetimes: Floats
+    #: The mean lifetime, by size, over all the levels.
+    usual: float
 
     @classmethod
-    def of(
-        cls, dendrogram: Dendrogram, sizes: Floats, births: Floats, nodes: int, end: float = 0
-    ) -> "Splits":
-        """Returns the splits of a dendrogram whose leaves have these sizes.
+    def of(cls, dendrogram: Dendrogram, sizes: Floats, births: Floats, nodes: int) -> "Clusters":
+        """Returns the clusters of a dendrogram whose leaves have these sizes.
 
-        A leaf may be a cell of many nodes, so `nodes` gives the number of nodes in all.
-        No cluster that holds leaf i counts as made below `births[i]`. The whole lasts up to the
-        height `end`. The splits stop where the mean cluster would be no more than a few outliers.
+        A leaf may be a region of many nodes, so `nodes` gives the number of nodes in all.
+        No cluster that holds leaf i counts as made below `births[i]`. The levels stop where
+        the mean cluster would be no more than a few outliers.
         """
         k = min(len(sizes), max(2, nodes // 2))
         runs = dendrogram.runs(k)
@@ -49,23 +58,44 @@ class Splits(NamedTuple):
         totals = tree.totals(np.bincount(runs, sizes))
         made = np.pad(heights, (k, 0), constant_values=heights[0])
         ends = made[tree.parents]
-        ends[-1] = end
         np.maximum.at(made, runs, births)
         made = tree.gathered(np.maximum, made)
         lifetimes = _with_afterlives(np.log(np.maximum(ends / made, 1)), tree.parents, totals)
-        lifetimes = np.minimum(lifetimes, np.log(_BEYOND_DOUBT))
-        terms = totals * (lifetimes - _CAUTION * totals / totals[-1])
-        gains = terms[tree.children].sum(axis=1) - terms[k:]
-        count = max(1, nodes // FEWEST_ROWS)
-        return cls(heights[::-1][:count], gains[::-1][:count], terms[-1], totals[-1])
+
+        # A leaf is left out, as no merge made it, and so is the whole, as no merge ends it.
+        inner = slice(k, -1) if k > 2 else slice(None)
+        usual = np.average(np.minimum(lifetimes[inner], _BEYOND_DOUBT), weights=totals[inner])
+        errors = 1 / np.sqrt(np.maximum(totals, 1))
+        undoable = heights[::-1][: max(1, nodes // FEWEST_ROWS)]
+        return cls(tree, undoable, totals, np.minimum(lifetimes - errors, _BEYOND_DOUBT), usual)
+
+    def merits(self, total_size: float) -> Floats:
+        """Returns the merit of each level, from that of one cluster on."""
+        shares = self.sizes / total_size
+        lifetimes = np.append(self.lifetimes[:-1], _LIFETIME_OF_A_PIECE)
+        return self.sums(shares * (1 - shares) * (lifetimes - self.usual))
+
+    def sums(self, values: Floats) -> Floats:
+        """Returns the sum of the clusters' values in each level, from that of one cluster on."""
+        gains = values[self.tree.children].sum(axis=1) - values[self.tree.n :]
+        return np.cumsum(np.append(values[-1], gains[::-1][: len(self.heights)]))
+
+    def best_count(self) -> int:
+        """Returns the number of clusters, at least 2, that has the highest merit."""
+        return 2 + int(self.merits(self.sizes[-1])[1:].argmax())
 
 
-def standing_out(splits: list[Splits], may_stay_whole: bool) -> list[float]:
-    """Returns the cuts of several dendrograms that stand out, the best first.
+def standing_out(pieces: list[Clusters], total_size: float, may_stay_whole: bool) -> list[float]:
+    """Returns the cuts through the dendrograms of several pieces that stand out, the best first.
 
     A cut is the least height that it undoes, and infinity is the one that undoes nothing.
     """
-    heights, counts, merits = _merits(splits)
+    heights = np.concatenate([[np.inf], *(piece.heights for piece in pieces)])
+    gains = np.concatenate([[0], *(np.diff(piece.merits(total_size)) for piece in pieces)])
+    descending = np.argsort(-heights, kind="stable")
+    heights = heights[descending]
+    merits = np.cumsum(gains[descending])
+    counts = len(pieces) + np.arange(len(heights))
     if not may_stay_whole:
         merits[0] = -np.inf
     cuts: list[float] = []
@@ -74,23 +104,6 @@ def standing_out(splits: list[Splits], may_stay_whole: bool) -> list[float]:
         cuts.append(float(heights[best]))
         merits[np.abs(np.log(counts / counts[best])) <= np.log(_SPACING)] = -np.inf
     return cuts
-
-
-def best_level(splits: Splits) -> tuple[int, float]:
-    """Returns the number of clusters, at least 2, that has the highest merit, and that merit."""
-    _, counts, merits = _merits([splits])
-    best = 1 + merits[1:].argmax()
-    return int(counts[best]), float(merits[best])
-
-
-def _merits(splits: list[Splits]) -> tuple[Floats, Ints, Floats]:
-    """Returns the height of each cut from the top down, its number of clusters, and its merit."""
-    heights = np.concatenate([[np.inf], *(one.heights for one in splits)])
-    gains = np.concatenate([[sum(one.whole for one in splits)], *(one.gains for one in splits)])
-    descending = np.argsort(-heights, kind="stable")
-    counts = len(splits) + np.arange(len(heights))
-    merits = np.cumsum(gains[descending]) / sum(one.size for one in splits)
-    return heights[descending], counts, merits
 
 
 def _with_afterlives(lifetimes: Floats, parents: Ints, sizes: Floats) -> Floats:

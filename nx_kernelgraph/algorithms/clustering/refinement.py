@@ -19,7 +19,7 @@ from ...multilevel.walks import draw_steps, walk
 from ...multilevel.weights import REACH
 from .agglomeration import agglomerate, flows_between, score, scores_in
 from .dendrogram import Dendrogram
-from .levels import Splits, best_level
+from .levels import Clusters
 
 #: The cells merge on dense matrices. With this many that takes a tenth of a second.
 MOST_CELLS = 1000
@@ -99,7 +99,7 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> D
     steps = draw_steps(graph.adjacency, graph.masses, rng)
     top, births = merge_cells(cells, steps)
     patches = top.runs(max(2, cell_count // 2))[cells]
-    count, _ = best_level(Splits.of(top, np.bincount(cells, sizes), births, n))
+    count = Clusters.of(top, np.bincount(cells, sizes), births, n).best_count()
     cluster_size = n / count
     lengths = _lengths_within(cluster_size)
 
