@@ -93,7 +93,7 @@ def save_page(path, documents, places, levels):
         tools="pan,wheel_zoom,reset",
         active_scroll="wheel_zoom",
         match_aspect=True,
-        output_backend="webgl",
+        output_backend="webgl",  # if the browser has none, Bokeh draws fewer points while they move
         sizing_mode="stretch_both",
     )
     plot.axis.visible = False
