@@ -52,7 +52,7 @@ def _by_neighbors(
         has_all_points = count == len(masses)
         for span in spans(len(active), _NEIGHBORS_A_BATCH // count):
             batch = active[span]
-            nearest, distances = neighborhoods.around(queries[batch], count, exact=True)
+            nearest, distances = neighborhoods.exact().around(queries[batch], count)
             log_kernels = profile.log(distances / G.bandwidth)
             found = logsumexp(log_kernels + np.log(masses[nearest]), axis=1)
             is_done = (log_kernels[:, -1] + log_margin <= found) | has_all_points

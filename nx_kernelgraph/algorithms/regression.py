@@ -90,7 +90,7 @@ def _by_logarithms(
         count = min(count, len(masses))
         for span in spans(len(left), _VALUES_A_BATCH // (count * values.shape[1])):
             batch = left[span]
-            columns, distances = neighborhoods.around(queries.points[batch], count, exact=True)
+            columns, distances = neighborhoods.exact().around(queries.points[batch], count)
             logs = _logs_beside_the_first(profile, distances, queries.bandwidth)
             terms = logs + np.log(masses[columns])
             totals = logsumexp(terms, axis=1, keepdims=True)

@@ -1,7 +1,6 @@
 """Nodes that cover the data, by greedy k-medoids."""
 
 import heapq
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import check_count
 from ..core.progress import counted
 from ..core.random import Seed, generator
-from ..core.shared import Memo
 from ..core.tolerances import DENSE_NODES
 from ..graph.access import require_points
 from ..graph.kernel_graph import KernelGraph
@@ -93,8 +91,7 @@ def _most_central(space: MetricSpace, firsts: Ints, rng: np.random.Generator) ->
 
 def _among(space: MetricSpace, rows: Ints) -> Neighborhoods:
     """Returns the search among just these rows, which are distinct points."""
-    whole = space.oracle.neighborhoods
-    return replace(whole, points=whole.points[rows], indexes=Memo(), is_strict=True)
+    return space.oracle.neighborhoods.among(rows)
 
 
 def _distances_to(space: MetricSpace, rows: Ints, targets: Ints) -> Floats:

@@ -136,9 +136,7 @@ class MetricSpace:
             nearest[others] = sources[0]
         elif len(others):
             points = self.matrix.points
-            neighborhoods = replace(
-                self.oracle.neighborhoods, points=points[sources], indexes=Memo(), insists=True
-            )
+            neighborhoods = self.oracle.neighborhoods.among(sources).exact()
             nearest[others] = sources[neighborhoods.of_queries(points[others], 1).columns[:, 0]]
         return nearest
 

@@ -13,6 +13,8 @@ from .scan import Scan
 _QUERIES_WORTH_A_TREE = 16
 #: The bits of this many coordinates, 512 KiB, stay in the processor's cache.
 _HASHED_COORDINATES = 2**16
+#: So many coordinates fill a cache line, and tell most unequal rows apart.
+_LEADING_COORDINATES = 16
 
 
 class ExactNeighbors:
@@ -55,23 +57,47 @@ class ExactNeighbors:
 
 def distinct_rows(points: Floats, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Returns the first row of each group of equal rows, ascending, and the group of each row."""
-    _, firsts, groups = np.unique(row_hashes(points, rng), return_index=True, return_inverse=True)
+    _, firsts, groups = np.unique(_row_hashes(points, rng), return_index=True, return_inverse=True)
     distinct = np.sort(firsts)
     return distinct, np.searchsorted(distinct, firsts)[groups]
 
 
-def row_hashes(points: Floats, rng: np.random.Generator) -> Ints:
-    """Returns 64 bits for each row, which equal rows share."""
+def _row_hashes(points: Floats, rng: np.random.Generator) -> Ints:
+    """Returns 64 bits for each row, which equal rows share.
+
+    A row is read in full only if another starts with the same coordinates.
+    """
     factors = rng.integers(2**64, size=points.shape[1], dtype=np.uint64) | np.uint64(1)
 
-    def hashes(strip: slice) -> Ints:
-        # Adding 0 turns -0 into 0. Round numbers differ only in their high bits, which a product
-        # would push out, so those are folded down first.
-        bits = np.add(points[strip], 0.0, dtype=np.float64).view(np.uint64)
-        bits ^= bits >> np.uint64(32)
-        bits *= factors
-        bits ^= bits >> np.uint64(32)
-        return bits @ factors
+    def of_starts(strip: slice) -> Ints:
+        return _hashes(points[strip, :_LEADING_COORDINATES], factors[:_LEADING_COORDINATES])
 
-    strips = spans(len(points), _HASHED_COORDINATES // points.shape[1])
-    return np.concatenate(run(hashes, strips, "hashing"))
+    strips = spans(len(points), _HASHED_COORDINATES // min(len(factors), _LEADING_COORDINATES))
+    hashes = np.concatenate(run(of_starts, strips, "hashing"))
+    if len(factors) <= _LEADING_COORDINATES:
+        return hashes
+
+    order = np.argsort(hashes)
+    repeats = np.flatnonzero(np.diff(hashes[order]) == 0)
+    is_shared = np.zeros(len(points), bool)
+    is_shared[order[repeats]] = True
+    is_shared[order[repeats + 1]] = True
+    shared = np.flatnonzero(is_shared)
+
+    def hash_in_full(strip: slice) -> None:
+        rows = shared[strip]
+        hashes[rows] = _hashes(points.take(rows, axis=0), factors)
+
+    run(hash_in_full, spans(len(shared), _HASHED_COORDINATES // len(factors)), "hashing")
+    return hashes
+
+
+def _hashes(rows: Floats, factors: Ints) -> Ints:
+    """Returns 64 bits for each row, given an odd random factor for each column."""
+    # Adding 0 turns -0 into 0. Round numbers differ only in their high bits, which a product would
+    # push out, so those are folded down first.
+    bits = np.add(rows, 0.0, dtype=np.float64).view(np.uint64)
+    bits ^= bits >> np.uint64(32)
+    bits *= factors
+    bits ^= bits >> np.uint64(32)
+    return bits @ factors

@@ -16,14 +16,14 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.memory import release_freed_memory
-from ..core.shared import Memo, built_once
+from ..core.shared import built_once
 from ..core.threads import run
 from ..graph.access import GraphLike, n_neighbors_of, oracle_of
 from ..graph.kernel_graph import N_NEIGHBORS
 from ..linalg.sparse import components, cuts_between
 from ..neighbors.found import Table
 from ..neighbors.rule import hubs
-from ..neighbors.table import FEW_ROWS, Neighborhoods
+from ..neighbors.table import Neighborhoods
 from ..oracles.protocol import Oracle, PointOracle
 from .merging import merge_tree
 from .separation import SeparatedSets
@@ -185,9 +185,8 @@ def _table_among(leaders: Ints, table: Table, neighborhoods: Neighborhoods) -> T
     width = min(columns.shape[1], len(leaders) - 1)
     table = Table(columns, distances).first(width)
 
-    points = neighborhoods.points[neighborhoods.copies.firsts[leaders]]
-    among = replace(neighborhoods, points=points, indexes=Memo(), is_strict=True)
-    found = among.around(points[stale], width + 1, exact=len(stale) <= FEW_ROWS)
+    among = neighborhoods.among(neighborhoods.copies.firsts[leaders])
+    found = among.suited_to(len(stale)).around(among.points[stale], width + 1)
     # Each point finds itself, and all but always first.
     np.copyto(found.columns, found.columns[:, :1], where=found.columns == stale[:, None])
     table.put(stale, Table(found.columns[:, 1:], found.distances[:, 1:]))

@@ -61,18 +61,18 @@ class BoxTree:
             folded[boxes] = combine(folded.take(lefts, axis=0), folded.take(lefts + 1, axis=0))
         return folded
 
-    def gaps(self, a: Ints, b: Ints) -> Floats:
+    def distances(self, a: Ints, b: Ints) -> Floats:
         """Returns the distance between the boxes a[i] and b[i]."""
         above = self._lows.take(a, axis=0)
         above -= self._highs.take(b, axis=0)
         below = self._lows.take(b, axis=0)
         below -= self._highs.take(a, axis=0)
-        gaps = np.maximum(above, below, out=above)
-        np.maximum(gaps, 0, out=gaps)
-        gaps /= self._unit
-        return lengths(gaps, self._metric)
+        steps = np.maximum(above, below, out=above)
+        np.maximum(steps, 0, out=steps)
+        steps /= self._unit
+        return lengths(steps, self._metric)
 
-    def oriented_gaps(self, a: Ints, b: Ints) -> Floats:
+    def oriented_distances(self, a: Ints, b: Ints) -> Floats:
         """Returns another lower bound on the distance between the points of two disjoint boxes.
 
         For a vector w whose dual norm is 1, |y - x| ≥ w·y - w·x (Hölder's inequality). Here w

@@ -72,16 +72,16 @@ class BoxSearch:
         The nearest come first, as what they find rules out the others.
         """
         tree = self._tree
-        gaps = tree.gaps(a, b)
-        least = self._least_costs(gaps, a, b)
+        distances = tree.distances(a, b)
+        least = self._least_costs(distances, a, b)
         live = np.flatnonzero(least < limit)
         # Parallel curves or surfaces have many pairs that are almost equally far. Boxes along the
         # coordinate axes are too loose to rule those out.
         longest_sides = np.maximum(tree.sides[a[live]], tree.sides[b[live]])
-        is_far = gaps[live] * self._forest.matrix.bandwidth > longest_sides
+        is_far = distances[live] * self._forest.matrix.bandwidth > longest_sides
         far = live[is_far & (tree.is_large[a[live]] | tree.is_large[b[live]])]
         if far.size:
-            oriented = np.maximum(tree.oriented_gaps(a[far], b[far]), gaps[far])
+            oriented = np.maximum(tree.oriented_distances(a[far], b[far]), distances[far])
             least[far] = self._least_costs(oriented, a[far], b[far])
             live = live[least[live] < limit[live]]
         live = live[np.argsort(least[live])]
@@ -104,13 +104,13 @@ class BoxSearch:
         is_new[a == b] &= _FIRST_CHILD <= _SECOND_CHILD
         return firsts[is_new], seconds[is_new]
 
-    def _least_costs(self, gaps: Floats, a: Ints, b: Ints) -> Costs:
+    def _least_costs(self, distances: Floats, a: Ints, b: Ints) -> Costs:
         """Returns a lower bound on the cost of an unlisted edge between boxes this far apart."""
         if self._forest.factors is None:
-            return gaps.copy()
+            return distances.copy()
         scales, factors = self._largest_scales_and_factors
-        by_scales = self._forest.costs_with_scales(gaps, scales[a], scales[b])
-        return np.maximum(by_scales, 1j * gaps - factors[a] * factors[b])
+        by_scales = self._forest.costs_with_scales(distances, scales[a], scales[b])
+        return np.maximum(by_scales, 1j * distances - factors[a] * factors[b])
 
     @built_once
     def _tree(self) -> BoxTree:

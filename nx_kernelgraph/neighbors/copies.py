@@ -1,6 +1,6 @@
 """Rows that are equal, or that differ only by rounding. They are one point with a multiplicity.
 
-Two unequal rows are copies if all of this holds:
+Two unequal rows are *near copies* if all of this holds:
 
 1. Their distance is a tiny share of their length, as the error of rounding is.
 2. Their distance is a tiny share of the usual distance between neighbours.
@@ -71,19 +71,21 @@ class Copies(NamedTuple):
 
 
 class Rounding:
-    """Finds the copies among some points. If `strict`, only equal rows are copies."""
+    """Finds the copies among some points. Unless `merges_near_copies`, only equal rows are."""
 
-    def __init__(self, points: Floats, metric: str, unit: float, seed: int, strict: bool) -> None:
+    def __init__(
+        self, points: Floats, metric: str, unit: float, seed: int, merges_near_copies: bool
+    ) -> None:
         self._points = points
         self._metric = metric
         self._unit = unit
         rng = np.random.default_rng(seed)
         unequal, places = distinct_rows(points, rng)
-        self._limit = 0.0 if strict else _SPACING_SHARE * self._spacing(unequal, rng)
+        self._limit = _SPACING_SHARE * self._spacing(unequal, rng) if merges_near_copies else 0.0
 
         later, earliest, radii = self._candidates(unequal, rng)
-        gaps = between_rows(points, unequal[later], unequal[earliest], metric, unit)
-        is_copy = gaps <= radii[earliest]
+        distances = between_rows(points, unequal[later], unequal[earliest], metric, unit)
+        is_copy = distances <= radii[earliest]
         near = np.flatnonzero(is_copy)
         for span in spans(len(near), STRIP_COORDINATES // points.shape[1]):
             pairs = near[span]
@@ -96,15 +98,17 @@ class Rounding:
         #: By distinct point, whether its rows are not all equal.
         self.is_blurred = np.bincount(self.copies.places[unequal]) > 1
         #: The farthest that a row lies from the first of its copies, in the coordinates' unit.
-        self.blur = float(gaps[is_copy].max(initial=0)) * unit
+        self.blur = float(distances[is_copy].max(initial=0)) * unit
 
-    def radii(self, rows: Floats, share: float = _ROUNDING) -> Floats:
+    def radii(self, rows: Floats) -> Floats:
         """Returns how far a copy may lie from each of these coordinates, in `unit`.
 
-        The default share suits a query, which may have been through float32.
+        They are taken to have been through float32, as a query may have.
         """
-        sizes = lengths(np.divide(rows, self._unit, dtype=np.float64), self._metric)
-        return np.minimum(share * sizes, self._limit)
+        return self._radii_in_unit(np.divide(rows, self._unit, dtype=np.float64), _ROUNDING)
+
+    def _radii_in_unit(self, rows: Floats, share: float) -> Floats:
+        return np.minimum(share * lengths(rows, self._metric), self._limit)
 
     def agree(self, a: Floats, b: Floats) -> Bools:
         """Returns whether a[i] and b[i] agree in most of the coordinates in which they differ."""
@@ -165,8 +169,8 @@ class Rounding:
 
         def project(span: slice) -> Floats:
             points = self._points.take(rows[span], axis=0)
-            along = np.divide(points, self._unit, dtype=np.float64) @ directions
-            return np.column_stack([along, self.radii(points, share)])
+            in_unit = np.multiply(points, 1 / self._unit, dtype=np.float64)
+            return np.column_stack([in_unit @ directions, self._radii_in_unit(in_unit, share)])
 
         strips = spans(len(rows), STRIP_COORDINATES // dimensions)
         found = np.vstack(run(project, strips, "copies", blas=True)).T

@@ -1,12 +1,12 @@
 """Good edges between components in many dimensions, where no bound rules out a pair.
 
-In this file a *component* is one of Borůvka's forest so far. A *piece* is a connected component of
-the neighbour table, such as a tight group of points.
+In this file a *component* is one of Borůvka's forest so far. A *group* is a connected component of
+the neighbour table, such as a tight cluster.
 
-1. A few unsure points, the *scouts*, are chosen: one for each piece of each component, some
+1. A few unsure points, the *scouts*, are chosen: one for each group of each component, some
    at random, and the loneliest, whose last neighbours are farthest.
 2. Each scout searches a sample of the points for its nearest in other components. The sample has
-   a point of every piece, so no small group is overlooked. It has the loneliest points too. Those
+   a point of every group, so no small group is overlooked. It has the loneliest points too. Those
    are often the ends of the best edges, and the table seldom leads to them.
 3. Each edge that was found is shortened. In turn, one end moves to that one of its neighbours in
    the table which is nearest to the other end.
@@ -14,14 +14,12 @@ the neighbour table, such as a tight group of points.
 So a round costs a small share of what the table did, however many components there are.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Bools, Ints, spans
-from ..core.shared import Memo, built_once
+from ..core.shared import built_once
 from ..kernels.matrix import KernelMatrix
 from ..kernels.pairs import distances_between
 from .forest import Forest
@@ -58,9 +56,9 @@ class ProbingSearch:
         shuffled = self._rng.permutation(len(is_unsure))
         lonely = self._loneliest_first
         lonely_unsure = lonely[is_unsure[lonely]]
-        piece_and_component = self._pieces * np.int64(forest.count) + forest.components
+        group_and_component = self._groups * np.int64(forest.count) + forest.components
         scouts = _union(
-            _one_of_each(lonely_unsure, piece_and_component),
+            _one_of_each(lonely_unsure, group_and_component),
             shuffled[is_unsure[shuffled]][:_MORE_SCOUTS],
             lonely_unsure[:_MORE_SCOUTS],
         )
@@ -72,8 +70,8 @@ class ProbingSearch:
             scouts = scouts[~has_weight]
         if scouts.size:
             size = len(shuffled) // _SAMPLING_STEP
-            one_a_piece = _one_of_each(lonely, self._pieces)
-            self._offer_nearest(scouts, _union(scouts, one_a_piece, shuffled[:size], lonely[:size]))
+            one_a_group = _one_of_each(lonely, self._groups)
+            self._offer_nearest(scouts, _union(scouts, one_a_group, shuffled[:size], lonely[:size]))
 
     @built_once
     def _loneliest_first(self) -> Ints:
@@ -81,8 +79,8 @@ class ProbingSearch:
         return np.argsort(-self._forest.table.distances[:, -1], kind="stable")
 
     @built_once
-    def _pieces(self) -> Ints:
-        """By point, the number of its piece."""
+    def _groups(self) -> Ints:
+        """By point, the number of its group."""
         columns = self._forest.table.columns
         count, width = columns.shape
         starts = np.arange(count + 1) * width
@@ -97,8 +95,7 @@ class ProbingSearch:
     def _offer_nearest(self, scouts: Ints, sample: Ints) -> None:
         """Offers edges from the scouts, which are among the ascending points `sample`."""
         forest = self._forest
-        points = self._neighborhoods.points[self._neighborhoods.copies.firsts[sample]]
-        thinned = replace(self._neighborhoods, points=points, indexes=Memo(), is_strict=True)
+        thinned = self._neighborhoods.among(self._neighborhoods.copies.firsts[sample])
         asking = np.searchsorted(sample, scouts)
         found = thinned.nearest_outside(asking, forest.components[sample], _EDGES_A_SCOUT)
         us = scouts.repeat(_EDGES_A_SCOUT)

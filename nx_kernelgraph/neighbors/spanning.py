@@ -38,7 +38,7 @@ def spanning_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> tuple[
     if `neighborhoods` is. Otherwise its total is within about 1% of the best.
     """
     if neighborhoods.is_exact:
-        neighborhoods = neighborhoods.strict
+        neighborhoods = neighborhoods.unmerged()
     places = neighborhoods.copies.places
     leaders = _leaders(matrix, neighborhoods)
     followers = np.flatnonzero(leaders[places] != np.arange(len(places)))

@@ -2,6 +2,11 @@
 
 Copies are one point here. Unless a method says that it returns rows, a table has a line for each
 distinct point, and its columns are numbers of distinct points.
+
+Two settings trade exactness for time, and each has a method that switches it off.
+
+- `allows_approximation`: a large search in many dimensions may miss a few neighbours. See `exact`.
+- `merges_near_copies`: rows that differ only by rounding are copies too. See `unmerged`.
 """
 
 from dataclasses import dataclass, replace
@@ -50,17 +55,36 @@ class Neighborhoods:
     seed: int
     evaluations: Tally
     indexes: Memo
-    #: Whether the user asked for exact answers, whatever they cost.
-    insists: bool = False
-    #: Whether only equal rows are copies.
-    is_strict: bool = False
+    allows_approximation: bool = True
+    merges_near_copies: bool = True
+
+    def exact(self) -> "Neighborhoods":
+        """Returns the same points with searches that miss no neighbour, whatever they cost."""
+        return replace(self, allows_approximation=False)
+
+    def suited_to(self, queries: int) -> "Neighborhoods":
+        """Returns `exact()` if that is the quicker way for so many queries, or else `self`."""
+        return self.exact() if queries <= FEW_ROWS else self
+
+    def unmerged(self) -> "Neighborhoods":
+        """Returns the same points with only equal rows as copies.
+
+        What looks like rounding may be real, as in a burst of timestamps.
+        """
+        if not self.rounding.blur:
+            return self
+        return replace(self, indexes=self.indexes.get("unmerged", Memo), merges_near_copies=False)
+
+    def among(self, rows: Ints) -> "Neighborhoods":
+        """Returns the neighbours among some of the rows. Only equal ones are copies there."""
+        return replace(self, points=self.points[rows], indexes=Memo(), merges_near_copies=False)
 
     @property
     def rounding(self) -> Rounding:
         """Which rows differ only by rounding, and by how much."""
 
         def build() -> Rounding:
-            return Rounding(self.points, self.metric, self.unit, self.seed, self.is_strict)
+            return Rounding(self.points, self.metric, self.unit, self.seed, self.merges_near_copies)
 
         return self.indexes.get("copies", build)
 
@@ -68,16 +92,6 @@ class Neighborhoods:
     def copies(self) -> Copies:
         """The distinct points, and the rows of each."""
         return self.rounding.copies
-
-    @property
-    def strict(self) -> "Neighborhoods":
-        """The same points with only equal rows as copies, for exact answers.
-
-        What looks like rounding may be real, as in a burst of timestamps.
-        """
-        if not self.rounding.blur:
-            return self
-        return replace(self, indexes=self.indexes.get("strict", Memo), is_strict=True)
 
     @property
     def cells(self) -> Cells:
@@ -96,23 +110,24 @@ class Neighborhoods:
 
     @property
     def is_exact(self) -> bool:
-        """Whether every search finds the true neighbours."""
-        return self.insists or self.is_thin or len(self.copies.firsts) <= DENSE_NODES
+        """Whether every search finds the true neighbours: as it must, or as that is cheap."""
+        if not self.allows_approximation:
+            return True
+        return self.is_thin or len(self.copies.firsts) <= DENSE_NODES
 
     def table(self, count: int) -> Table:
         """Returns the `count` nearest others of each distinct point, or all. Do not write to it."""
         return self._kept_table(count, slack=0.0)
 
     def typical_table(self, count: int) -> Table:
-        """Returns a table whose distances are near the true ones, and ignore `insists`."""
+        """Returns a table whose distances need only be near the true ones, even at ε = 0."""
         is_large = len(self.copies.firsts) > DENSE_NODES
         slack_pays = is_large and self.is_thin
         slack_pays &= self.points.shape[1] >= _LEAST_DIMENSIONS_FOR_SLACK
-        return replace(self, insists=False)._kept_table(count, _SLACK if slack_pays else 0.0)
+        approximate = replace(self, allows_approximation=True)
+        return approximate._kept_table(count, _SLACK if slack_pays else 0.0)
 
-    def around(
-        self, queries: Floats, count: int, exact: bool = False, judge: Judge | None = None
-    ) -> Table:
+    def around(self, queries: Floats, count: int, judge: Judge | None = None) -> Table:
         """Returns the `count` nearest distinct points of each query, or all of them.
 
         A query that lies far outside the points is answered apart, so it slows no other.
@@ -123,7 +138,7 @@ class Neighborhoods:
         table = Table(np.empty(shape, np.int32), np.empty(shape))
         is_huge = self._is_huge(queries)
         usual = np.flatnonzero(~is_huge)
-        if exact or self.is_exact:
+        if self.is_exact:
             table.put(usual, self._exactly(queries[usual] if is_huge.any() else queries, count))
         elif usual.size:
             judge = judge or (NEAREST if count == 1 else RECALL)
@@ -151,11 +166,11 @@ class Neighborhoods:
 
         A few rows are searched exactly.
         """
-        is_few = len(rows) <= FEW_ROWS
-        if self.rounding.blur and (self.is_exact or is_few):
-            return self.strict.of_rows(rows, count)
-        if is_few:
-            around = self.around(self.points[rows], count + 1, exact=True)
+        search = self.suited_to(len(rows))
+        if search.is_exact and self.rounding.blur:
+            return self.unmerged().of_rows(rows, count)
+        if len(rows) <= FEW_ROWS:
+            around = search.around(self.points[rows], count + 1)
             return self._as_rows(around, count, self.points, rows)
         own = self.copies.places[rows]
         table = self.table(count).take(own)
@@ -171,10 +186,10 @@ class Neighborhoods:
 
     def of_queries(self, queries: Floats, count: int) -> Table:
         """Returns the `count` nearest rows of each query, copies included."""
-        exact = self.is_exact or len(queries) <= FEW_ROWS
-        if exact and self.rounding.blur:
-            return self.strict.of_queries(queries, count)
-        around = self.around(queries, count, exact)
+        search = self.suited_to(len(queries))
+        if search.is_exact and self.rounding.blur:
+            return self.unmerged().of_queries(queries, count)
+        around = search.around(queries, count)
         table = self._as_rows(around, count, queries, None)
         crowded, members, crowds = self._crowds_near(around.columns[:, 0], count)
         if crowded.size:
@@ -228,13 +243,12 @@ class Neighborhoods:
         """Finds the queries whose `nearest` point has more than `room` copies, not all equal.
 
         Which of those copies are nearest takes a search among them. Returns the places of such
-        queries, the rows of those copies, and the strict neighbourhoods of these rows.
+        queries, the rows of those copies, and the neighbourhoods among these rows.
         """
         _, places, counts = self.copies
         crowded = np.flatnonzero(self.rounding.is_blurred[nearest] & (counts[nearest] > room))
         members = np.flatnonzero(np.isin(places, nearest[crowded]))
-        crowds = replace(self, points=self.points[members], indexes=Memo(), is_strict=True)
-        return crowded, members, crowds
+        return crowded, members, self.among(members)
 
     def _kept_table(self, count: int, slack: float) -> Table:
         """Returns a table from those that are kept, or else searches for it and keeps it."""

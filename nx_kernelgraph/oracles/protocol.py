@@ -211,7 +211,7 @@ class PointOracle(Oracle):
             seed,
             matrix.evaluations,
             indexes,
-            insists=epsilon == 0,
+            allows_approximation=epsilon > 0,
         )
         self.isolation_advice = "every weight at it underflows to 0; " + (
             "use a larger bandwidth"

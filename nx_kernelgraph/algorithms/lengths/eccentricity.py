@@ -99,7 +99,7 @@ class _Bounds:
         self.space = space
         self.greatest = greatest
         # Copies have the same eccentricity, and no bound could rule them out.
-        self.firsts, self.places, _ = space.oracle.neighborhoods.strict.copies
+        self.firsts, self.places, _ = space.oracle.neighborhoods.unmerged().copies
         count = len(self.firsts)
         self.lower = np.zeros(count)
         self.upper = np.full(count, np.inf)

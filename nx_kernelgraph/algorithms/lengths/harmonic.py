@@ -33,7 +33,7 @@ def harmonic_sums(space: MetricSpace, rows: Ints, sources: Ints) -> Floats:
         return _exact_sums(space, rows, sources)
 
     # Copies add nothing to each other's sums, so they must be one point, with a count.
-    neighborhoods = space.oracle.neighborhoods.strict
+    neighborhoods = space.oracle.neighborhoods.unmerged()
     firsts, places, _ = neighborhoods.copies
     if len(firsts) <= FEW_ROWS:
         return _exact_sums(space, firsts, sources)[places[rows]]
@@ -79,7 +79,7 @@ def _by_the_engine(space: MetricSpace, rows: Ints, sources: Ints, epsilon: float
     For d well above h, 1/d is nearly 1/√(d² + h²). That is a rational quadratic kernel over h, so
     the engine sums it. The nearest terms, where the two differ, are then corrected exactly.
     """
-    neighborhoods = space.oracle.neighborhoods.strict
+    neighborhoods = space.oracle.neighborhoods.unmerged()
     firsts, places, _ = neighborhoods.copies
     counts = np.bincount(places[sources], minlength=len(firsts)).astype(float)
     points, point_of_row = np.unique(places[rows], return_inverse=True)

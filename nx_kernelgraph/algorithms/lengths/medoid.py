@@ -20,7 +20,7 @@ def medoids(space: MetricSpace) -> Ints:
     so the differences between near rows are far more precise than their sums. This is correlated
     sequential halving (Baharav and Tse, 2019).
     """
-    firsts, places, _ = space.oracle.neighborhoods.strict.copies
+    firsts, places, _ = space.oracle.neighborhoods.unmerged().copies
     candidates = np.arange(len(firsts))
     epsilon = space.epsilon
     while epsilon and len(candidates) > _FINALISTS:
