@@ -5,7 +5,6 @@ nothing either, but it ranks the cells well, and one matrix product gives it for
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..core.arrays import Floats, Ints, put_back, spans
 from ..core.blas import one_blas_thread
 from ..core.dask import Job
 from ..core.dask.spread import spread
+from ..kernels.distances import crossed
 from ..kernels.frame import Frame
 from .centres import Scorer, principal_axes, trained_centres
 from .copies import Copies
@@ -77,9 +77,11 @@ class Cells:
         """
 
         def work(span: slice) -> Ints:
-            return self._scores(points, rows[span]).argmin(axis=1).astype(self._number_type)
+            return self.scores(points, rows[span]).argmin(axis=1)
 
-        return self._by_strips(work, points, len(rows)) if len(rows) else rows
+        job = Job("indexing", points, self.seconds_to_score(len(rows)), blas=True)
+        homes = np.concatenate([rows[:0], *spread(work, spans(len(rows), RANKED_TOGETHER), job)])
+        return homes.astype(self._number_type)
 
     def ranked(self, points: Floats, rows: Ints, contents: Ints, ignored: Ints | None) -> Ints:
         """Returns all the cells for each of `rows`, nearest first.
@@ -89,64 +91,44 @@ class Cells:
         """
         ranks = np.empty((len(rows), len(self)), self._number_type)
         for span in spans(len(rows), RANKED_TOGETHER):
-            scores = self._scores(points, rows[span])
+            scores = self.scores(points, rows[span])
             scores -= scores.min(axis=1, keepdims=True)
             if ignored is not None:
                 scores[contents == ignored[span, None]] = np.finfo(np.float32).max
             scores[:, contents < 0] = np.inf
-            keys = self._keys(scores)
+            keys = self.sorting_keys(scores, np.arange(len(self)))
             keys.sort(axis=1)
-            ranks[span] = keys & self._number_bits
+            ranks[span] = self.numbers_in(keys)
         return ranks
 
-    def ranked_for_members(self, points: Floats, ranks: slice) -> Ints:
-        """Returns the cells of these ranks, for each position. Its own cell has the rank 0."""
+    def scores(self, points: Floats, rows: Ints, cells: Ints | None = None) -> Floats:
+        """Returns the scores of `Scorer` as [row, cell], for these cells or for all."""
+        scorer = self._scorer if cells is None else self._scorer.take(cells)
+        return scorer.scores(self._frame.coordinates(points.take(rows, axis=0)))
 
-        def work(span: slice) -> Ints:
-            keys = self._keys_for_members(points, np.arange(span.start, span.stop))
-            keys.partition(ranks.stop - 1, axis=1)
-            nearest = np.sort(keys[:, : ranks.stop], axis=1)
-            return (nearest[:, ranks] & self._number_bits).astype(self._number_type)
+    def seconds_to_score(self, rows: int) -> float:
+        """Returns a guess of the processor time that all the scores of so many rows take."""
+        return _SECONDS_A_TERM * rows * self._scorer.terms
 
-        return self._by_strips(work, points, len(self.order))
+    def distances_of_centres(self) -> Floats:
+        """Returns the Euclidean distances as [cell, cell], in the unit of the scores."""
+        with one_blas_thread():
+            return crossed(self.centres, self.centres, "euclidean", self._frame.unit)
 
-    def ranks_for_members(self, points: Floats, positions: Ints, cells: Ints) -> Ints:
-        """Returns the rank of cells[i, j] for positions[i], as `ranked_for_members` has it."""
-
-        def work(span: slice) -> Ints:
-            keys = self._keys_for_members(points, positions[span])
-            asked = np.take_along_axis(keys, cells[span], axis=1)
-            return np.count_nonzero(keys[:, None] < asked[:, :, None], axis=2)
-
-        return self._by_strips(work, points, len(positions))
-
-    def _keys_for_members(self, points: Floats, positions: Ints) -> Ints:
-        scores = self._scores(points, self.order[positions])
-        own = np.arange(len(positions)), self.at(positions)
-        scores -= scores[own][:, None]
-        keys = self._keys(scores)
-        # This also comes before the other parts of a cell that was cut up.
-        keys[own] = np.iinfo(np.int32).min + own[1]
-        return keys
-
-    def _scores(self, points: Floats, rows: Ints) -> Floats:
-        return self._scorer.scores(self._frame.coordinates(points.take(rows, axis=0)))
-
-    def _keys(self, scores: Floats) -> Ints:
+    def sorting_keys(self, scores: Floats, cells: Ints) -> Ints:
         """Returns integers that sort as the leading bits of non-negative scores. Overwrites those.
 
-        Such floats sort as their bits do. With the cell's number in the lowest bits, a plain sort
-        serves, which is several times as quick as `argsort`.
+        Such floats sort as their bits do. With the number of its cell in each one's lowest bits, a
+        plain sort serves, which is several times as quick as `argsort`.
         """
         keys = scores.astype(np.float32, copy=False).view(np.int32)
         keys &= ~self._number_bits
-        keys |= np.arange(len(self), dtype=np.int32)
+        keys |= cells.astype(np.int32)
         return keys
 
-    def _by_strips(self, work: Callable[[slice], Ints], points: Floats, count: int) -> Ints:
-        """Returns what `work` gives for the strips of so many rows, joined."""
-        job = Job("indexing", points, _SECONDS_A_TERM * count * self._scorer.terms, blas=True)
-        return np.concatenate(spread(work, spans(count, RANKED_TOGETHER), job))
+    def numbers_in(self, keys: Ints) -> Ints:
+        """Returns the cell of each of the `sorting_keys`."""
+        return (keys & self._number_bits).astype(self._number_type)
 
     @property
     def _number_type(self) -> np.dtype[np.integer]:

@@ -1,9 +1,9 @@
 """The nearest neighbours of all the points among themselves: a *join* of the cells.
 
-Each point visits the cells that are nearest to it, and each distance serves both its ends. So two
-neighbours meet if either visits the other's cell. Where one lies deep inside its cell, the other
-mostly lies near the border, and ranks that cell early. For the same recall, a point then visits
-about half the cells that a lone query would have to read.
+Each point visits the cells that `ranking.py` puts first, and each distance serves both its
+ends. So two neighbours meet if either visits the other's cell. Where one lies deep inside its cell,
+the other mostly lies near the border, and ranks that cell early. For the same recall, a point then
+visits about half the cells that a lone query would have to read.
 
 The visits are made in rounds, the first of them to each point's own cell. A unit of work offers a
 member only those visitors that are nearer than its last neighbour was when the round began.
@@ -37,6 +37,7 @@ from .pairing import (
     positions_in,
     visit_cells,
 )
+from .ranking import Ranking
 from .sample import NO_ENTRY
 
 #: A round ends at this multiple of the rank at which it starts. Even among points in no order, a
@@ -75,6 +76,7 @@ class Join:
         self._matrix = matrix
         self._cells = cells
         self._count = count
+        self.ranking = Ranking(matrix.points, cells)
         dimensions = matrix.points.shape[1]
         self._seconds_a_pair = _SECONDS_A_COORDINATE * (dimensions + _OVERHEAD_OF_A_PAIR)
 
@@ -106,23 +108,12 @@ class Join:
         everywhere = np.broadcast_to(np.arange(len(self._cells)), shape)
         return self._rows_in(self._visit_alone(self._cells.position[rows], everywhere))
 
-    def probes_to_meet(self, rows: Ints, others: Ints) -> Ints:
-        """Returns the fewest probes with which rows[i] is compared with others[i, j]."""
-        cells = self._cells
-        points = self._matrix.points
-        here = cells.position[rows]
-        there = cells.position[others]
-        outward = cells.ranks_for_members(points, here, cells.at(there))
-        homes = cells.at(here).repeat(others.shape[1])
-        inward = cells.ranks_for_members(points, there.ravel(), homes[:, None])
-        return np.minimum(outward, inward.reshape(others.shape)) + 1
-
     def _rounds(self, homes: Ints, probes: int) -> Iterator[Ints]:
         """Yields for each round the cells that are visited, as [position, visit]."""
         cells = self._cells
         for ranks in spans(probes, _RANKS_AT_ONCE, start=1):
             if probes < self.all_probes:
-                ranked = cells.ranked_for_members(self._matrix.points, ranks)
+                ranked = self.ranking.cells_at(ranks, probes)
             else:  # each cell visits the half that follows it, in a circle
                 following = np.arange(len(cells))[:, None] + np.arange(ranks.start, ranks.stop)
                 ranked = (following % len(cells)).astype(np.min_scalar_type(len(cells)))[homes]
@@ -171,7 +162,9 @@ class Join:
         threads = threads_for(seconds)
         batches = threads * math.ceil(visitors / largest / threads)
         units = [(span, visited[span]) for span in spans(visitors, math.ceil(visitors / batches))]
-        return units, Job("searching", (self._matrix, self._cells, self._members), seconds)
+        return units, Job(
+            "searching", (self._matrix, self._cells, self._members, self.ranking), seconds
+        )
 
     def _visit(self, positions: Ints, visited: Ints, own_limits: Floats, limits: Floats) -> _Finds:
         """Makes the visits of one batch, on this thread. `limits` are those of the members."""

@@ -94,7 +94,7 @@ def _probes_of_a_join(search: Search, join: Join, count: int, seed: int) -> int:
     places = np.random.default_rng([seed, 4]).permutation(len(search.rows))[:_PILOT_ROWS]
     pilot = search.only(places)
     truth = _measured(pilot, join.run_in_full(pilot.rows), count)
-    needed = join.probes_to_meet(pilot.rows, truth.columns)
+    needed = join.ranking.probes_to_meet(pilot.rows, truth.columns)
     is_too_near, is_too_far = _out_of_range(search, truth)
     needed[is_too_near | is_too_far] = 0  # those are searched again anyway
     for probes in range(_FEWEST_PROBES, int(_MOST_PROBES * join.all_probes)):

@@ -1,0 +1,97 @@
+"""The order in which the points of a join visit the cells.
+
+Let a point x have its own centre a. Its distance to the border with the cell of another centre c
+is (|x - c|² - |x - a|²) / 2|c - a|, and no member of that cell is nearer. The cells are ranked by
+that distance, times a factor for their size. A point's own cell has the rank 0.
+"""
+
+import numpy as np
+
+from ..compiled.lanes import LANES
+from ..core.arrays import Floats, Ints, spans
+from ..core.dask import Job
+from ..core.dask.spread import spread
+from ..core.threads import run
+from .cells import RANKED_TOGETHER, Cells
+
+#: A large cell costs more to visit, but also holds more neighbours. Its distance is multiplied by
+#: its size to this power, which saves a sixth to a third of the work on images, words and texts.
+_POWER_OF_SIZE = 0.2
+#: For each probe, so many centres near a point's own are ranked. The others would add 0.1% recall.
+_CANDIDATES_A_PROBE = 32
+#: A factor this large still fits float32.
+_LARGEST_FACTOR = 1e30
+
+
+class Ranking:
+    """Ranks the cells for the points that they hold."""
+
+    def __init__(self, points: Floats, cells: Cells) -> None:
+        self._points = points
+        self._cells = cells
+        #: [cell, cell]: the distance between their centres.
+        self._apart = cells.distances_of_centres()
+        # A visit itself costs about as much as one vector of members.
+        self._size_factors = (np.diff(cells.starts) + LANES) ** _POWER_OF_SIZE
+
+    def cells_at(self, ranks: slice, probes: int) -> Ints:
+        """Returns the cells of these ranks, as [position, rank], in a join of so many probes."""
+        cells = self._cells
+        last = min(_CANDIDATES_A_PROBE * probes, len(cells) - 1)
+
+        def work(home: int) -> Ints:
+            apart = self._apart[home]
+            candidates = np.flatnonzero(apart <= np.partition(apart, last)[last])
+            rows = cells.order[cells.starts[home] : cells.starts[home + 1]]
+            keys = self._keys(rows, np.array([home]), candidates)
+            keys.partition(ranks.stop - 1, axis=1)
+            nearest = np.sort(keys[:, : ranks.stop], axis=1)
+            return cells.numbers_in(nearest[:, ranks])
+
+        seconds = cells.seconds_to_score(len(cells.order)) * last / len(cells)
+        job = Job("indexing", self, seconds, blas=True)
+        return np.concatenate(spread(work, range(len(cells)), job))
+
+    def probes_to_meet(self, rows: Ints, others: Ints) -> Ints:
+        """Returns enough probes for rows[i] and others[i, j] that one visits the other's cell."""
+        outward = self._probes_to_visit(rows, others)
+        inward = self._probes_to_visit(others.ravel(), rows.repeat(others.shape[1])[:, None])
+        return np.minimum(outward, inward.reshape(others.shape))
+
+    def _probes_to_visit(self, rows: Ints, others: Ints) -> Ints:
+        """Returns enough probes for rows[i] to visit the cell of others[i, j]."""
+        cells = self._cells
+
+        def work(span: slice) -> Ints:
+            homes = cells.at(cells.position[rows[span]])
+            targets = cells.at(cells.position[others[span]])
+            ranks = _ranks_of(targets, self._keys(rows[span], homes, np.arange(len(cells))))
+            ranks_of_centres = _ranks_of(targets, self._apart[homes])
+            return np.maximum(ranks, ranks_of_centres // _CANDIDATES_A_PROBE) + 1
+
+        strips = spans(len(rows), RANKED_TOGETHER // others.shape[1])
+        return np.concatenate(run(work, strips, "indexing", blas=True))
+
+    def _keys(self, rows: Ints, homes: Ints, candidates: Ints) -> Ints:
+        """Returns integers, as [row, candidate], that sort as the ranks do.
+
+        `homes` has the cell of each row, or one for all. They are among the ascending `candidates`.
+        """
+        scores = self._cells.scores(self._points, rows, candidates)
+        own = np.arange(len(rows)), np.searchsorted(candidates, homes)
+        scores -= scores[own][:, None]
+
+        apart = self._apart[homes][:, candidates]
+        with np.errstate(divide="ignore", over="ignore"):
+            factors = np.minimum(self._size_factors[candidates] / apart, _LARGEST_FACTOR)
+            factors[apart == 0] = 0  # the parts of a cell that was cut up
+            scores *= factors.astype(scores.dtype)
+            keys = self._cells.sorting_keys(scores, candidates)
+        keys[own] = np.iinfo(np.int32).min
+        return keys
+
+
+def _ranks_of(columns: Ints, values: Floats | Ints) -> Ints:
+    """Returns how many values in row i are less than values[i, columns[i, j]]."""
+    chosen = np.take_along_axis(values, columns, axis=1)
+    return np.count_nonzero(values[:, None] < chosen[:, :, None], axis=2)
