@@ -162,17 +162,15 @@ def fill_by_product(tile: Tile, queries: Quantized, cells: Quantized, block: int
     depth = queries.items.shape[1]
     for j in range(0, stride, LANES):
         columns = cells.items[block + j // LANES]
-        for r in range(0, state.height, PRODUCT_ROWS):
-            out = values[r * stride + j :]
-            lanes.multiply_shorts(columns, queries.items[r], depth, out, stride, items)
-
-    # The tile now has x·y in integer steps.
-    first = block * LANES
-    for r in range(state.height):
-        square = queries.squares[r]
-        factor = -2 * queries.steps[r]
-        for j in range(0, stride, LANES):
-            factors = lanes.multiply(lanes.load(cells.steps, first + j), factor)
-            cross_terms = lanes.multiply(lanes.load(values, r * stride + j), factors)
-            squares = lanes.add(lanes.load(cells.squares, first + j), square)
-            lanes.store(values, r * stride + j, lanes.maximum(lanes.add(squares, cross_terms), 0))
+        steps = lanes.multiply(lanes.load(cells.steps, block * LANES + j), -2)
+        squares = lanes.load(cells.squares, block * LANES + j)
+        for top in range(0, state.height, PRODUCT_ROWS):
+            out = values[np.uint64(top * stride + j) :]
+            lanes.multiply_shorts(columns, queries.items[np.uint64(top)], depth, out, stride, items)
+            # These rows now have x·y in integer steps, and are still in the first-level cache.
+            for i in range(PRODUCT_ROWS):
+                r = np.uint64(top + i)
+                factors = lanes.multiply(steps, queries.steps[r])
+                cross_terms = lanes.multiply(lanes.load(out, i * stride), factors)
+                found = lanes.add(lanes.add(squares, queries.squares[r]), cross_terms)
+                lanes.store(out, i * stride, lanes.maximum(found, 0))

@@ -24,7 +24,7 @@ from ..core.threads import checkpoint, run
 from ..kernels.distances import uses_products
 from ..kernels.matrix import KernelMatrix
 from ..kernels.products import Quantized, first_blocks, quantized_cells
-from ..kernels.tiles import Points, open_tile
+from ..kernels.tiles import Points, on_a_cache_line, open_tile, padded
 from .cells import Cells
 from .pairing import (
     HEIGHT,
@@ -76,6 +76,7 @@ class Join:
         self._matrix = matrix
         self._cells = cells
         self._count = count
+        self._slots = padded(count)
         self.ranking = Ranking(matrix.points, cells)
         dimensions = matrix.points.shape[1]
         self._seconds_a_pair = _SECONDS_A_COORDINATE * (dimensions + _OVERHEAD_OF_A_PAIR)
@@ -125,7 +126,8 @@ class Join:
 
     def _visit_alone(self, positions: Ints, visited: Ints) -> Ints:
         """Returns the lists of these visitors, which offer nothing to the members."""
-        lists = np.empty((len(positions), self._count), np.int64)
+        lists = on_a_cache_line(len(positions) * self._slots, np.dtype(np.int64))
+        lists = lists.reshape(-1, self._slots)
         no_limits = np.zeros(len(self._cells.order) + LANES, np.float32)
 
         def work(batch: tuple[slice, Ints]) -> tuple[slice, Ints]:
@@ -158,7 +160,7 @@ class Join:
         visitors, visits = visited.shape
         mean_cell = len(self._cells.order) / len(self._cells)
         seconds = visited.size * mean_cell * self._seconds_a_pair
-        largest = min(_SLOTS_A_BATCH / self._count, _VISITS_A_BATCH / visits)
+        largest = min(_SLOTS_A_BATCH / self._slots, _VISITS_A_BATCH / visits)
         threads = threads_for(seconds)
         batches = threads * math.ceil(visitors / largest / threads)
         units = [(span, visited[span]) for span in spans(visitors, math.ceil(visitors / batches))]
@@ -172,7 +174,7 @@ class Join:
         cells = visited.ravel()
         order = np.argsort(cells, kind="stable")
         visitors = (order // visited.shape[1]).astype(np.int32)
-        lists = empty_lists(own_limits, self._count)
+        lists = empty_lists(own_limits, self._slots)
         batch = Visitors(positions, lists, cells[order].astype(np.int32), visitors)
 
         room = 2 * HEIGHT * int(np.diff(members.starts).max())
@@ -193,10 +195,10 @@ class Join:
     def _rows_in(self, lists: Ints) -> Ints:
         """Returns the rows of the points in these lists, with NO_ENTRY for an empty slot."""
         rows_then_none = np.append(self._cells.order, np.int32(NO_ENTRY))
-        rows = np.empty(lists.shape, np.int32)
+        rows = np.empty((len(lists), self._count), np.int32)
 
         def work(span: slice) -> None:
-            rows[span] = rows_then_none[positions_in(lists[span])]
+            rows[span] = rows_then_none[positions_in(lists[span, : self._count])]
 
         run(work, spans(len(lists), _SLOTS_A_BATCH // self._count), "neighbours")
         return rows

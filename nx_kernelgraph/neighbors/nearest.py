@@ -21,6 +21,8 @@ _SHORTEST = 1e-17
 _LONGEST = 1e12
 #: The true neighbours of this many rows give a join's recall to about half a percent.
 _PILOT_ROWS = 384
+#: Where the fewest probes are ample, so many of those rows show it.
+_FIRST_PILOT_ROWS = 128
 #: Fewer probes would save little, beside ranking the cells and measuring the neighbours.
 _FEWEST_PROBES = 6
 #: A join that needs this share of all its probes compares every pair, and needs no ranking.
@@ -91,16 +93,24 @@ def _joined(search: Search, count: int, seed: int) -> Ints:
 
 def _probes_of_a_join(search: Search, join: Join, count: int, seed: int) -> int:
     """Returns the fewest probes with which a pilot's rows meet enough of their true neighbours."""
-    places = np.random.default_rng([seed, 4]).permutation(len(search.rows))[:_PILOT_ROWS]
-    pilot = search.only(places)
-    truth = _measured(pilot, join.run_in_full(pilot.rows), count)
-    needed = join.ranking.probes_to_meet(pilot.rows, truth.columns)
-    is_too_near, is_too_far = _out_of_range(search, truth)
-    needed[is_too_near | is_too_far] = 0  # those are searched again anyway
-    for probes in range(_FEWEST_PROBES, int(_MOST_PROBES * join.all_probes)):
-        if is_rare((needed > probes).mean(axis=1), RECALL.share):
-            return probes
-    return join.all_probes
+
+    def probes_to_meet(places: Ints) -> Ints:
+        pilot = search.only(places)
+        truth = _measured(pilot, join.run_in_full(pilot.rows), count)
+        needed = join.ranking.probes_to_meet(pilot.rows, truth.columns)
+        is_too_near, is_too_far = _out_of_range(search, truth)
+        needed[is_too_near | is_too_far] = 0  # those are searched again anyway
+        return needed
+
+    def suffices(probes: int, needed: Ints) -> bool:
+        return is_rare((needed > probes).mean(axis=1), RECALL.share)
+
+    places = np.random.default_rng([seed, 4]).choice(len(search.rows), _PILOT_ROWS, replace=False)
+    choices = range(_FEWEST_PROBES, int(_MOST_PROBES * join.all_probes))
+    needed = probes_to_meet(places[:_FIRST_PILOT_ROWS])
+    if not suffices(_FEWEST_PROBES, needed):
+        needed = np.vstack([needed, probes_to_meet(places[_FIRST_PILOT_ROWS:])])
+    return next((probes for probes in choices if suffices(probes, needed)), join.all_probes)
 
 
 def _search_again_in_range(search: Search, table: Table, judge: Judge, seed: int) -> None:

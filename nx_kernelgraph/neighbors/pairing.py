@@ -1,8 +1,9 @@
 """The compiled loops of a join: comparing points with a cell, and keeping each one's nearest.
 
-A neighbour is held as one int64, its *key*. The high half has the bits of its distance, a float32,
-and the low half its position. So keys sort by distance, and no two in a list are equal. A point's
-*list* has the keys of its nearest so far, ascending, and the last one's distance is its *limit*.
+A neighbour is held as one int64, its *key*. That is LEAST_KEY plus a number whose high half has the
+bits of its distance, a float32, and whose low half has its position. So keys sort by distance. A
+point's *list* has the keys of its nearest so far, ascending, in a multiple of LANES slots. The last
+one's distance is the point's *limit*.
 """
 
 from typing import Any, NamedTuple
@@ -13,10 +14,11 @@ from ..compiled import lanes
 from ..compiled.jit import inner, jit
 from ..compiled.lanes import LANES
 from ..compiled.reference import by_reference
+from ..compiled.sorted_keys import LEAST_KEY, insert_key, same_low_halves
 from ..core.arrays import Floats, Ints
 from ..kernels.pairs import distance, fetch
 from ..kernels.products import Quantized, fill_by_product
-from ..kernels.tiles import SIDE, Points, Tile, fill_from_panel, gather, padded
+from ..kernels.tiles import SIDE, Points, Tile, fill_from_panel, gather, on_a_cache_line, padded
 from .cell_tiles import set_query
 
 #: The low half of a key. In an empty slot all these bits are set.
@@ -63,13 +65,15 @@ class Offers(NamedTuple):
 
 def empty_lists(limits: Floats, width: int) -> Ints:
     """Returns a list of `width` empty slots for each of these float32 limits."""
-    keys = limits.view(np.int32).astype(np.int64) << 32 | POSITION_BITS
-    return keys[:, None].repeat(width, axis=1)
+    keys = LEAST_KEY + (limits.view(np.int32).astype(np.int64) << 32) + POSITION_BITS
+    lists = on_a_cache_line(len(keys) * width, keys.dtype).reshape(-1, width)
+    lists[:] = keys[:, None]
+    return lists
 
 
 def limits_of(lists: Ints) -> Floats:
     """Returns the limit of each list."""
-    return (lists[:, -1] >> 32).astype(np.int32).view(np.float32)
+    return ((lists[:, -1] - LEAST_KEY) >> 32).astype(np.int32).view(np.float32)
 
 
 def positions_in(keys: Ints) -> Ints:
@@ -147,18 +151,18 @@ def accept(lists: Ints, receivers: Ints, keys: Ints) -> None:
     """
     width = lists.shape[1]
     for i in range(keys.size):
-        line = np.uint64(receivers[i])
+        line = receivers[i]
         key = keys[i]
         if key >= lists[line, width - 1]:
             continue
-        # The key takes the slot of the same point, if there is one, or else the last.
-        from_the_end = 0
-        for j in range(np.uint64(width)):
-            is_same = (lists[line, j] ^ key) & POSITION_BITS == 0
-            from_the_end += is_same * (width - 1 - np.int64(j))
-        slot = width - 1 - from_the_end
-        if key < lists[line, slot]:
-            _insert(lists, line, slot, key)
+        slot = _slot_of_same_point(lists, line, key)
+        if slot < 0:
+            _insert(lists, line, key)
+        elif key < lists[line, slot]:
+            while slot > 0 and lists[line, slot - 1] > key:
+                lists[line, slot] = lists[line, slot - 1]
+                slot -= 1
+            lists[line, slot] = key
 
 
 @inner
@@ -184,35 +188,47 @@ def _keep_nearest(
     values = state.values
     lists = visits.lists
     limits = offers.limits
+    receivers = offers.receivers
+    keys = offers.keys
     last = lists.shape[1] - 1
     width = state.width
     stride = padded(width)
     for r in range(state.height):
-        line = np.uint64(visits.visitors[first + r])
+        line = visits.visitors[first + r]
         own = visits.positions[line]
         least = np.float32(state.sums[r])
         limit = _distance_in(lists[line, last])
         for j in range(0, width, LANES):
-            bounds = lanes.maximum(lanes.load(limits, start + j), max(limit, least))
-            hits = lanes.bits_below(lanes.load(values, r * stride + j), bounds)
-            while hits:
-                column = j + lanes.first_bit(hits)
-                hits &= hits - 1
-                if column >= width:
-                    break
-                other = start + column
-                if other == own:
-                    continue
-                apart = values[np.uint64(r * stride + column)]
-                if apart < least:
-                    apart = _measured(state, points, own, other)
-                if apart < limit:
-                    _insert(lists, line, last, _key(apart, other))
-                    limit = _distance_in(lists[line, last])
-                if apart < limits[np.uint64(other)]:
-                    offers.receivers[np.uint64(offered)] = other
-                    offers.keys[np.uint64(offered)] = _key(apart, own)
-                    offered += 1
+            at = r * stride + j
+            others = start + j
+            their_limits = lanes.load(limits, others)
+            in_use = (1 << min(width - j, LANES)) - 1
+            loosest = lanes.maximum(their_limits, max(limit, least))
+            if not lanes.bits_below(lanes.load(values, at), loosest) & in_use:
+                continue
+
+            bits = lanes.bits_below(lanes.load(values, at), least) & in_use
+            while bits:
+                i = lanes.first_bit(bits)
+                values[at + i] = _measured(state, points, own, others + i)
+                bits &= bits - 1
+            if others <= own < others + LANES:
+                in_use &= ~(1 << (own - others))
+
+            bits = lanes.bits_below(lanes.load(values, at), limit) & in_use
+            while bits:
+                i = lanes.first_bit(bits)
+                _insert(lists, line, _key(values[np.uint64(at + i)], others + i))
+                bits &= bits - 1
+            limit = _distance_in(lists[line, last])
+
+            bits = lanes.bits_below(lanes.load(values, at), their_limits) & in_use
+            while bits:
+                i = lanes.first_bit(bits)
+                receivers[np.uint64(offered)] = others + i
+                keys[np.uint64(offered)] = _key(values[np.uint64(at + i)], own)
+                offered += 1
+                bits &= bits - 1
     return offered
 
 
@@ -225,19 +241,29 @@ def _measured(state: Any, points: Points, a: int, b: int) -> Any:
 
 
 @inner
-def _insert(lists: Ints, line: Any, slot: int, key: int) -> None:
-    """Drops the key in `slot` of a list, and sorts in a smaller one."""
-    while slot > 0 and lists[line, np.uint64(slot - 1)] > key:
-        lists[line, np.uint64(slot)] = lists[line, np.uint64(slot - 1)]
-        slot -= 1
-    lists[line, np.uint64(slot)] = key
+def _insert(lists: Ints, line: int, key: int) -> None:
+    """Sorts a key into a list, and drops the largest."""
+    width = lists.shape[1]
+    for at in range(line * width, (line + 1) * width, LANES):
+        key = insert_key(lists, at, key)
+
+
+@inner
+def _slot_of_same_point(lists: Ints, line: int, key: int) -> int:
+    """Returns the slot of a list that has the position in `key`, or -1."""
+    width = lists.shape[1]
+    for j in range(0, width, LANES):
+        bits = same_low_halves(lists, line * width + j, key)
+        if bits:
+            return j + lanes.first_bit(bits)
+    return -1
 
 
 @inner
 def _key(apart: float, position: int) -> Any:
-    return np.int64(np.float32(apart).view(np.int32)) << 32 | position
+    return LEAST_KEY + (np.int64(np.float32(apart).view(np.int32)) << 32) + position
 
 
 @inner
 def _distance_in(key: int) -> Any:
-    return np.int32(key >> 32).view(np.float32)
+    return np.int32((key - LEAST_KEY) >> 32).view(np.float32)
