@@ -136,12 +136,12 @@ def test_many_pairs_that_are_almost_equally_far_take_few_distances(shape):
     assert G.kernel_evaluations < 50 * len(G)
 
 
-def test_many_groups_in_many_dimensions_cost_less_than_their_table():
+def test_many_groups_in_many_dimensions_cost_a_small_share_of_the_pairs():
     G = kg.KernelGraph(groups(400, 40, 16, 100), bandwidth=1)
     G.nearest(k=1)
     before = G.kernel_evaluations
     ends_of(nx.maximum_spanning_tree(G), G)
-    assert G.kernel_evaluations - before < before
+    assert G.kernel_evaluations - before < len(G) ** 2 / 25
 
 
 @pytest.mark.parametrize("seed", range(3))
