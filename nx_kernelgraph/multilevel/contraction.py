@@ -44,6 +44,18 @@ class Rows(NamedTuple):
         """The number of entries in each row."""
         return self.stops - self.starts
 
+    def matrix(self) -> csr_array:
+        """Returns a copy as SciPy's matrix, with no room between its rows."""
+        count = len(self.starts)
+        # Rows that touch have skipped equally much room, and are copied together.
+        bounds = np.append(0, np.cumsum(self.lengths))
+        touching = runs_of(self.starts - bounds[:-1])
+        parts = [slice(self.starts[rows.start], self.stops[rows.stop - 1]) for rows in touching]
+        columns = np.concatenate([self.columns[part] for part in parts]).view(np.int32)
+        weights = np.concatenate([self.weights[part] for part in parts])
+        index_type = np.int32 if len(columns) < 2**31 else np.int64
+        return csr_array((weights, columns, bounds.astype(index_type)), (count, count))
+
     def strongest(self, factors: Floats) -> tuple[Ints, Floats]:
         """Returns for each row the column j with the greatest weight·factors[j], and that product.
 

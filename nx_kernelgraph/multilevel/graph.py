@@ -102,6 +102,14 @@ class NeighborGraph:
         """The merge tree, whose leaves are the nodes."""
         return merge_tree(self.adjacency, self.volumes)
 
+    def evened(self) -> csr_array:
+        """Returns the matrix of the weights' square roots, which gives the farther edges more say.
+
+        It shares its indices with `adjacency`.
+        """
+        shared = self.adjacency
+        return csr_array((np.sqrt(shared.data), shared.indices, shared.indptr), shared.shape)
+
     def coarsened(self, groups: Ints) -> "NeighborGraph":
         """Returns the graph with a node for each group, as `tree.groups(count)` numbers them.
 

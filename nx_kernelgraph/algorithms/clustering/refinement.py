@@ -110,7 +110,7 @@ def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> D
         wide_steps = steps
         if graph.n_neighbors is not None:
             # A cluster has room for all of a point's neighbours, so the farther may count for more.
-            wide_steps = draw_steps(graph.adjacency.sqrt(), graph.masses, rng)
+            wide_steps = draw_steps(graph.evened(), graph.masses, rng)
         hosts = find_hosts(top, cells, wide_steps, lengths)
         _, cells = np.unique(cells[hosts], return_inverse=True)
         top, births = merge_cells(cells, wide_steps)

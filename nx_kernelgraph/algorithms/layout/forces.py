@@ -6,11 +6,11 @@ and Mei, 2016) and UMAP. Both forces are sampled. A node moves only itself, agai
 the last step, so the threads cannot change the result.
 """
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...compiled import lanes
 from ...compiled.jit import inner, jit
@@ -18,7 +18,8 @@ from ...compiled.lanes import LANES
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.progress import counted
 from ...core.threads import run
-from ...multilevel.walks import draw_steps
+from ...multilevel.contraction import Rows
+from ...multilevel.walks import draw_neighbors
 
 #: The push falls as 1/d between these two squared distances. A small core keeps a little cluster
 #: from shrinking to a dot, and a long range opens gaps between clusters.
@@ -28,25 +29,36 @@ _RANGE = 10.0
 _GRAVITY = 2e-5
 #: The share of its velocity that a node keeps, which averages the samples of several steps.
 _MOMENTUM = 0.8
+#: A node is pulled by this many draws of its neighbours, all with equal strength. So an outlier
+#: stays beside its nearest.
+_DRAWS = 32
+#: One step takes this many of those draws, in turn. The momentum outlasts a round of them.
+_PULLS = 8
+#: The pushes on a node in one step. They are rare and strong, and fewer would be too noisy.
+_PUSHES = 64
+#: The neighbours that are asked for during one push of a block.
+_FETCHES = _PULLS * LANES // _PUSHES
 #: The pushes of one step come from this many of the crowd, whose positions stay in the cache.
 _PUSHERS = 2**14
-#: A unit of work takes about a millisecond, so that a step of a small graph is still shared.
-_NODES_A_UNIT = 2**13
-#: The neighbours of so many nodes are fetched together, so that the waits for memory overlap.
-_BATCH = 32
+#: A unit of work takes about half a millisecond, so that a step of a small graph is still shared.
+_NODES_A_UNIT = 2**14
 
 
 class Forces(NamedTuple):
     """Who pulls the nodes, and who pushes them."""
 
     #: Row u has the weights with which u's neighbours pull it. Only their proportions count.
-    pulls: csr_array
+    pulls: Rows
+    #: The weight with which each node pulls itself. That moves nothing, and dilutes the others.
+    loops: Floats
     #: The nodes that push, each as often as it counts.
     crowd: Ints
     #: The width of the pulls on each node. With a fading of 1 they are strongest at that distance.
     widths: Floats
     #: The fading of the pulls on each node. With 0 they would be springs.
     fading: Floats
+    #: The nodes, in an order that keeps most neighbours close, and so in the processor's cache.
+    order: Ints
 
 
 def settled(
@@ -63,35 +75,49 @@ def settled(
     n, dim = start.shape
     if is_fixed is None:
         is_fixed = np.zeros(n, bool)
-    # The nodes that move come first. Nodes that lie close are stored close, so that the positions
-    # of neighbours are in the cache.
-    order = np.lexsort([*np.floor(start[:, :2]).T, is_fixed])
-    ranks = put_back(np.arange(n, dtype=np.uint32), order)
-    moving = order[: np.count_nonzero(~is_fixed)]
+    # The nodes that move are stored first.
+    moving = forces.order[~is_fixed[forces.order]]
+    if not len(moving):
+        return start.astype(np.float32)
+    order = np.append(moving, np.flatnonzero(is_fixed))
+    ranks = put_back(np.arange(n, dtype=np.int32), order)
 
-    # Every node gets LANES pulls of equal strength, so an outlier stays beside its nearest.
-    neighbors = draw_steps(forces.pulls, np.ones(n, int), rng, LANES).T
-    neighbors = ranks.take(neighbors[moving])
-    squared_widths = np.square(forces.widths[moving], dtype=np.float32)
-    pulls = (neighbors, squared_widths, forces.fading[moving].astype(np.float32))
+    # LANES nodes move together, as a *block*. The last block is filled up with repeats.
+    padded = np.resize(moving, _in_whole_blocks(len(moving)))
+    neighbors = draw_neighbors(forces.pulls, forces.loops, padded, _DRAWS, rng)
+    run(lambda row: ranks.take(row, out=row), list(neighbors), "placing nodes")
+    turns = neighbors.view(np.uint32).reshape(-1, _PULLS, len(padded))
+    squared_widths = np.square(forces.widths[padded], dtype=np.float32)
+    fading = forces.fading[padded].astype(np.float32)
     crowd = ranks[rng.permutation(forces.crowd)]
+    # A *team* has a run of the shuffled crowd for each node of a block. Blocks take them in turn.
+    team_count = math.ceil(min(len(crowd), _PUSHERS) / (LANES * _PUSHES))
+    window = team_count * LANES * _PUSHES
+    cyclic_crowd = np.resize(crowd, len(crowd) + window)
+
     old = start[order].astype(np.float32)
     new = old.copy()
-    velocities = np.zeros_like(old)
+    velocities = _vectors(len(padded) // LANES, dim)
+    teams = _vectors(team_count, _PUSHES, dim)
     # The length of a tuple is known to the compiler, which then unrolls the loops over the axes.
     axes = tuple(range(dim)) if dim <= 3 else np.arange(dim)
-    window = np.arange(min(len(crowd), _PUSHERS) + LANES)
-    units = spans(len(moving), _NODES_A_UNIT)
+    units = spans(len(moving), _in_whole_blocks(_NODES_A_UNIT))
+    rooms = [
+        (_vectors(dim), _vectors(_PULLS, dim), _vectors(_PULLS), _vectors(_PUSHES)) for _ in units
+    ]
 
-    def move(arguments: tuple, span: slice) -> None:
-        _move(span, axes, np.empty((dim, _BATCH * LANES), np.float32), *arguments)
+    def move(arguments: tuple, unit: int) -> None:
+        _move(units[unit], axes, rooms[unit], *arguments)
 
     for step in counted(range(len(repulsions)), "placing nodes"):
-        chosen = crowd[(window + rng.integers(len(crowd))) % len(crowd)]
-        pushers = old.take(chosen, axis=0).T.copy()
+        chosen = cyclic_crowd[rng.integers(len(crowd)) :][:window]
+        pushers = old.take(chosen, axis=0).reshape(team_count, LANES, _PUSHES, dim)
+        teams[:] = pushers.transpose(0, 2, 3, 1)
+        pushes = (teams, repulsions[step])
+        pulls = (turns[step % len(turns)], squared_widths, fading)
         pace = 1 - step / len(repulsions)
-        pushes = (pushers, repulsions[step])
-        run(partial(move, (pulls, pushes, old, new, velocities, pace)), units, "placing nodes")
+        arguments = (pulls, pushes, old, new, velocities, pace)
+        run(partial(move, arguments), range(len(units)), "placing nodes")
         old, new = new, old
     return old[ranks]
 
@@ -100,7 +126,7 @@ def settled(
 def _move(
     span: slice,
     axes: Any,
-    near: Floats,
+    room: tuple,
     pulls: tuple,
     pushes: tuple,
     old: Floats,
@@ -108,74 +134,86 @@ def _move(
     velocities: Floats,
     pace: float,
 ) -> None:
-    """Writes the next positions of a span of the nodes into `new`.
+    """Writes the next positions of a span of the nodes into `new`. It starts with a block.
 
-    `near` is room for the positions of a batch's neighbours. Like `pushers`, it has a row for each
-    axis, so that one vector holds a coordinate of LANES nodes.
+    The last axis of a team, of `velocities` and of each array in `room` runs over the nodes of a
+    block. So one vector holds the same quantity for all of them.
     """
     neighbors, squared_widths, fading = pulls
-    pushers, repulsion = pushes
-    # Each node takes the next two runs of the pushers. One run would be too noisy. Runs start one
-    # further apart than they are long, so that they differ each time round.
-    run_starts = pushers.shape[1] - LANES
-    second_run = 2 * span.start * (LANES + 1) % run_starts
-    advance = (LANES + 1) % run_starts
+    teams, repulsion = pushes
+    own, near, pull_strengths, push_strengths = room
+    dim = len(axes)
+    for first in range(span.start, span.stop, LANES):
+        block = first // LANES
+        size = min(LANES, span.stop - first)
+        for lane in range(size):
+            for axis in range(dim):
+                own[axis, lane] = old[np.uint64(first + lane), axis]
 
-    for batch in range(span.start, span.stop, _BATCH):
-        size = min(_BATCH, span.stop - batch)
-        for member in range(size):
-            node = np.uint64(batch + member)
+        # A force is its strength times the difference of the positions.
+        team = teams[block % len(teams)]
+        for push in range(_PUSHES):
+            # Fetching the neighbours takes as long as the pushes do, so it goes on meanwhile.
+            for fetch in range(_FETCHES):
+                pull, lane = divmod(push * _FETCHES + fetch, LANES)
+                lanes.prefetch(old, neighbors[pull, np.uint64(first + lane)] * dim)
+            cored = _squares(team, push, own, axes, _CORE)
+            falloff = lanes.multiply(cored, lanes.add(cored, _RANGE - _CORE))
+            lanes.store(push_strengths, push * LANES, lanes.divide(repulsion / _PUSHES, falloff))
+        for pull in range(_PULLS):
             for lane in range(LANES):
-                neighbor = neighbors[node, lane]
-                for axis in range(len(axes)):
-                    near[axis, np.uint64(member * LANES + lane)] = old[neighbor, axis]
+                neighbor = neighbors[pull, np.uint64(first + lane)]
+                for axis in range(dim):
+                    near[pull, axis, lane] = old[neighbor, axis]
+        for pull in range(_PULLS):
+            faded = lanes.multiply(_squares(near, pull, own, axes, 0.0), lanes.load(fading, first))
+            falloff = lanes.add(faded, lanes.load(squared_widths, first))
+            lanes.store(pull_strengths, pull * LANES, lanes.divide(1 / _PULLS, falloff))
 
-        for member in range(size):
-            node = np.uint64(batch + member)
-            own_run = member * LANES
-            first_run = _wrapped(second_run + advance, run_starts)
-            second_run = _wrapped(first_run + advance, run_starts)
-
-            # A force is its strength times the gap.
-            faded = lanes.multiply(_squares(near, own_run, old, node, axes), fading[node])
-            pull = lanes.divide(1, lanes.add(faded, squared_widths[node]))
-            first_push = _push(_squares(pushers, first_run, old, node, axes), repulsion / 2)
-            second_push = _push(_squares(pushers, second_run, old, node, axes), repulsion / 2)
-
-            for axis in range(len(axes)):
-                own = old[node, axis]
-                pulled = lanes.multiply(pull, _gaps(near, own_run, axis, own))
-                first = lanes.multiply(first_push, _gaps(pushers, first_run, axis, own))
-                second = lanes.multiply(second_push, _gaps(pushers, second_run, axis, own))
-                force = lanes.total(lanes.subtract(pulled, lanes.add(first, second))) / LANES
-                velocity = _MOMENTUM * velocities[node, axis] + force - _GRAVITY * own
-                velocities[node, axis] = velocity
-                new[node, axis] = own + pace * velocity
+        for axis in range(dim):
+            position = lanes.load(own, axis * LANES)
+            pulled = _force(pull_strengths, near, axis, position, axes)
+            pushed = _force(push_strengths, team, axis, position, axes)
+            gravity = lanes.multiply(position, _GRAVITY)
+            force = lanes.subtract(pulled, lanes.add(pushed, gravity))
+            at = (block * dim + axis) * LANES
+            velocity = lanes.add(lanes.multiply(lanes.load(velocities, at), _MOMENTUM), force)
+            lanes.store(velocities, at, velocity)
+            lanes.store(own, axis * LANES, lanes.add(position, lanes.multiply(velocity, pace)))
+        for lane in range(size):
+            for axis in range(dim):
+                new[np.uint64(first + lane), axis] = own[axis, lane]
 
 
 @inner
-def _gaps(others: Floats, first: int, axis: int, own: float) -> Any:
-    """Returns the vector of differences along one axis, from `own` to a run of the others."""
-    return lanes.subtract(lanes.load(others, axis * others.shape[1] + first), own)
-
-
-@inner
-def _squares(others: Floats, first: int, positions: Floats, node: Any, axes: Any) -> Any:
-    """Returns the vector of squared distances from a node to a run of the others."""
-    squares = lanes.full(0.0)
+def _squares(others: Floats, which: int, own: Floats, axes: Any, extra: float) -> Any:
+    """Returns the vector of squared distances from `own` to `others[which]`, plus `extra`."""
+    squares = lanes.full(extra)
     for axis in range(len(axes)):
-        squares = lanes.add_square(squares, _gaps(others, first, axis, positions[node, axis]))
+        other = lanes.load(others, (which * len(axes) + axis) * LANES)
+        squares = lanes.add_square(squares, lanes.subtract(other, lanes.load(own, axis * LANES)))
     return squares
 
 
 @inner
-def _push(squares: Any, repulsion: float) -> Any:
-    """Returns the strengths of the pushes at these squared distances."""
-    falloff = lanes.multiply(lanes.add(squares, _RANGE), lanes.add(squares, _CORE))
-    return lanes.divide(repulsion, falloff)
+def _force(strengths: Floats, others: Floats, axis: int, position: Any, axes: Any) -> Any:
+    """Returns the vector Σ strengths[i] · (others[i, axis] - position)."""
+    force = lanes.full(0.0)
+    for which in range(len(others)):
+        other = lanes.load(others, (which * len(axes) + axis) * LANES)
+        term = lanes.multiply(lanes.load(strengths, which * LANES), lanes.subtract(other, position))
+        force = lanes.add(force, term)
+    return force
 
 
-@inner
-def _wrapped(index: int, count: int) -> int:
-    """Returns `index % count` for an index below twice the count, without a division."""
-    return index - count if index >= count else index
+def _in_whole_blocks(count: int) -> int:
+    """Returns `count`, rounded up to a multiple of LANES."""
+    return math.ceil(count / LANES) * LANES
+
+
+def _vectors(*shape: int) -> Floats:
+    """Returns zeros of the shape (*shape, LANES), in which each vector starts a cache line."""
+    size = math.prod(shape) * LANES
+    padded = np.zeros(size + LANES, np.float32)
+    skipped = -(padded.ctypes.data // padded.itemsize) % LANES
+    return padded[skipped : skipped + size].reshape(*shape, LANES)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.arrays import Bools, Floats, Ints
-from ...linalg.sparse import cuts_between
+from ...core.arrays import Bools, Floats, Ints, put_back
+from ...multilevel.contraction import Rows
 from ...multilevel.tree import MergeTree
 
 #: A cluster splits into about this many at the next level: few enough to find their own places.
@@ -21,6 +21,8 @@ class Level:
     graph: csr_array
     #: The cluster of each node.
     clusters: Ints
+    #: The clusters in the order of the dendrogram, in which most neighbours are close.
+    order: Ints
 
     @property
     def count(self) -> int:
@@ -42,9 +44,17 @@ class Level:
 
 def levels_of(graph: csr_array, tree: MergeTree) -> list[Level]:
     """Returns the levels from the finest, of single nodes, to the coarsest, of one cluster."""
-    levels = [Level(graph, np.arange(graph.shape[0]))]
+    n = tree.n
+    starts = tree.starts
+    positions = starts[:n]
+    # Between each two nodes of the dendrogram's order: the merge that joins them.
+    merges = put_back(np.arange(n - 1), starts[tree.children[:, 1]] - 1)
+    levels = [Level(graph, np.arange(n), put_back(np.arange(n), positions))]
     while levels[-1].count > 1:
         finer = levels[-1]
-        clusters = tree.groups(max(1, finer.count // _BRANCHING))
-        levels.append(Level(cuts_between(finer.graph, finer.within(clusters)), clusters))
+        count = max(1, finer.count // _BRANCHING)
+        is_undone = merges >= n - count
+        clusters = np.append(0, np.cumsum(is_undone))[positions]
+        cuts = Rows.of(finer.graph).contracted(finer.within(clusters)).matrix()
+        levels.append(Level(cuts, clusters, np.arange(count)))
     return levels

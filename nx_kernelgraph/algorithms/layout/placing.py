@@ -6,10 +6,11 @@ Lengths here are in the unit of the forces, in which a map of several clusters i
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints
 from ...linalg.sparse import at_rows, by_strips
+from ...multilevel.contraction import Rows
 from ...multilevel.graph import NeighborGraph
 from .curves import on_curves
 from .forces import Forces, settled
@@ -19,6 +20,9 @@ from .rows import point_counts
 #: The steps at a level of clusters, and at that of the nodes. More gain little accuracy.
 _COARSE_STEPS = 100
 _FINE_STEPS = 300
+#: A large graph skips up to half of the fine steps, those with the gentler pushes. Its many levels
+#: have arranged it already. The skipping starts where all nodes together would take more steps.
+_STEPS_OF_ALL_NODES = 2**25
 #: Weak pushes let clusters pass each other and find their neighbours. Those among the nodes then
 #: grow from middling to strong, which opens the clusters up.
 _WEAK = 1.5
@@ -48,7 +52,7 @@ class Placer:
         self.dim = dim
         self.rng = rng
         # A node has a few heavy edges. Pulling along those alone would break a cluster into crumbs.
-        pulls = graph.adjacency.sqrt()
+        pulls = graph.evened()
         self.levels = levels_of(pulls, graph.tree)
         is_on_curve = on_curves(self.levels)
         has_given_weights = graph.n_neighbors is None
@@ -58,14 +62,14 @@ class Placer:
         # A group needs more room than a point. But if it pushed with its whole count from one spot,
         # it would burst the cluster around it.
         self.sizes = np.rint(np.sqrt(counts)).astype(int)
-        if counts.max() > 1:
-            pulls = pulls + _loops_of_groups(pulls, counts)
         self.forces = Forces(
-            pulls=pulls,
+            pulls=Rows.of(pulls),
+            loops=_loops_of_groups(pulls, counts),
             crowd=np.repeat(np.arange(len(graph)), self.sizes),
             # A narrower spring would be so stiff that each step overshoots.
             widths=np.where(is_on_curve, max(width, 1.0), width),
             fading=np.where(is_on_curve, _CURVE_FADING, 1.0),
+            order=self.levels[0].order,
         )
 
     def from_scratch(self) -> Floats:
@@ -87,7 +91,8 @@ class Placer:
         jitter = self._jitter(start)
         if is_fixed is not None:
             jitter[is_fixed] = 0
-        repulsions = np.geomspace(_MIDDLING, _STRONG, _FINE_STEPS)
+        steps = np.clip(_STEPS_OF_ALL_NODES // len(start), _FINE_STEPS // 2, _FINE_STEPS)
+        repulsions = np.geomspace(_MIDDLING, _STRONG, _FINE_STEPS)[-steps:]
         return settled(self.forces, start + jitter, repulsions, self.rng, is_fixed)
 
     def _jitter(self, start: Floats) -> Floats:
@@ -105,10 +110,12 @@ class Placer:
         masses = np.maximum(cuts, sizes * cut_per_node)
         repeats = np.ceil(_CROWD * masses / masses.mean()).astype(int)
         return Forces(
-            pulls=level.graph + diags_array(masses - cuts),
+            pulls=Rows.of(level.graph),
+            loops=masses - cuts,
             crowd=np.repeat(np.arange(level.count), repeats),
             widths=np.ones(level.count),  # how tightly nodes pack does not decide where clusters go
             fading=level.sums(self.forces.fading * self.sizes) / sizes,
+            order=level.order,
         )
 
 
@@ -121,13 +128,14 @@ def _even_out(pulls: csr_array, is_on_curve: Bools) -> None:
     by_strips(work, pulls, "weighing pulls")
 
 
-def _loops_of_groups(pulls: csr_array, counts: Ints) -> csr_array:
-    """Returns the diagonal matrix of the pulls that stay within each group, and so move nothing.
+def _loops_of_groups(pulls: csr_array, counts: Ints) -> Floats:
+    """Returns for each node the weight of the pulls that stay within it, if it is a group.
 
     A group's points are each other's nearest, so its loop is as heavy as any edge. A far group then
     stands apart, where a single outlier stays beside its nearest. The loop also dilutes the pulls
     of groups that are larger than the usual node, or several of those would shrink to one spot.
     """
+    if counts.max() == 1:
+        return np.zeros(len(counts))
     excess = np.maximum(np.sqrt(counts / np.median(counts)) - 1, 0)
-    loops = np.where(counts > 1, 1 + pulls @ excess, 0)
-    return diags_array(loops.astype(pulls.dtype), format="csr")
+    return np.where(counts > 1, 1.0 + pulls @ excess.astype(pulls.dtype), 0).astype(float)
