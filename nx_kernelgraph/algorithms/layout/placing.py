@@ -3,6 +3,7 @@
 Lengths here are in the unit of the forces, in which a map of several clusters is about 40 wide.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ...linalg.sparse import at_rows, by_strips
 from ...multilevel.contraction import Rows
 from ...multilevel.graph import NeighborGraph
+from ...multilevel.weights import LEAST_WEIGHT
 from .curves import on_curves
 from .forces import Forces, settled
 from .levels import Level, levels_of
@@ -33,9 +35,9 @@ _JITTER = 0.1
 #: A cluster of average mass is listed this many times in the crowd that pushes. Rounding a mass to
 #: whole entries then matters little.
 _CROWD = 4
-#: On a curve a sample has chance gaps, which a node's few heavy edges do not span. The pulls there
-#: are raised to this power. Across a real gap they still fall to a few percent.
-_CURVE_POWER = 1 / 4
+#: On a curve a sample has chance gaps, which only light edges span. So a pull there falls with the
+#: logarithm of its weight, from 1 to this share across a real gap, whose edges weigh the least.
+_PULL_ACROSS_GAP = 0.025
 #: On a curve a pull grows up to a distance of 10, which no gap reaches. It is still bounded.
 _CURVE_FADING = 0.01
 
@@ -121,9 +123,12 @@ class Placer:
 
 def _even_out(pulls: csr_array, is_on_curve: Bools) -> None:
     """Makes the pulls on each node of a curve more alike, in place."""
+    least = math.sqrt(LEAST_WEIGHT)
 
     def work(span: slice, rows: csr_array) -> None:
-        np.power(rows.data, _CURVE_POWER, out=rows.data, where=at_rows(rows, is_on_curve[span]))
+        entries = at_rows(rows, is_on_curve[span])
+        logarithms = np.log(np.maximum(rows.data[entries], least))
+        rows.data[entries] = 1 - (1 - _PULL_ACROSS_GAP) * logarithms / math.log(least)
 
     by_strips(work, pulls, "weighing pulls")
 
