@@ -96,3 +96,21 @@ def test_labels_in_another_component_do_not_weaken_a_class():
     labels = {0: "a", 199: "b"} | dict.fromkeys(range(200, 210), "a")
     found = kg.propagate_labels(nx.disjoint_union(grid, nx.path_graph(30)), labels)
     assert [found[node] for node in grid].count("a") == 100
+
+
+def test_an_adaptive_graph_needs_no_second_search():
+    """Two classes that touch, copies of some rows, and a far cluster that has no label."""
+    rng = np.random.default_rng(0)
+    classes = np.arange(2400) % 2
+    points = rng.normal(size=(2400, 10))
+    points[:, 0] += 6 * classes
+    far = rng.normal(size=(50, 10)) + 100 * np.eye(10)[0]
+    G = kg.KernelGraph(np.vstack([points, points[:100], far]), bandwidth="adaptive")
+    before = G.kernel_evaluations
+    for seed in range(3):
+        labels = {node: classes[node] for node in range(6 * seed, 6 * seed + 6)}
+        found = np.array(list(kg.propagate_labels(G, labels, seed=seed).values()))
+        assert np.mean(found[:2400] == classes) > 0.97
+        np.testing.assert_array_equal(found[2400:2500], found[:100])
+        assert (found[2500:] == 1).all()
+    assert G.kernel_evaluations - before < 3 * 200 * len(G)

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Ints, put_back
 from ...core.random import Seed, generator
 from ...graph.access import GraphLike, adaptive_neighbors, distinct_of, epsilon_of, oracle_of
 from ...graph.labels import Labels, is_missing, shown
 from ...multilevel.tree import OUTLIER
 from ...oracles.protocol import PointOracle
+from ...oracles.stored import StoredOracle
 from ..registry import algorithm
+from .heavy_edges import heavy_edges, heavy_edges_serve
 from .poisson import poisson_classes
+from .unreached import completed
 
 
 @algorithm
@@ -38,7 +41,8 @@ def propagate_labels(
         class is as strong as any other, however many labels it has.
     epsilon : float, optional
         The error of the sparsifier on smooth vectors, by default the graph's own. With 0, the
-        potentials of a KernelGraph come from all n² weights.
+        potentials of a KernelGraph come from all n² weights. From 0.1 up, an adaptive graph may
+        need no sparsifier: see the notes.
     seed : int or random generator, optional
         The same seed gives the same labels, on any number of threads.
 
@@ -73,6 +77,9 @@ def propagate_labels(
     n/m steps, which is one label's share of the graph. Without it, what flows through a weak cut
     would lift the whole of one side into one class.
 
+    An adaptive Gaussian graph has nearly all its weight on the edges to each point's nearest. In
+    over 8 dimensions a large one is solved on those edges, unless `epsilon` is below 0.1.
+
     The graph is first split into pieces at its cuts of negligible weight, and each piece is solved
     alone. A piece with no label joins along its heaviest cut. Time and memory are about linear in
     n times the number of classes.
@@ -93,23 +100,34 @@ def propagate_labels(
     epsilon = epsilon_of(G, epsilon)
     rng = generator(seed)
     if isinstance(oracle, PointOracle):
-        is_adaptive = adaptive_neighbors(G) is not None
-        classes = _classes_of_points(oracle, given, is_adaptive, epsilon, rng)
+        classes = _classes_of_points(oracle, given, adaptive_neighbors(G), epsilon, rng)
     else:
-        classes = poisson_classes(oracle, given, epsilon, rng)
+        classes = completed(oracle, poisson_classes(oracle, given, epsilon, rng))
     return dict(zip(nodes, map(class_labels.__getitem__, classes.tolist()), strict=True))
 
 
 def _classes_of_points(
-    oracle: PointOracle, given: Ints, is_adaptive: bool, epsilon: float, rng: np.random.Generator
+    oracle: PointOracle,
+    given: Ints,
+    n_neighbors: int | None,
+    epsilon: float,
+    rng: np.random.Generator,
 ) -> Ints:
-    """Returns each row's class: its given one, or else that of its distinct point."""
+    """Returns each row's class: its given one, or else that of its distinct point.
+
+    `n_neighbors` is None unless the graph is adaptive. Copies are then one node.
+    """
     copies = oracle.neighborhoods.copies
     votes = _votes(given, copies.places)
-    if is_adaptive:  # copies are then one node
-        solved = poisson_classes(distinct_of(oracle), votes, epsilon, rng)
+    if n_neighbors is None:
+        reached = poisson_classes(oracle, given, epsilon, rng)
+    elif heavy_edges_serve(oracle, epsilon):
+        adjacency, nodes = heavy_edges(oracle, n_neighbors)
+        on_nodes = poisson_classes(StoredOracle(adjacency), put_back(votes, nodes), epsilon, rng)
+        reached = on_nodes.take(nodes[copies.places])
     else:
-        solved = poisson_classes(oracle, given, epsilon, rng)[copies.firsts]
+        reached = poisson_classes(distinct_of(oracle), votes, epsilon, rng).take(copies.places)
+    solved = completed(oracle, reached)[copies.firsts]
     of_points = np.where(votes != OUTLIER, votes, solved)
     return np.where(given != OUTLIER, given, of_points[copies.places])
 

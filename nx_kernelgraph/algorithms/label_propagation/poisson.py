@@ -1,10 +1,10 @@
-"""Poisson learning (Calder, Cook, Thorpe and Slepčev, 2020), on each piece of a sparsifier.
+"""Poisson learning (Calder, Cook, Thorpe and Slepčev, 2020), on each piece of a sparse graph.
 
 Classes are numbered from 0. `given` has each node's class, or OUTLIER if it has no label.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import dijkstra
 
 from ...core.arrays import Bools, Floats, Ints, groups
@@ -21,7 +21,7 @@ from ...multilevel.tree import OUTLIER
 from ...oracles.protocol import Oracle
 from ..effort import EDGES_A_NODE, edges_a_node, should_sample, stored_or_sampled
 from ..spectral_clustering.outline import LIGHT, Outline
-from .unreached import completed
+from .unreached import Reached
 
 # A solver holds about ten blocks of float64, with an entry for each node and class.
 _BYTES_A_POTENTIAL = 80
@@ -31,12 +31,14 @@ _TOLERANCE = 1e-8
 _CLEAR = 10
 
 
-def poisson_classes(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.Generator) -> Ints:
-    """Returns each node's class."""
+def poisson_classes(
+    oracle: Oracle, given: Ints, epsilon: float, rng: np.random.Generator
+) -> Reached:
+    """Returns the class of each node that a label reaches."""
     class_count = int(given.max()) + 1
     is_labelled = given != OUTLIER
     if class_count == 1 or is_labelled.all():
-        return np.maximum(given, 0)
+        return Reached(np.maximum(given, 0), np.full(len(given), OUTLIER))
     what = f"Spreading {class_count:,} classes over {oracle.n:,} nodes"
     require_memory(_BYTES_A_POTENTIAL * oracle.n * class_count, what, "Use fewer classes.")
     edges = round(edges_a_node(epsilon)) if epsilon else EDGES_A_NODE
@@ -61,7 +63,7 @@ def poisson_classes(oracle: Oracle, given: Ints, epsilon: float, rng: np.random.
             own_sources = sources[np.ix_(members, present)] / shares
             columns = _highest_potentials(piece, exact, has_label, own_sources)
             classes[members] = present[columns]
-    return completed(oracle, adjacency, classes)
+    return Reached.along(adjacency, classes)
 
 
 def _pieces(adjacency: csr_array, class_count: int, rng: np.random.Generator) -> Ints:
@@ -115,13 +117,14 @@ def _highest_potentials(
     adjacency = times_power_of_two(adjacency, exponent)
     sources = np.ldexp(sources, exponent)
     degrees = adjacency.sum(axis=1) if exact is None else np.ldexp(exact.degrees(), exponent)
-    product = multiplier(adjacency)
+    diagonal = (1 + leak) * degrees
 
-    def apply(block: Floats) -> Floats:
-        flows = product(block) if exact is None else np.ldexp(exact.product(block), exponent)
-        return (1 + leak) * degrees[:, None] * block - flows
+    def apply_exactly(block: Floats) -> Floats:
+        assert exact is not None
+        return diagonal[:, None] * block - np.ldexp(exact.product(block), exponent)
 
     precondition = approximate_inverse(adjacency, leak * degrees)
+    apply = apply_exactly if exact else multiplier(csr_array(diags_array(diagonal) - adjacency))
     potentials = conjugate_gradients(apply, precondition, sources, _TOLERANCE)
     columns = np.where(is_labelled, has_label.argmax(axis=1), potentials.argmax(axis=1))
 
@@ -140,7 +143,13 @@ def _nearest_by_paths(adjacency: csr_array, is_decided: Bools) -> Ints:
     """
     if is_decided.all():
         return np.arange(len(is_decided))
-    lengths = scaled(adjacency, inverse_roots(adjacency.sum(axis=1)))
+    # No shortest path enters a decided node, so only the edges into the others count.
+    undecided = np.flatnonzero(~is_decided)
+    rows = adjacency[undecided].tocoo()
+    into_undecided = csr_array(
+        (rows.data, (rows.col, undecided[rows.row].astype(rows.col.dtype))), adjacency.shape
+    )
+    lengths = scaled(into_undecided, inverse_roots(adjacency.sum(axis=1)))
     lengths.data = 1 - np.log(np.maximum(lengths.data, SMALLEST))
     decided = np.flatnonzero(is_decided)
     _, _, nearest = dijkstra(lengths, indices=decided, min_only=True, return_predecessors=True)
