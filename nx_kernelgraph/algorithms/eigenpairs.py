@@ -4,6 +4,8 @@ There are three ways: on the stored graph, on growing sparsifiers, and, for a sm
 products with the whole graph. `solved_problem` takes the quickest.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -14,10 +16,14 @@ from ..core.tolerances import MOST_EDGES, ROUNDING, SMALLEST
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..linalg.eigen import EXACT, ROOM_A_VECTOR, Eigenproblem, block_width, require_room_to_iterate
 from ..linalg.laplacian import inverse_roots, scaled
+from ..linalg.sparse import contracted
 from ..oracles.protocol import Oracle, Products
 from ..sparsifiers.form import sparse_form
 from .effort import EDGES_A_NODE, MARGIN, product_error, step_length, stored_or_sampled
 from .registry import algorithm
+
+#: Takes an oracle and a sparsifier of it, and returns the number of a group for each node.
+Grouping = Callable[[Oracle, csr_array], Ints]
 
 # Sampling may need n/epsilon² edges. Below this n·epsilon², that is most of the graph.
 _BREAK_EVEN = 4
@@ -25,6 +31,8 @@ _BREAK_EVEN = 4
 _SPARE_VECTORS = 8
 # A start that comes from a small sparsifier gains nothing from a smaller error.
 _START_TOLERANCE = 0.01
+# A sample moves the values by up to epsilon. Beside that, this share of it is nothing.
+_SOLVER_SHARE = 0.01
 
 
 @algorithm
@@ -103,8 +111,8 @@ def eigenpairs_of(
     oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator
 ) -> Eigenpairs:
     """Returns the k lowest eigenpairs of the oracle's Laplacian, each value within `epsilon`."""
-    pairs, _, rows = solved_problem(oracle, k, normalized, epsilon, rng)
-    return Eigenpairs(pairs.values, put_back(pairs.vectors, rows))
+    pairs, _, nodes = solved_problem(oracle, k, normalized, epsilon, rng)
+    return Eigenpairs(pairs.values, pairs.vectors.take(nodes, axis=0))
 
 
 def solved_problem(
@@ -114,11 +122,13 @@ def solved_problem(
     epsilon: float,
     rng: np.random.Generator,
     alpha: float = 0,
+    grouping: Grouping | None = None,
 ) -> tuple[Eigenpairs, Eigenproblem, Ints]:
-    """Returns the k lowest eigenpairs, the stored problem that led to them, and its `rows`.
+    """Returns the k lowest eigenpairs, the stored problem that led to them, and its `nodes`.
 
-    Row i of the vectors and of the problem is the oracle's `rows[i]`. Each weight is first
-    multiplied by the `degree_factors` of its ends.
+    The oracle's row i is row `nodes[i]` of the vectors and of the problem. Each weight is first
+    multiplied by the `degree_factors` of its ends. If the problem is on sparsifiers, each group
+    that `grouping` finds is one node of it.
     """
     n = oracle.n
     sample_is_most_edges = n * epsilon**2 < _BREAK_EVEN
@@ -135,12 +145,13 @@ def solved_problem(
         coarse, rows = coarse.renumbered()
         found = _by_products(coarse, k, normalized, epsilon, rng, alpha)
         if found is not None:
-            return *found, rows
+            return *found, put_back(np.arange(n), rows)
 
     # The low eigenvalues of D - A are often the lowest degrees, whose errors pass straight on.
     sharper = oracle if normalized else oracle.with_epsilon(epsilon / 2)
     sharper, rows = sharper.renumbered()
-    return *_by_sampling(sharper, k, normalized, epsilon, rng, alpha), rows
+    pairs, problem, nodes = _by_sampling(sharper, k, normalized, epsilon, rng, alpha, grouping)
+    return pairs, problem, put_back(nodes, rows)
 
 
 def degree_factors(graph: Products, alpha: float) -> Floats:
@@ -159,19 +170,30 @@ def _tolerance(epsilon: float) -> float:
 
 
 def _by_sampling(
-    oracle: Oracle, k: int, normalized: bool, epsilon: float, rng: np.random.Generator, alpha: float
-) -> tuple[Eigenpairs, Eigenproblem]:
-    """Returns the eigenpairs from a sparsifier that grows until they are within `epsilon`.
+    oracle: Oracle,
+    k: int,
+    normalized: bool,
+    epsilon: float,
+    rng: np.random.Generator,
+    alpha: float,
+    grouping: Grouping | None,
+) -> tuple[Eigenpairs, Eigenproblem, Ints]:
+    """Returns what `solved_problem` does, from a sparsifier that grows until `epsilon` is met.
 
     Eigenvectors fit the noise of their own sample, so its values are too low. On a fresh sample the
     same vectors give values that are too high, to first order by as much.
     """
     budget = EDGES_A_NODE * oracle.n
     graph = _reweighted(sparse_form(oracle, budget, rng), oracle, alpha)
+    nodes = grouping(oracle, graph) if grouping else np.arange(oracle.n)
+    if grouping:
+        graph = contracted(graph, nodes)
     while True:
         problem = Eigenproblem(graph, normalized)
-        low, vectors = problem.lowest(k, rng, _tolerance(epsilon))
+        low, vectors = problem.lowest(k, rng, _SOLVER_SHARE * epsilon)
         fresh = _reweighted(sparse_form(oracle, budget, rng), oracle, alpha)
+        if grouping:
+            fresh = contracted(fresh, nodes)
         high, vectors = problem.rayleigh_ritz(fresh, vectors)
         rounding = ROUNDING * problem.unit
         null_values = high[: problem.nullity]
@@ -188,7 +210,7 @@ def _by_sampling(
             "the second eigenvalue is 0 on the edges that this estimator sampled, but they can "
             'miss a weak cut, and the graph may be connected; use estimator="auto"'
         )
-    return Eigenpairs((low + high) / 2, vectors), problem
+    return Eigenpairs((low + high) / 2, vectors), problem, nodes
 
 
 def _by_products(

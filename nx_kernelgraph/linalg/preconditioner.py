@@ -20,7 +20,7 @@ from ..core.threads import run
 from ..core.tolerances import ROUNDING
 from .blocks import by_rows
 from .laplacian import BlockMap
-from .sparse import cuts_between, followed, membership, strongest
+from .sparse import contracted, followed, membership, strongest
 
 # A graph with at most this many entries is quick to factor as it is.
 _FACTORED_ENTRIES = 500_000
@@ -44,10 +44,7 @@ def approximate_inverse(weights: csr_array, surplus: Floats) -> BlockMap:
 
     groups = _groups_to_contract(weights)
     members = membership(groups)
-    coarse = cuts_between(weights, groups).sorted_indices()
-    # The two triangles were added up in different orders, and must be exactly equal.
-    coarse = (coarse + coarse.T) / 2
-    coarse_inverse = approximate_inverse(coarse, members @ surplus)
+    coarse_inverse = approximate_inverse(contracted(weights, groups), members @ surplus)
 
     inverse_diagonal = 1 / diagonal[:, None]
 

@@ -160,6 +160,16 @@ def cuts_between(graph: csr_array, groups: Ints) -> csr_array:
     return vstack(strips_between(graph, groups), format="csr")
 
 
+def contracted(graph: csr_array, groups: Ints) -> csr_array:
+    """Returns `cuts_between` with sorted rows, and exactly symmetric, as a factorization needs."""
+    cuts = cuts_between(graph, groups)
+    by_strips(lambda _, rows: rows.sort_indices(), cuts, "sorting edges")
+    # The two triangles were added up in different orders.
+    cuts = cuts + cuts.T
+    cuts.data /= 2
+    return cuts
+
+
 def strips_between(graph: csr_array, groups: Ints) -> list[csr_array]:
     """Returns the rows of `cuts_between` in strips, for a caller that stacks them itself."""
     group_count = int(groups.max()) + 1

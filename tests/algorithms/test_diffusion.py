@@ -3,7 +3,7 @@ from functools import cache
 import networkx as nx
 import numpy as np
 import pytest
-from reference import adjacency, blobs
+from reference import adjacency, blobs, rows_of
 from scipy.linalg import subspace_angles
 from scipy.sparse.linalg import eigsh
 
@@ -105,3 +105,34 @@ def test_a_clique_has_no_outliers():
     G.add_edge(0, 200)
     first = kg.diffusion_map(G, 2, seed=0).vectors[:, 0]  # a warning would be an error
     assert first[0] * first[200] < 0
+
+
+def cloud_with_strays(size):
+    """A long cloud, and far from it 8 tight sets. The last has no weight to the rest at all."""
+    rng = np.random.default_rng(0)
+    cloud = rng.normal(size=(2200, 3)) * [4, 1.5, 1]
+    angles = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+    centres = np.column_stack([20 * np.cos(angles), 9 * np.sin(angles), np.full(8, 4)])
+    centres[-1] = [1e4, 0, 0]
+    strays = np.repeat(centres, size, axis=0) + 0.01 * rng.normal(size=(8 * size, 3))
+    return kg.KernelGraph(np.vstack([cloud, strays]), bandwidth="adaptive")
+
+
+def test_small_sets_of_an_adaptive_graph_take_no_coordinate():
+    """Each seed misses the error with a chance under 1%. A warning would be an error."""
+    G = cloud_with_strays(3)
+    weights = rows_of(G)[:2200, :2200]
+    true_values, true_vectors, _ = dense_map(weights, 2, 0)
+    for seed in range(3):
+        values, vectors = kg.diffusion_map(G, 2, alpha=0, seed=seed)
+        np.testing.assert_allclose(1 - values, 1 - true_values, rtol=0.1)
+        assert subspace_angles(vectors[:2200], true_vectors).max() < 0.1
+        assert np.abs(vectors[2200:]).max() <= 1.1 * np.abs(vectors[:2200]).max()
+        right_end = vectors[G.points[:2200, 0].argmax()]
+        np.testing.assert_array_equal(vectors[-1], right_end)
+
+
+def test_more_small_sets_than_epsilon_allows_are_reported():
+    with pytest.warns(kg.AccuracyWarning) as caught:
+        kg.diffusion_map(cloud_with_strays(12), 2, alpha=0, seed=0)
+    assert any("disconnected" in str(warning.message) for warning in caught)

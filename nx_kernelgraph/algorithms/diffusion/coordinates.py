@@ -71,6 +71,12 @@ def diffusion_map(
     the values are small, and drown in the noise of a sparsifier. The map of 2,048 random nodes is
     then extended to the rest. Time and memory are about linear in n·k.
 
+    A large adaptive graph has many small sets with hardly an edge to the rest, and each has a slow
+    mode that tells nothing of the other nodes. Where the vectors are a sparsifier's, the map skips
+    those modes: such a set acts as one node, and lies with its neighbours. It has fewer than
+    max(10, √(n/10)) nodes, and all of them hold at most epsilon/4 of the nodes, so the other values
+    hardly change. `laplacian_eigenpairs` skips nothing.
+
     References
     ----------
     .. [1] R. R. Coifman and S. Lafon, "Diffusion maps", Applied and Computational Harmonic
@@ -92,10 +98,10 @@ def diffusion_map(
         raise ValueError(
             f"k={k} is too many: a map of {oracle.n} nodes has at most {oracle.n - 1} coordinates"
         )
-    pairs = walk_eigenpairs(oracle, k, alpha, epsilon, rng)
     is_adaptive = adaptive_neighbors(G) is not None
+    pairs = walk_eigenpairs(oracle, k, alpha, epsilon, rng, is_adaptive)
     # A stream of its own, so that the map does not depend on whether outliers were sought.
-    is_outlier = outliers_in_map(oracle, pairs.vectors, is_adaptive, np.random.default_rng(0))
+    is_outlier = outliers_in_map(oracle, pairs, is_adaptive, np.random.default_rng(0))
     if is_outlier.any():
         example = shown(nodes.sequence[is_outlier.argmax()])
         warn(

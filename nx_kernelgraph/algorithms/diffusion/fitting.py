@@ -99,8 +99,8 @@ def _without_outliers(
     has_many_copies = copies.counts[copies.places] > max(1, FEW_NODES * len(G))
     for maps_made in range(1, _MOST_MAPS + 1):
         H: Any = G if len(rows) == len(G) else G.subgraph(rows.tolist())
-        pairs = walk_eigenpairs(H._oracle, k, alpha, G.epsilon, rng)
-        is_outlier = outliers_in_map(H._oracle, pairs.vectors, is_adaptive, rng)
+        pairs = walk_eigenpairs(H._oracle, k, alpha, G.epsilon, rng, is_adaptive)
+        is_outlier = outliers_in_map(H._oracle, pairs, is_adaptive, rng)
         kept = ~is_outlier | has_many_copies[rows]
         if kept.all() or kept.sum() <= k or maps_made == _MOST_MAPS:
             break

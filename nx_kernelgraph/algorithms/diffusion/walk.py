@@ -4,12 +4,15 @@ Each node has the *factor* f = degree^-alpha. The walk P steps from u to v with 
 proportion to w(u, v)·f(v) (Coifman and Lafon, 2006).
 """
 
+from functools import partial
+
 import numpy as np
 
-from ...core.arrays import Eigenpairs, Floats, Ints, put_back
+from ...core.arrays import Eigenpairs, Floats, Ints
 from ...linalg.walk import light_nodes, right_eigenpairs
 from ...oracles.protocol import Oracle
 from ..eigenpairs import degree_factors, solved_problem
+from .groups import outlier_groups
 
 # The solver's error at a node grows as 1/√degree, and so passes epsilon where the degree is
 # epsilon² of the mean. Exact vectors have about six digits, and keep three down to this share.
@@ -17,17 +20,27 @@ _LIGHTEST_SHARE = 1e-6
 
 
 def walk_eigenpairs(
-    oracle: Oracle, k: int, alpha: float, epsilon: float, rng: np.random.Generator
+    oracle: Oracle,
+    k: int,
+    alpha: float,
+    epsilon: float,
+    rng: np.random.Generator,
+    is_adaptive: bool = False,
 ) -> Eigenpairs:
-    """Returns the k largest eigenvalues of P after the trivial 1, and their right eigenvectors."""
-    pairs, problem, rows = solved_problem(oracle, k + 1, True, epsilon, rng, alpha)
+    """Returns the k largest eigenvalues of P after the trivial 1, and their right eigenvectors.
+
+    Where an adaptive graph is sampled, each of its `outlier_groups` acts as one node.
+    """
+    grouping = partial(outlier_groups, k=k, epsilon=epsilon) if is_adaptive else None
+    pairs, problem, nodes = solved_problem(oracle, k + 1, True, epsilon, rng, alpha, grouping)
     light = light_nodes(problem, max(epsilon**2, _LIGHTEST_SHARE))
     values, vectors = right_eigenpairs(problem, pairs, light)
-    vectors = put_back(vectors, rows)
+    vectors = vectors.take(nodes, axis=0)
     if not epsilon and not oracle.is_stored:
         # The problem had only a sample of the light nodes' edges. x = P·x / value uses them all.
-        nodes, steps = exact_step(oracle, degree_factors(oracle, alpha), vectors, rows[light])
-        vectors[nodes] = steps / values
+        light_rows = np.flatnonzero(np.isin(nodes, light))
+        rows, steps = exact_step(oracle, degree_factors(oracle, alpha), vectors, light_rows)
+        vectors[rows] = steps / values
     return Eigenpairs(values, vectors)
 
 
