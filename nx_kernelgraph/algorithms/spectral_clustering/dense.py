@@ -1,4 +1,4 @@
-"""The merge tree of a small graph that has most of its edges, and the cut of each merge.
+"""The merge tree of a small dense graph, and the cut of each merge.
 
 The linkage is that of `multilevel/merging.py`, whose rounds each read and contract all the edges.
 Here a merge only adds two rows of a dense matrix, and its cut is known on the way.

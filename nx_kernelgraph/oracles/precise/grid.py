@@ -35,7 +35,7 @@ _MOST_DIGITS = 13
 # the error arises at its rim. The rate is measured, and a test checks it.
 _ALIASING_RATE = 0.8
 _ENVELOPE = 2.0
-# The radii to choose from. The larger one has the coarser grid, and costs one more digit.
+# The radii to choose from, in deviations. The larger has a coarser grid, and costs one more digit.
 _STENCIL_RADII = (0.9, 1.9)
 # In dense parts a sum over the envelope is 2 or 3 times the sum itself. The digits serve up to this
 # ratio, so that few sums at the fringes must be redone.
@@ -171,7 +171,7 @@ def _digits(stencil_radius: float, dimensions: int, epsilon: float) -> int:
 def _without_gaps(values: Floats, deviation: float, reach: float) -> Floats:
     """Returns one coordinate in deviations, with each empty stretch shortened to `reach`.
 
-    The weights across such a stretch are cut off anyway. So a far outlier costs few modes.
+    The weights across such a stretch are cut off anyway. So a far outlier costs few grid points.
     """
     values = values.astype(np.float64)
     ascending = np.sort(values)
@@ -185,6 +185,15 @@ def _without_gaps(values: Floats, deviation: float, reach: float) -> Floats:
     starts = np.cumsum(lengths) - lengths
     part = np.searchsorted(highs, values)
     return (values - lows[part]) / deviation + starts[part]
+
+
+class _Spectrum(NamedTuple):
+    """Factors on a grid's FFT. They are an outer product, which is never held whole."""
+
+    #: Along the first axis.
+    down: Floats | Complexes
+    #: Over all the later axes, flat.
+    across: Floats
 
 
 class Grid:
@@ -207,7 +216,7 @@ class Grid:
         pairs = np.zeros((len(block), columns + columns % 2))
         np.divide(block, sizes, out=pairs[:, :columns], where=sizes > 0)
         spectrum = self._spectrum(1)
-        sums = [self._convolve(pair, spectrum) for pair in pairs.view(complex).T]
+        sums = [self._convolve(pair, [spectrum]) for pair in pairs.view(complex).T]
         return np.column_stack(sums).view(float)[:, :columns] * sizes
 
     def sums(self, weights: Floats, epsilon: float, floor: float = 0) -> Floats:
@@ -218,10 +227,9 @@ class Grid:
         box = self._box
         dimensions = len(box.periods)
         # The imaginary part is free, and brings the sums over the envelope.
-        spectrum = np.empty(self._shape, complex)
-        spectrum.real = self._spectrum(1)
-        spectrum.imag = self._spectrum(_ENVELOPE)
-        both = self._convolve(weights, spectrum)
+        envelope = self._spectrum(_ENVELOPE)
+        imaginary = _Spectrum(envelope.down.astype(complex) * 1j, envelope.across)
+        both = self._convolve(weights, [self._spectrum(1), imaginary])
         # The sums err, along each axis, by this share of the sum over the envelope.
         aliasing = box.aliasing + _ROUNDING * box.periods.max()
         # Each axis is cut off twice: at the period, and in the spectrum.
@@ -236,12 +244,12 @@ class Grid:
         parts = box.parts(coordinates.shape[1])
         return Stencils(coordinates, box.periods, self._shape, box.digits, parts)
 
-    def _convolve(self, values: Floats | Complexes, spectrum: Floats | Complexes) -> Complexes:
+    def _convolve(self, values: Floats | Complexes, spectra: list[_Spectrum]) -> Complexes:
         grid = self._sources.to_grid(values)
-        _filter(grid, spectrum)
+        _filter(grid, spectra)
         return self._targets.to_points(grid)
 
-    def _spectrum(self, variance: float) -> Floats:
+    def _spectrum(self, variance: float) -> _Spectrum:
         """Returns the factors on the FFT that convolve with exp(-|x|² / 2v), for the variance v.
 
         Along an axis with the spacing h, they are √(2πv) / h · exp(-v·ω² / 2) / φ̂(ωh)² at the
@@ -253,7 +261,8 @@ class Grid:
             frequencies = 2 * math.pi * np.fft.fftfreq(side, spacing)
             height = math.sqrt(2 * math.pi * variance) / spacing
             factors.append(height * np.exp(-variance / 2 * frequencies**2) / blur**2)
-        return reduce(np.multiply.outer, factors)
+        across = reduce(np.multiply.outer, factors[1:], np.ones(1))
+        return _Spectrum(factors[0], across.ravel())
 
     @built_once
     def _blurs(self) -> list[Floats]:
@@ -263,8 +272,8 @@ class Grid:
         return [window_transform(along, digits, len(self._shape)) for along in frequencies]
 
 
-def _filter(grid: Complexes, spectrum: Floats | Complexes) -> None:
-    """Multiplies the grid's FFT by `spectrum`, in place, on all threads.
+def _filter(grid: Complexes, spectra: list[_Spectrum]) -> None:
+    """Multiplies the grid's FFT by the sum of `spectra`, in place, on all threads.
 
     Strips of rows are transformed along the later axes, and strips of columns along the first.
     """
@@ -272,7 +281,6 @@ def _filter(grid: Complexes, spectrum: Floats | Complexes) -> None:
 
     later_axes = tuple(range(1, grid.ndim))
     columns = grid.reshape(len(grid), -1)
-    factors = spectrum.reshape(columns.shape)
     height, width = columns.shape
 
     def forward(span: slice) -> None:
@@ -280,7 +288,7 @@ def _filter(grid: Complexes, spectrum: Floats | Complexes) -> None:
 
     def there_and_back(span: slice) -> None:
         modes = fft.fft(columns[:, span], axis=0, workers=1)
-        modes *= factors[:, span]
+        modes *= sum(np.outer(down, across[span]) for down, across in spectra)
         columns[:, span] = fft.ifft(modes, axis=0, overwrite_x=True, workers=1)
 
     def backward(span: slice) -> None:
