@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from ..compiled.jit import jit
 from ..compiled.lanes import prefetch
-from ..core.arrays import Floats, Ints, runs_of, spans
+from ..core.arrays import Floats, Ints, spans
 from ..core.memory import release_freed_memory
 from ..core.settings import thread_count
 from ..core.threads import checkpoint, run
@@ -123,6 +123,11 @@ def _indptr(lengths: Ints, row_of_node: Ints) -> Ints:
     return np.cumsum(indptr, out=indptr)
 
 
+def _units(n: int, edge_count: int) -> list[slice]:
+    """Returns runs of n rows, which on average have one unit's share of so many edges."""
+    return spans(n, n * EDGES_A_UNIT // max(int(edge_count), 1))
+
+
 def _pack(
     us: list[Ints], values: list[np.ndarray], starts: Ints, out: np.ndarray, owners: list[slice]
 ) -> None:
@@ -146,13 +151,13 @@ def _unpack(columns: Ints, weights: Floats, packed_indptr: Ints, indptr: Ints) -
     # To get fresh memory takes longer than the moves, and all threads can share that.
     run(touch, spans(len(columns), EDGES_A_UNIT, start=packed_indptr[-1]), "placing edges")
     # From the back, so that no row lands on one that has yet to move.
-    for span in reversed(runs_of(packed_indptr[1:] // EDGES_A_UNIT)):
+    for span in reversed(_units(len(indptr) - 1, packed_indptr[-1])):
         _move_rows(columns, weights, packed_indptr, indptr, span.start, span.stop)
 
 
 def _mirror(rows: _Rows, forward_counts: Ints, owners: list[slice]) -> None:
     """Appends the entry (v, u) for each of the first `forward_counts[u]` entries (u, v)."""
-    units = runs_of(np.cumsum(forward_counts) // EDGES_A_UNIT)
+    units = _units(len(forward_counts), len(rows.columns) // 2)
 
     def mirror(owned: slice) -> None:
         for span in units:

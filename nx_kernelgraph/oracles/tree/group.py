@@ -82,9 +82,10 @@ GROUP = np.dtype(
         ("drawn", "i8", MOST_SHELLS),
         ("gains", "f8", MOST_SHELLS),
         ("partly_read", "u1", MOST_SHELLS),
-        # By column of a sample.
-        ("targets", "f8", SIDE),  # the weight of its shell before it
-        ("places", "i8", SIDE),  # the place of its node in `nodes`
+        # By column of the tile.
+        ("targets", "f8", SIDE),  # in a sample, the weight of its shell before it
+        ("numbers", "i4", SIDE),  # in a uniform sample, the points of its shell before it
+        ("coordinates", "f8", SIDE),  # its coordinate along the axis at hand
         # By node of a shell.
         ("nodes", "i8", MOST_NODES),
         ("starts", "f8", MOST_NODES),  # the weight of its shell before this node
@@ -154,6 +155,7 @@ def new_work(
     group["epsilon"] = tolerance.epsilon
     group["noise"] = tolerance.noise
     group["slots"] = 0
+    group["coordinates"] = 0  # spare columns are computed too, and must hold numbers
     return Work(
         tree=tree,
         points=points,
@@ -308,7 +310,7 @@ def _fill_logs(work: Work) -> None:
     tile = work.tile
     points = work.points
     if tile.origin.size <= _FEW_COORDINATES and points.doubles.size:
-        _gather_by_coordinate(tile, points.doubles)
+        _gather_by_coordinate(work)
     else:
         gather(tile, points)
     finish_columns(tile.state, points)
@@ -317,18 +319,23 @@ def _fill_logs(work: Work) -> None:
 
 
 @inner
-def _gather_by_coordinate(tile: Tile, points: Floats) -> None:
+def _gather_by_coordinate(work: Work) -> None:
     """Like `gather`, for points in tree order. It reads single numbers, and transposes nothing."""
+    tile = work.tile
     state = tile.state
     panel = tile.panel
+    points = work.points.doubles
+    coordinates = work.group.coordinates
     scale = state.scale
-    for first in range(0, state.width, LANES):
-        block = np.uint64(first // LANES)
-        columns = state.columns[first : min(first + LANES, state.width)]
-        for c in range(np.uint64(tile.origin.size)):
-            origin = tile.origin[c]
-            for j in range(np.uint64(columns.size)):
-                panel[block, c, j] = narrowed((points[np.uint32(columns[j]), c] - origin) * scale)
+    for c in range(np.uint64(tile.origin.size)):
+        origin = tile.origin[c]
+        for j in range(np.uint64(state.width)):
+            coordinates[j] = points[np.uint32(state.columns[j]), c]
+        # Apart from the scattered reads, this compiles to whole vectors.
+        for block in range(np.uint64(padded(state.width) // LANES)):
+            for lane in range(np.uint64(LANES)):
+                offset = coordinates[block * np.uint64(LANES) + lane] - origin
+                panel[block, c, lane] = narrowed(offset * scale)
 
 
 @inner

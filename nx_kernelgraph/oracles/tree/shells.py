@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ...compiled.jit import inner
-from ...compiled.lanes import prefetch
 from ...compiled.streams import uniform
 from ...kernels.tiles import SIDE
 from .group import MOST_NODES, MOST_SHELLS, Work, add_columns, adds_nothing
@@ -125,39 +124,58 @@ def sample_columns(work: Work, shell: int, count: int) -> None:
     """
     group = work.group
     state = work.tile.state
-    links = work.tree.links
     state.width = min(count, SIDE)
     width = np.uint64(state.width)
     phase = group.phases[shell]
     weight = group.weights[shell]
-    first = group.bounds[shell]
     for j in range(width):
         turns = phase + _GOLDEN_STEPS[j]
         group.targets[j] = (turns - np.floor(turns)) * weight
-        group.places[j] = first
         state.log_weights[j] = 0
     turns = phase + _GOLDEN_STEPS[width]
     group.phases[shell] = turns - np.floor(turns)
+    if work.terms.weights.size:
+        _find_weighted_targets(work, shell)
+    else:
+        _find_uniform_targets(work, shell)
 
-    # A shell has few nodes. To count those before each target takes vectors, and no branches.
-    for i in range(first + 1, group.bounds[shell + 1]):
-        start = group.starts[i]
-        for j in range(width):
-            group.places[j] += start <= group.targets[j]
 
-    is_weighted = work.terms.weights.size > 0
-    points = work.points.doubles
-    is_in_tree_order = work.points.rows.size == 0
+@inner
+def _find_uniform_targets(work: Work, shell: int) -> None:
+    """Makes the tile's columns the points at `group.targets`, where each point weighs 1.
+
+    A point's position is its number in the shell, plus the jumps between the nodes up to its own.
+    A shell has few nodes, and this way takes whole vectors and no branches.
+    """
+    group = work.group
+    state = work.tile.state
+    links = work.tree.links
+    width = np.uint64(state.width)
     for j in range(width):
-        place = np.uint64(group.places[j])
-        node = np.uint64(group.nodes[place])
-        target = group.targets[j] - group.starts[place]
-        if is_weighted:
-            state.columns[j] = _weighted_position(work, group.nodes[place], target)
-        else:
-            state.columns[j] = min(links[node, START] + int(target), links[node, STOP] - 1)
-        if is_in_tree_order:
-            prefetch(points, state.columns[j] * points.shape[1])
+        group.numbers[j] = np.int32(group.targets[j])
+        state.columns[j] = group.numbers[j]
+    last_stop = 0
+    for i in range(group.bounds[shell], group.bounds[shell + 1]):
+        first_number = np.int32(group.starts[i])
+        jump = np.int32(links[group.nodes[i], START] - last_stop)
+        last_stop = links[group.nodes[i], STOP]
+        for j in range(width):
+            state.columns[j] += jump * (group.numbers[j] >= first_number)
+
+
+@inner
+def _find_weighted_targets(work: Work, shell: int) -> None:
+    """Makes the tile's columns the points at which the shell's weight passes `group.targets`."""
+    group = work.group
+    state = work.tile.state
+    first = np.uint64(group.bounds[shell])
+    stop = np.uint64(group.bounds[shell + 1])
+    for j in range(state.width):
+        target = group.targets[j]
+        at = first
+        for i in range(first + np.uint64(1), stop):  # few nodes: counting beats a search's branches
+            at += np.uint64(group.starts[i] <= target)
+        state.columns[j] = _weighted_position(work, group.nodes[at], target - group.starts[at])
 
 
 @inner
