@@ -45,7 +45,7 @@ def bands_of(batches: list[Edges], most: int) -> list[list[Edges]]:
     the rounding of their total does not depend on the threads.
     """
     lengths = np.array([len(batch.us) for batch in batches], np.int64)
-    edges_a_band = max(lengths.sum() // most + 1, EDGES_A_UNIT)
+    edges_a_band = max(int(lengths.sum()) // most + 1, EDGES_A_UNIT)
     starts = np.cumsum(lengths) - lengths
     return [batches[span] for span in runs_of(starts // edges_a_band)]
 
