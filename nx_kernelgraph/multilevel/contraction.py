@@ -22,7 +22,7 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 _LOW_BITS = np.uint64(32)
 
 
-class Rows(NamedTuple):
+class SparseRows(NamedTuple):
     """A sparse matrix. Row i has the entries from starts[i] up to stops[i], in no order."""
 
     starts: Ints
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, matrix: csr_array) -> "Rows":
+    def of(cls, matrix: csr_array) -> "SparseRows":
         """Returns a view of a matrix, in the types for which the loops are compiled."""
         bounds = matrix.indptr.astype(np.int64)
         columns = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
@@ -70,7 +70,7 @@ class Rows(NamedTuple):
         run(work, _units(self.stops), "choosing edges")
         return best, products
 
-    def contracted(self, groups: Ints, spare: "Rows | None" = None) -> "Rows":
+    def contracted(self, groups: Ints, spare: "SparseRows | None" = None) -> "SparseRows":
         """Returns the total weight between each two groups of nodes. The diagonal is left out.
 
         A node in group -1 must have no edge. The result overwrites `spare`, which must have been
@@ -89,7 +89,7 @@ class Rows(NamedTuple):
 
         columns = np.empty(bounds[-1], np.uint32) if spare is None else spare.columns
         weights = np.empty(bounds[-1], self.weights.dtype) if spare is None else spare.weights
-        result = Rows(np.empty(count, np.int64), np.empty(count, np.int64), columns, weights)
+        result = SparseRows(np.empty(count, np.int64), np.empty(count, np.int64), columns, weights)
         grouping = groups.astype(np.uint32), members, firsts
 
         def work(span: slice) -> None:
@@ -136,7 +136,13 @@ def _find_strongest(
 
 @jit
 def _contract(
-    first: int, last: int, stop: int, rows: Rows, grouping: tuple, buckets: Ints, result: Rows
+    first: int,
+    last: int,
+    stop: int,
+    rows: SparseRows,
+    grouping: tuple,
+    buckets: Ints,
+    result: SparseRows,
 ) -> None:
     """Writes the rows of the groups from `first` up to `last` into `result`, from entry `stop` on.
 

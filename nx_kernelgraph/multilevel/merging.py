@@ -13,7 +13,7 @@ from ..core.arrays import Floats, Ints, put_back
 from ..core.progress import progress
 from ..core.tolerances import SMALLEST
 from ..linalg.sparse import arrows, at_rows, cuts_between, edges_where, followed, strongest
-from .contraction import Rows
+from .contraction import SparseRows
 from .tree import OUTLIER, MergeTree
 
 #: A merge may be this many times weaker than the best that either side has. Exact Paris, with 1,
@@ -37,7 +37,7 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> MergeTree:
     linkages = np.full(2 * n - 1, np.inf)
     components = []
     component_volumes = []
-    rows = Rows.of(graph)
+    rows = SparseRows.of(graph)
     spare = None  # the contraction before the last, whose memory the next one takes
     with progress("merging clusters", n) as report:
         while len(clusters):

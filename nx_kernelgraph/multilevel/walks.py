@@ -12,7 +12,7 @@ from ..core.arrays import Floats, Ints, runs_of
 from ..core.random import new_key
 from ..core.threads import run
 from ..core.tolerances import SMALLEST
-from .contraction import Rows
+from .contraction import SparseRows
 
 #: The fewest and the most draws of a node's neighbours. Twice as many walks share them.
 _DRAWS = 16, 128
@@ -32,7 +32,7 @@ def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator) -> Ints
     """
     n = len(counts)
     draws = int(np.clip(_ALL_DRAWS // n, *_DRAWS))
-    steps = draw_neighbors(Rows.of(graph), np.zeros(n), np.arange(n), draws, rng)
+    steps = draw_neighbors(SparseRows.of(graph), np.zeros(n), np.arange(n), draws, rng)
     repeated = np.flatnonzero(counts > 1)
     if repeated.size:
         copies = counts[repeated] - 1
@@ -44,7 +44,7 @@ def draw_steps(graph: csr_array, counts: Ints, rng: np.random.Generator) -> Ints
 
 
 def draw_neighbors(
-    graph: Rows, loops: Floats, nodes: Ints, draws: int, rng: np.random.Generator
+    graph: SparseRows, loops: Floats, nodes: Ints, draws: int, rng: np.random.Generator
 ) -> Ints:
     """Returns a column of `draws` neighbours for each of `nodes`: a systematic sample, shuffled.
 
@@ -86,7 +86,7 @@ def walk(steps: Ints, labels: Ints, lengths: range, rng: np.random.Generator) ->
 def _draw(
     first: int,
     last: int,
-    graph: Rows,
+    graph: SparseRows,
     loops: Floats,
     nodes: Ints,
     state: Ints,

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from nx_kernelgraph.multilevel import merging
-from nx_kernelgraph.multilevel.contraction import Rows
+from nx_kernelgraph.multilevel.contraction import SparseRows
 from nx_kernelgraph.multilevel.merging import attached, merge_tree
 from nx_kernelgraph.multilevel.tree import OUTLIER, cut
 
@@ -65,13 +65,13 @@ SHAPES = {
 def test_the_work_is_about_linear_and_every_k_is_met(shape, monkeypatch):
     graph = matrix_of(SHAPES[shape](4000))
     read = []
-    strongest = Rows.strongest
+    strongest = SparseRows.strongest
 
     def counting(rows, factors):
         read.append(rows.lengths.sum())
         return strongest(rows, factors)
 
-    monkeypatch.setattr(Rows, "strongest", counting)
+    monkeypatch.setattr(SparseRows, "strongest", counting)
     tree = merge_tree(graph)
     assert sum(read) <= 12 * graph.nnz
     assert len(read) <= 60

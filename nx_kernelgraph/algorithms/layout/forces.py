@@ -18,7 +18,7 @@ from ...compiled.lanes import LANES
 from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.progress import counted
 from ...core.threads import run
-from ...multilevel.contraction import Rows
+from ...multilevel.contraction import SparseRows
 from ...multilevel.walks import draw_neighbors
 
 #: The push falls as 1/d between these two squared distances. A small core keeps a little cluster
@@ -48,7 +48,7 @@ class Forces(NamedTuple):
     """Who pulls the nodes, and who pushes them."""
 
     #: Row u has the weights with which u's neighbours pull it. Only their proportions count.
-    pulls: Rows
+    pulls: SparseRows
     #: The weight with which each node pulls itself. That moves nothing, and dilutes the others.
     loops: Floats
     #: The nodes that push, each as often as it counts.

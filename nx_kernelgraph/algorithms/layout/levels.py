@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints, put_back
-from ...multilevel.contraction import Rows
+from ...multilevel.contraction import SparseRows
 from ...multilevel.tree import MergeTree
 
 #: A cluster splits into about this many at the next level: few enough to find their own places.
@@ -55,6 +55,6 @@ def levels_of(graph: csr_array, tree: MergeTree) -> list[Level]:
         count = max(1, finer.count // _BRANCHING)
         is_undone = merges >= n - count
         clusters = np.append(0, np.cumsum(is_undone))[positions]
-        cuts = Rows.of(finer.graph).contracted(finer.within(clusters)).matrix()
+        cuts = SparseRows.of(finer.graph).contracted(finer.within(clusters)).matrix()
         levels.append(Level(cuts, clusters, np.arange(count)))
     return levels

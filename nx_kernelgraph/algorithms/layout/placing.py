@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Floats, Ints
 from ...linalg.sparse import at_rows, by_strips
-from ...multilevel.contraction import Rows
+from ...multilevel.contraction import SparseRows
 from ...multilevel.graph import NeighborGraph
 from ...multilevel.weights import LEAST_WEIGHT
 from .curves import on_curves
@@ -65,7 +65,7 @@ class Placer:
         # it would burst the cluster around it.
         self.sizes = np.rint(np.sqrt(counts)).astype(int)
         self.forces = Forces(
-            pulls=Rows.of(pulls),
+            pulls=SparseRows.of(pulls),
             loops=_loops_of_groups(pulls, counts),
             crowd=np.repeat(np.arange(len(graph)), self.sizes),
             # A narrower spring would be so stiff that each step overshoots.
@@ -112,7 +112,7 @@ class Placer:
         masses = np.maximum(cuts, sizes * cut_per_node)
         repeats = np.ceil(_CROWD * masses / masses.mean()).astype(int)
         return Forces(
-            pulls=Rows.of(level.graph),
+            pulls=SparseRows.of(level.graph),
             loops=masses - cuts,
             crowd=np.repeat(np.arange(level.count), repeats),
             widths=np.ones(level.count),  # how tightly nodes pack does not decide where clusters go
