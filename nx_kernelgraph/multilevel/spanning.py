@@ -17,6 +17,8 @@ from .tree import MergeTree, roots
 
 #: In many dimensions nearly every edge of the tree leads to one of this many nearest of an end.
 _FEW_NEAREST = 3
+#: In a few dimensions this many nearest prove nearly all the edges of the tree.
+_SURE_NEAREST = 10
 #: The table is read in strips that stay in the cache.
 _ROWS_A_UNIT = 2**13
 #: Kruskal's algorithm takes this many edges in less than 0.1 s.
@@ -36,17 +38,16 @@ class SpanningTree(NamedTuple):
 
         It is exact if their `table` is. Otherwise the table's own edges serve, if they join all.
         """
-        neighborhoods = oracle.neighborhoods
-        tree = None if neighborhoods.is_exact else _within(table)
+        tree = None if oracle.neighborhoods.is_exact else _within(table)
         if tree is None:
-            matrix = replace(oracle.matrix, scales=None, bandwidth=neighborhoods.unit)
-            us, vs = spanning_edges(matrix, neighborhoods)
-            edges = cls(us, vs, matrix.distances(us, vs)).between(neighborhoods.copies.places)
-            tree, _ = _minimum_forest(edges, len(table.columns))
+            tree = _completed(_sure_edges(table.first(_SURE_NEAREST)), oracle)
         return tree._replace(lengths=np.maximum(tree.lengths, SMALLEST))
 
     def single_linkage(self) -> MergeTree:
-        """Returns the tree whose merge i joins the ends of edge i. Its linkages are all 0."""
+        """Returns the tree whose merge i joins the cluster of us[i] to that of vs[i].
+
+        Its linkages are all 0.
+        """
         _, children, _ = _kruskal(self, len(self.us) + 1)
         return MergeTree(children, np.zeros(len(children)))
 
@@ -78,9 +79,7 @@ def _within(table: Table) -> SpanningTree | None:
     It is that of each point's few nearest, and of the other edges between their components.
     """
     n = len(table.columns)
-    columns, distances = table.first(_FEW_NEAREST)
-    us = np.repeat(np.arange(n, dtype=np.int32), columns.shape[1])
-    forest, labels = _minimum_forest(SpanningTree(us, columns.ravel(), distances.ravel()), n)
+    forest, labels = _minimum_forest(_edges_of(table.first(_FEW_NEAREST)), n)
 
     def crossing(span: slice) -> SpanningTree:
         columns = table.columns[span]
@@ -90,9 +89,53 @@ def _within(table: Table) -> SpanningTree | None:
 
     if len(forest.us) < n - 1:
         parts = [forest, *run(crossing, spans(n, _ROWS_A_UNIT), "spanning tree")]
-        edges = SpanningTree(*map(np.concatenate, zip(*parts, strict=True)))
-        forest, _ = _minimum_forest(edges, n)
+        forest, _ = _minimum_forest(_together(parts), n)
     return forest if len(forest.us) == n - 1 else None
+
+
+def _sure_edges(table: Table) -> SpanningTree:
+    """Returns edges that the table proves to be in the minimum spanning tree. Most are.
+
+    A point's *reach* is the distance to its last neighbour. If an edge of Kruskal's algorithm is
+    shorter than every reach on one of its sides, then no unlisted edge leaves that side sooner.
+    """
+    n = len(table.columns)
+    forest, labels = _minimum_forest(_edges_of(table), n)
+    heads = np.flatnonzero(labels == np.arange(n))
+    endless = SpanningTree(heads[:-1], heads[1:], np.full(len(heads) - 1, np.inf))
+    edges = _together([forest, endless])
+    merges = edges.single_linkage()
+    reaches = np.append(table.distances.max(axis=1, initial=0), np.full(n - 1, np.inf))
+    least_reaches = merges.gathered(np.minimum, reaches)
+    return edges.take(edges.lengths < least_reaches[merges.children].max(axis=1))
+
+
+def _completed(known: SpanningTree, oracle: PointOracle) -> SpanningTree:
+    """Returns the tree that has the `known` edges, the shortest first. The others are searched."""
+    neighborhoods = oracle.neighborhoods
+    firsts, places, _ = neighborhoods.copies
+    n = len(firsts)
+    if len(known.us) == n - 1:
+        return known
+    _, _, links = _kruskal(known, n)
+    _, labels = np.unique(roots(links), return_inverse=True)
+    matrix = replace(oracle.matrix, scales=None, bandwidth=neighborhoods.unit)
+    us, vs = spanning_edges(matrix, neighborhoods, joined=labels[places])
+    found = SpanningTree(us, vs, matrix.distances(us, vs)).between(places)
+    tree, _ = _minimum_forest(_together([known, found]), n)
+    return tree
+
+
+def _edges_of(table: Table) -> SpanningTree:
+    """Returns an edge for each entry of a table."""
+    n, width = table.columns.shape
+    us = np.repeat(np.arange(n, dtype=np.int32), width)
+    return SpanningTree(us, table.columns.ravel(), table.distances.ravel())
+
+
+def _together(parts: list[SpanningTree]) -> SpanningTree:
+    """Returns the edges of all the parts."""
+    return SpanningTree(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _minimum_forest(edges: SpanningTree, n: int) -> tuple[SpanningTree, Ints]:
@@ -134,11 +177,11 @@ def _join(
         b = _root(links, vs[edge])
         if a == b:
             continue
-        if sizes[a] < sizes[b]:
-            a, b = b, a
         kept[count] = edge
         children[count, 0] = clusters[a]
         children[count, 1] = clusters[b]
+        if sizes[a] < sizes[b]:
+            a, b = b, a
         links[b] = a
         sizes[a] += sizes[b]
         clusters[a] = len(links) + count

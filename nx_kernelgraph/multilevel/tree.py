@@ -10,7 +10,7 @@ from ..core.arrays import Bools, Floats, Ints
 #: The group of a node that has none yet.
 OUTLIER = -1
 #: The ways to combine two values. Compiled code takes the position of one in this list.
-_COMBINATIONS = [np.add, np.minimum, np.maximum]
+_COMBINATIONS: list[np.ufunc] = [np.add, np.minimum, np.maximum]
 
 
 class MergeTree(NamedTuple):

@@ -30,12 +30,17 @@ _SCAN_ROWS = 256
 _SCAN_COLUMNS = 1024
 
 
-def spanning_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> tuple[Ints, Ints]:
+def spanning_edges(
+    matrix: KernelMatrix, neighborhoods: Neighborhoods, joined: Ints | None = None
+) -> tuple[Ints, Ints]:
     """Returns the rows u < v at the ends of the n - 1 edges, sorted by u and then by v.
 
     If `matrix` has no scales, this is the minimum spanning tree by distance. Otherwise it is the
     maximum spanning tree by weight, and distance decides between equal weights. The tree is exact
     if `neighborhoods` is. Otherwise its total is within about 1% of the best.
+
+    A caller who knows some of the edges passes `joined`, each row's component under them, numbered
+    from 0. Those edges are then left out. Copies must share a component, and still get theirs.
     """
     if neighborhoods.is_exact:
         neighborhoods = neighborhoods.unmerged()
@@ -47,6 +52,9 @@ def spanning_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> tuple[
     distinct = matrix.take(leaders) if len(followers) else matrix
     width = _THIN_WIDTH if neighborhoods.is_thin else WIDTH
     forest = Forest(distinct, neighborhoods.table(width))
+    if joined is not None:
+        forest.components = joined[leaders]
+        forest.count = int(joined.max()) + 1
     search = _search_for(forest, matrix, neighborhoods)
     with progress("spanning tree", len(leaders)) as report:
         while forest.count > 1:

@@ -61,3 +61,15 @@ def test_an_approximate_table_gives_nearly_the_shortest_tree():
     lengths = neighbor_graph_of(kg.KernelGraph(X, seed=0)).gaps.spanning.lengths
     assert len(lengths) == 2099
     assert lengths.sum() == pytest.approx(minimum_spanning_tree(cdist(X, X)).sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("dimensions", [2, 12])
+def test_the_tree_is_the_shortest_where_the_table_misleads(dimensions, seed):
+    """Tight clumps list none of each other's points, so the table joins them through strays."""
+    rng = np.random.default_rng(seed)
+    clumps = np.repeat(rng.normal(size=(8, dimensions)), 40, axis=0)
+    clumps += rng.normal(0, 0.01, clumps.shape)
+    X = np.vstack([clumps, rng.normal(0, 5, (30, dimensions))])
+    lengths = neighbor_graph_of(kg.KernelGraph(np.vstack([X, X[:5]]))).gaps.spanning.lengths
+    assert lengths == pytest.approx(np.sort(minimum_spanning_tree(cdist(X, X)).data))

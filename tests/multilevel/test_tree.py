@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import is_valid_linkage
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from nx_kernelgraph.multilevel import merging
+from nx_kernelgraph.multilevel import contraction, merging
 from nx_kernelgraph.multilevel.contraction import SparseRows
 from nx_kernelgraph.multilevel.merging import attached, merge_tree
 from nx_kernelgraph.multilevel.tree import OUTLIER, cut
@@ -107,3 +107,16 @@ def test_outliers_follow_their_heaviest_cuts_or_stay():
     graph = csr_array(block_diag(path + path.T, [[0, 1], [1, 0]]))
     graph.eliminate_zeros()
     assert attached(graph, np.array([1, -1, -1, -1, 0, -1, -1])).tolist() == [1, 1, 1, 0, 0, -1, -1]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_contraction_in_many_units_adds_up_the_cuts(dtype, monkeypatch):
+    monkeypatch.setattr(contraction, "_ENTRIES_A_UNIT", 200)
+    monkeypatch.setattr(contraction, "_LEAST_BUCKETS", 1)
+    graph = random_graph(90, 0).astype(dtype)
+    groups = np.random.default_rng(0).permutation(90) % 37
+    members = np.eye(37)[groups]
+    expected = members.T @ graph.toarray() @ members * (1 - np.eye(37))
+    found = SparseRows.of(graph).contracted(groups).matrix()
+    assert found.toarray() == pytest.approx(expected, rel=1e-5)
+    assert found.nnz == np.count_nonzero(expected)
