@@ -30,16 +30,16 @@ class Scorer:
         self._axes = axes
         projected = centres if axes is None else centres @ axes
         half_squares = np.einsum("ij,ij->i", projected, projected) / 2
-        #: Columns (-c, |c|²/2), whose products with (x, 1) are the scores.
-        self._factors = np.vstack([-projected.T, half_squares])
+        #: Rows (-c, |c|²/2), whose products with (x, 1) are the scores.
+        self._factors = np.column_stack([-projected, half_squares])
 
     def __len__(self) -> int:
-        return self._factors.shape[1]
+        return len(self._factors)
 
     def take(self, centres: Ints) -> "Scorer":
         """Returns the scorer of these centres, in this order."""
         some = copy(self)
-        some._factors = self._factors.take(centres, axis=1)
+        some._factors = self._factors.take(centres, axis=0)
         return some
 
     @property
@@ -49,9 +49,9 @@ class Scorer:
 
     def scores(self, points: Floats) -> Floats:
         """Returns the scores as [point, centre]."""
-        extended = np.ones((len(points), len(self._factors)), points.dtype)
+        extended = np.ones((len(points), self._factors.shape[1]), points.dtype)
         extended[:, :-1] = points if self._axes is None else points @ self._axes
-        return extended @ self._factors
+        return extended @ self._factors.T
 
     def nearest(self, points: Floats) -> Ints:
         """Returns the centre of the least score for each point."""

@@ -23,8 +23,11 @@ _LONGEST = 1e12
 _PILOT_ROWS = 384
 #: Where the fewest probes are ample, so many of those rows show it.
 _FIRST_PILOT_ROWS = 128
+#: The misses must not gather in a few lonely rows, whose bandwidths and degrees would then be far
+#: off. So the share that a row misses has a root mean square of at most 10%.
+_MEAN_SQUARED_MISS = 0.1**2
 #: Fewer probes would save little, beside ranking the cells and measuring the neighbours.
-_FEWEST_PROBES = 6
+_FEWEST_PROBES = 8
 #: A join that needs this share of all its probes compares every pair, and needs no ranking.
 _MOST_PROBES = 2 / 3
 
@@ -103,7 +106,8 @@ def _probes_of_a_join(search: Search, join: Join, count: int, seed: int) -> int:
         return needed
 
     def suffices(probes: int, needed: Ints) -> bool:
-        return is_rare((needed > probes).mean(axis=1), RECALL.share)
+        missed = (needed > probes).mean(axis=1)
+        return is_rare(missed, RECALL.share) and is_rare(missed**2, _MEAN_SQUARED_MISS)
 
     places = np.random.default_rng([seed, 4]).choice(len(search.rows), _PILOT_ROWS, replace=False)
     choices = range(_FEWEST_PROBES, int(_MOST_PROBES * join.all_probes))
