@@ -5,6 +5,9 @@ ends. So two neighbours meet if either visits the other's cell. Where one lies d
 the other mostly lies near the border, and ranks that cell early. For the same recall, a point then
 visits about half the cells that a lone query would have to read.
 
+Most misses are those of the *exposed* points, whose neighbours lie far beyond the border of the
+last cell that they visited. Those points visit more cells in the end.
+
 The visits are made in rounds, the first of them to each point's own cell. A unit of work offers a
 member only those visitors that are nearer than its last neighbour was when the round began.
 `pairing.py` has the compiled loops, and explains keys, lists and limits.
@@ -17,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.lanes import LANES
-from ..core.arrays import Floats, Ints, spans
+from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.dask import Job
 from ..core.dask.spread import spread, threads_for
 from ..core.threads import checkpoint, run
@@ -26,6 +29,7 @@ from ..kernels.matrix import KernelMatrix
 from ..kernels.products import Quantized, first_blocks, quantized_cells
 from ..kernels.tiles import Points, on_a_cache_line, open_tile, padded
 from .cells import Cells
+from .found import Table
 from .pairing import (
     HEIGHT,
     Members,
@@ -40,6 +44,10 @@ from .pairing import (
 from .ranking import Ranking
 from .sample import NO_ENTRY
 
+#: The share of the points that count as exposed, and their probes as a multiple of the others'. For
+#: a third more visits, the worst percent of the points then miss half as many neighbours.
+_EXPOSED_SHARE = 0.1
+_MORE_IF_EXPOSED = 4
 #: A round ends at this multiple of the rank at which it starts. Even among points in no order, a
 #: member then gets only a few times as many offers as its list has slots.
 _ROUND_GROWTH = 4
@@ -55,6 +63,24 @@ _SECONDS_A_CALL = 0.1
 _SLOTS_A_BATCH = 2**18
 #: A batch has no more visits than this, which bounds its memory.
 _VISITS_A_BATCH = 2**18
+
+
+class JoinPilot(NamedTuple):
+    """Foretells which of the true neighbours of some rows a join would miss."""
+
+    #: [row, neighbour]: the probes with which the row visits its cell, and it visits the row's.
+    outward: Ints
+    inward: Ints
+    #: By row, the distance to its last neighbour.
+    radii: Floats
+    #: [row, rank]: the border of that cell.
+    borders: Floats
+
+    def missed(self, probes: int) -> Floats:
+        """Returns the share that each row misses, at most. Exposed neighbours would find more."""
+        is_exposed = _is_exposed(self.radii, self.borders[:, probes - 1])
+        own_probes = np.where(is_exposed, _MORE_IF_EXPOSED * probes, probes)
+        return ((self.outward > own_probes[:, None]) & (self.inward > probes)).mean(axis=1)
 
 
 class _Finds(NamedTuple):
@@ -77,7 +103,7 @@ class Join:
         self._cells = cells
         self._count = count
         self._slots = padded(count)
-        self.ranking = Ranking(matrix.points, cells)
+        self._ranking = Ranking(matrix.points, cells)
         dimensions = matrix.points.shape[1]
         self._seconds_a_pair = _SECONDS_A_COORDINATE * (dimensions + _OVERHEAD_OF_A_PAIR)
 
@@ -99,8 +125,18 @@ class Join:
         positions = np.arange(len(self._cells.order), dtype=np.int32)
         homes = self._cells.at(positions)
         lists = self._visit_alone(positions, homes[:, None])
-        for visited in self._rounds(homes, probes):
-            self._visit_mutually(positions, visited, lists)
+        if probes >= self.all_probes:
+            self._visit_in_a_circle(positions, lists)
+            return self._rows_in(lists)
+
+        borders = self._visit_by_rank(positions, 1, probes, lists)
+        radii = limits_of(lists)
+        if self._matrix.kernel.metric == "euclidean":
+            radii = np.sqrt(radii)
+        exposed = positions[_is_exposed(radii, borders)]
+        if exposed.size:
+            stop = min(_MORE_IF_EXPOSED * probes, len(self._cells))
+            self._visit_by_rank(exposed, probes, stop, lists)
         return self._rows_in(lists)
 
     def run_in_full(self, rows: Ints) -> Ints:
@@ -109,20 +145,35 @@ class Join:
         everywhere = np.broadcast_to(np.arange(len(self._cells)), shape)
         return self._rows_in(self._visit_alone(self._cells.position[rows], everywhere))
 
-    def _rounds(self, homes: Ints, probes: int) -> Iterator[Ints]:
-        """Yields for each round the cells that are visited, as [position, visit]."""
-        cells = self._cells
-        for ranks in spans(probes, _RANKS_AT_ONCE, start=1):
-            if probes < self.all_probes:
-                ranked = self.ranking.cells_at(ranks, probes)
-            else:  # each cell visits the half that follows it, in a circle
-                following = np.arange(len(cells))[:, None] + np.arange(ranks.start, ranks.stop)
-                ranked = (following % len(cells)).astype(np.min_scalar_type(len(cells)))[homes]
-            low = ranks.start
-            while low < ranks.stop:
-                high = min(_ROUND_GROWTH * low, ranks.stop)
-                yield ranked[:, low - ranks.start : high - ranks.start]
-                low = high
+    def pilot(self, rows: Ints, truth: Table) -> "JoinPilot":
+        """Returns what it takes to find the true neighbours of these rows."""
+        others = truth.columns
+        inward = self._ranking.probes_to_visit(others.ravel(), rows.repeat(self._count)[:, None])
+        return JoinPilot(
+            outward=self._ranking.probes_to_visit(rows, others),
+            inward=inward.reshape(others.shape),
+            radii=truth.distances[:, -1] / self._matrix.bandwidth,
+            borders=self._ranking.borders(rows),
+        )
+
+    def _visit_by_rank(self, positions: Ints, start: int, stop: int, lists: Ints) -> Floats:
+        """Visits the cells of the ranks from `start` to `stop`. Returns the last one's borders."""
+        borders: Floats = np.zeros(len(positions), np.float32)
+        for ranks in spans(stop, _RANKS_AT_ONCE, start):
+            ranked, borders = self._ranking.cells_at(positions, ranks)
+            for part in _rounds(ranks):
+                self._visit_mutually(positions, ranked[:, part], lists)
+        return borders
+
+    def _visit_in_a_circle(self, positions: Ints, lists: Ints) -> None:
+        """Lets each cell visit the half of the others that follows it, as if in a circle."""
+        count = len(self._cells)
+        homes = self._cells.at(positions)
+        for steps in spans(self.all_probes, _RANKS_AT_ONCE, start=1):
+            following = (np.arange(count)[:, None] + np.arange(steps.start, steps.stop)) % count
+            following = following.astype(np.min_scalar_type(count))
+            for part in _rounds(steps):
+                self._visit_mutually(positions, following[:, part][homes], lists)
 
     def _visit_alone(self, positions: Ints, visited: Ints) -> Ints:
         """Returns the lists of these visitors, which offer nothing to the members."""
@@ -148,7 +199,7 @@ class Join:
 
         def work(batch: tuple[slice, Ints]) -> tuple[Ints, Ints]:
             span, cells = batch
-            finds = self._visit(positions[span], cells, limits[span], limits)
+            finds = self._visit(positions[span], cells, limits[positions[span]], limits)
             is_used = positions_in(finds.lists) >= 0
             own = positions[span].repeat(is_used.sum(axis=1))
             return np.r_[own, finds.receivers], np.r_[finds.lists[is_used], finds.keys]
@@ -165,7 +216,7 @@ class Join:
         batches = threads * math.ceil(visitors / largest / threads)
         units = [(span, visited[span]) for span in spans(visitors, math.ceil(visitors / batches))]
         return units, Job(
-            "searching", (self._matrix, self._cells, self._members, self.ranking), seconds
+            "searching", (self._matrix, self._cells, self._members, self._ranking), seconds
         )
 
     def _visit(self, positions: Ints, visited: Ints, own_limits: Floats, limits: Floats) -> _Finds:
@@ -202,3 +253,19 @@ class Join:
 
         run(work, spans(len(lists), _SLOTS_A_BATCH // self._count), "neighbours")
         return rows
+
+
+def _rounds(ranks: slice) -> Iterator[slice]:
+    """Yields the rounds in which some ranks are visited, as slices that count from the first."""
+    low = ranks.start
+    while low < ranks.stop:
+        high = min(_ROUND_GROWTH * low, ranks.stop)
+        yield slice(low - ranks.start, high - ranks.start)
+        low = high
+
+
+def _is_exposed(radii: Floats, borders: Floats) -> Bools:
+    """Returns the points whose last neighbour lies farthest away, in units of their last border."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        shares_covered = np.nan_to_num(borders / radii, nan=np.inf)
+    return shares_covered < np.quantile(shares_covered, _EXPOSED_SHARE, method="lower")

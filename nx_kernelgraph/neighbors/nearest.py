@@ -9,7 +9,7 @@ from ..core.shared import Memo
 from ..core.threads import run
 from ..kernels.pairs import distances_between
 from .found import RECALL, Judge, Table
-from .join import Join
+from .join import Join, JoinPilot
 from .sample import NO_ENTRY, Sample
 from .search import Search, is_rare
 
@@ -27,7 +27,7 @@ _FIRST_PILOT_ROWS = 128
 #: off. So the share that a row misses has a root mean square of at most 10%.
 _MEAN_SQUARED_MISS = 0.1**2
 #: Fewer probes would save little, beside ranking the cells and measuring the neighbours.
-_FEWEST_PROBES = 8
+_FEWEST_PROBES = 6
 #: A join that needs this share of all its probes compares every pair, and needs no ranking.
 _MOST_PROBES = 2 / 3
 
@@ -97,24 +97,25 @@ def _joined(search: Search, count: int, seed: int) -> Ints:
 def _probes_of_a_join(search: Search, join: Join, count: int, seed: int) -> int:
     """Returns the fewest probes with which a pilot's rows meet enough of their true neighbours."""
 
-    def probes_to_meet(places: Ints) -> Ints:
-        pilot = search.only(places)
-        truth = _measured(pilot, join.run_in_full(pilot.rows), count)
-        needed = join.ranking.probes_to_meet(pilot.rows, truth.columns)
+    def pilot_of(places: Ints) -> JoinPilot:
+        some = search.only(places)
+        truth = _measured(some, join.run_in_full(some.rows), count)
+        pilot = join.pilot(some.rows, truth)
         is_too_near, is_too_far = _out_of_range(search, truth)
-        needed[is_too_near | is_too_far] = 0  # those are searched again anyway
-        return needed
+        pilot.inward[is_too_near | is_too_far] = 0  # those are searched again anyway
+        return pilot
 
-    def suffices(probes: int, needed: Ints) -> bool:
-        missed = (needed > probes).mean(axis=1)
+    def suffices(probes: int, pilot: JoinPilot) -> bool:
+        missed = pilot.missed(probes)
         return is_rare(missed, RECALL.share) and is_rare(missed**2, _MEAN_SQUARED_MISS)
 
-    places = np.random.default_rng([seed, 4]).choice(len(search.rows), _PILOT_ROWS, replace=False)
     choices = range(_FEWEST_PROBES, int(_MOST_PROBES * join.all_probes))
-    needed = probes_to_meet(places[:_FIRST_PILOT_ROWS])
-    if not suffices(_FEWEST_PROBES, needed):
-        needed = np.vstack([needed, probes_to_meet(places[_FIRST_PILOT_ROWS:])])
-    return next((probes for probes in choices if suffices(probes, needed)), join.all_probes)
+    places = np.random.default_rng([seed, 4]).choice(len(search.rows), _PILOT_ROWS, replace=False)
+    pilot = pilot_of(places[:_FIRST_PILOT_ROWS])
+    if not suffices(_FEWEST_PROBES, pilot):
+        rest = pilot_of(places[_FIRST_PILOT_ROWS:])
+        pilot = JoinPilot._make(map(np.concatenate, zip(pilot, rest, strict=True)))
+    return next((probes for probes in choices if suffices(probes, pilot)), join.all_probes)
 
 
 def _search_again_in_range(search: Search, table: Table, judge: Judge, seed: int) -> None:

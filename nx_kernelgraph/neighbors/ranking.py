@@ -1,14 +1,16 @@
 """The order in which the points of a join visit the cells.
 
 Let a point x have its own centre a. Its distance to the border with the cell of another centre c
-is (|x - c|² - |x - a|²) / 2|c - a|, and no member of that cell is nearer. The cells are ranked by
-that distance, times a factor for their size. A point's own cell has the rank 0.
+is (|x - c|² - |x - a|²) / 2|c - a|, and no member of that cell is nearer. That distance, times a
+factor for the cell's size, is called the *border* here. The cells are ranked by their borders, and
+a point's own cell has the rank 0.
 """
 
 import numpy as np
 
 from ..compiled.lanes import LANES
-from ..core.arrays import Floats, Ints, spans
+from ..core.arrays import Floats, Ints, runs_of, spans
+from ..core.blas import one_blas_thread
 from ..core.dask import Job
 from ..core.dask.spread import spread
 from ..core.threads import run
@@ -34,31 +36,37 @@ class Ranking:
         # A visit itself costs about as much as one vector of members.
         self._size_factors = (np.diff(cells.starts) + LANES) ** _POWER_OF_SIZE
 
-    def cells_at(self, ranks: slice, probes: int) -> Ints:
-        """Returns the cells of these ranks, as [position, rank], in a join of so many probes."""
-        cells = self._cells
-        last = min(_CANDIDATES_A_PROBE * probes, len(cells) - 1)
+    def cells_at(self, positions: Ints, ranks: slice) -> tuple[Ints, Floats]:
+        """Returns the cells of these ranks for some ascending positions, as [position, rank].
 
-        def work(home: int) -> Ints:
-            apart = self._apart[home]
+        Also returns each position's border at the last of the ranks.
+        """
+        cells = self._cells
+        last = min(_CANDIDATES_A_PROBE * ranks.stop, len(cells) - 1)
+
+        def work(members: Ints) -> tuple[Ints, Floats]:
+            home = cells.at(members[:1])
+            apart = self._apart[home[0]]
             candidates = np.flatnonzero(apart <= np.partition(apart, last)[last])
-            rows = cells.order[cells.starts[home] : cells.starts[home + 1]]
-            keys = self._keys(rows, np.array([home]), candidates)
+            keys = self._keys(cells.order[members], home, candidates)
             keys.partition(ranks.stop - 1, axis=1)
             nearest = np.sort(keys[:, : ranks.stop], axis=1)
-            return cells.numbers_in(nearest[:, ranks])
+            return cells.numbers_in(nearest[:, ranks]), _borders_in(nearest[:, -1])
 
-        seconds = cells.seconds_to_score(len(cells.order)) * last / len(cells)
-        job = Job("indexing", self, seconds, blas=True)
-        return np.concatenate(spread(work, range(len(cells)), job))
+        by_cell = [positions[span] for span in runs_of(cells.at(positions))]
+        seconds = cells.seconds_to_score(len(positions)) * last / len(cells)
+        found = spread(work, by_cell, Job("indexing", self, seconds, blas=True))
+        ranked, borders = zip(*found, strict=True)
+        return np.concatenate(ranked), np.concatenate(borders)
 
-    def probes_to_meet(self, rows: Ints, others: Ints) -> Ints:
-        """Returns enough probes for rows[i] and others[i, j] that one visits the other's cell."""
-        outward = self._probes_to_visit(rows, others)
-        inward = self._probes_to_visit(others.ravel(), rows.repeat(others.shape[1])[:, None])
-        return np.minimum(outward, inward.reshape(others.shape))
+    def borders(self, rows: Ints) -> Floats:
+        """Returns the borders of a few rows, as [row, rank]."""
+        homes = self._cells.at(self._cells.position[rows])
+        with one_blas_thread():
+            keys = self._keys(rows, homes, np.arange(len(self._cells)))
+        return _borders_in(np.sort(keys, axis=1))
 
-    def _probes_to_visit(self, rows: Ints, others: Ints) -> Ints:
+    def probes_to_visit(self, rows: Ints, others: Ints) -> Ints:
         """Returns enough probes for rows[i] to visit the cell of others[i, j]."""
         cells = self._cells
 
@@ -95,3 +103,8 @@ def _ranks_of(columns: Ints, values: Floats | Ints) -> Ints:
     """Returns how many values in row i are less than values[i, columns[i, j]]."""
     chosen = np.take_along_axis(values, columns, axis=1)
     return np.count_nonzero(values[:, None] < chosen[:, :, None], axis=2)
+
+
+def _borders_in(keys: Ints) -> Floats:
+    """Returns the border in each key, to a few digits. One that was rounded below 0 becomes 0."""
+    return np.maximum(keys, 0).view(np.float32)

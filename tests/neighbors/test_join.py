@@ -9,6 +9,7 @@ import nx_kernelgraph as kg
 from nx_kernelgraph.kernels.neighbors import distinct_rows
 from nx_kernelgraph.neighbors import join, pairing, search
 from nx_kernelgraph.neighbors.centres import Scorer, principal_axes
+from nx_kernelgraph.neighbors.found import Table
 
 
 def cloud(n, dimensions, latent=10, seed=0):
@@ -42,15 +43,19 @@ def test_all_probes_compare_every_pair_about_once(dimensions, kernel, count):
     assert 0.5 < joined._matrix.evaluations.total / 900**2 < 0.55
 
 
-@pytest.mark.parametrize("probes", [2, 5])
+@pytest.mark.parametrize("probes", [3, 6])
 def test_the_ranks_foretell_which_neighbours_meet(probes):
     points = cloud(1500, 30)
     joined, cells = join_of(points, 31)
-    true = distances_among(points).argsort(axis=1)[:, :10]
-    foretold = joined.ranking.probes_to_meet(np.arange(1500), true) <= probes
+    distances = distances_among(points)
+    true = Table(distances.argsort(axis=1)[:, :31], np.sort(distances)[:, :31])
+    pilot = joined.pilot(np.arange(1500), true)
     found = joined.run(probes)[cells.position]
-    assert 0.3 < foretold.mean() < 0.97
-    assert np.mean(foretold == (true[:, :, None] == found[:, None]).any(axis=2)) > 0.999
+    is_found = (true.columns[:, :, None] == found[:, None]).any(axis=2)
+    meets_anyway = np.minimum(pilot.outward, pilot.inward) <= probes
+    assert is_found[meets_anyway].mean() > 0.999
+    # The visits of the exposed points find more, and the pilot counts some of those.
+    assert 0.3 < meets_anyway.mean() + 0.01 < 1 - pilot.missed(probes).mean() < is_found.mean()
 
 
 def test_ties_and_duplicates_do_not_depend_on_the_batches(monkeypatch):
