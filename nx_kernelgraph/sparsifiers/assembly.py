@@ -50,6 +50,10 @@ def to_matrix(batches: list[Edges], degrees: Floats, row_of_node: Ints) -> csr_a
     Node i becomes row and column `row_of_node[i]`. This empties `batches`, to save memory.
     """
     n = len(row_of_node)
+    # The logarithms have served, and make room for the sums of the scaling.
+    logarithms = [batch.log_weights for batch in batches]
+    batches[:] = [batch._replace(log_weights=np.empty(0, np.float32)) for batch in batches]
+    _free(sum(map(len, logarithms)), logarithms)
     scale_to_degrees(batches, degrees)
     weights, columns, indptr = _fill_rows(batches, row_of_node)
     index_type = np.int32 if indptr[-1] < 2**31 else np.int64

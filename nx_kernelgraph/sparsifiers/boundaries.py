@@ -19,6 +19,7 @@ from .edges import Edges, bands_of
 
 # Each band has boundaries of its own, which must then be merged. More would save little.
 _MOST_BANDS = 8
+_FEWEST_BANDS = 2
 # An edge was either certain to be kept, or not.
 _CERTAIN, _UNCERTAIN = range(2)
 
@@ -44,20 +45,26 @@ class Boundaries(NamedTuple):
         return self.weights[:, _UNCERTAIN]
 
     @classmethod
-    def of(cls, batches: list[Edges], clusters: Ints, count: int) -> "Boundaries":
-        """Returns the boundaries of `count` clusters, where node i is in `clusters[i]`."""
+    def of(
+        cls, batches: list[Edges], clusters: Ints, count: int, with_cuts: bool = True
+    ) -> "Boundaries":
+        """Returns the boundaries of `count` clusters, where node i is in `clusters[i]`.
+
+        Without cuts, `weights` is empty, which saves two thirds of the memory.
+        """
 
         def of_band(band: list[Edges]) -> Boundaries:
             boundaries = cls(
-                weights=np.zeros((count, 2)),
+                weights=np.zeros((count if with_cuts else 0, 2)),
                 log_weights=np.full(count, -np.inf, np.float32),
                 partners=np.arange(count, dtype=np.int32),
             )
             boundaries.add(band, clusters)
             return boundaries
 
-        # All bands together have at most two entries for each node.
-        bands = bands_of(batches, min(2 * (len(clusters) // count), _MOST_BANDS))
+        # The sample takes nearly the peak of memory, so many clusters get few bands.
+        has_room = _MOST_BANDS * count <= len(clusters)
+        bands = bands_of(batches, _MOST_BANDS if has_room else _FEWEST_BANDS)
         total, *others = run(of_band, bands or [[]], "weak cuts")
         for other in others:
             total._merge(other)
@@ -87,7 +94,8 @@ def _add_edges(edges: Edges, clusters: Ints, boundaries: Boundaries) -> None:
         log_weight = edges.log_weights[i]
         kind = np.uint64(_UNCERTAIN if edges.expected[i] <= 1 else _CERTAIN)
         for own, other in (first, second), (second, first):
-            boundaries.weights[own, kind] += weight
+            if boundaries.weights.size:
+                boundaries.weights[own, kind] += weight
             if log_weight > boundaries.log_weights[own]:
                 boundaries.log_weights[own] = log_weight
                 boundaries.partners[own] = other

@@ -73,9 +73,10 @@ def sample_by_resistance(oracle: EdgeSampler, budget: int, rng: np.random.Genera
     nodes = np.arange(oracle.n, dtype=np.int32)
     has_edges = rates > 0
     offers = oracle.sample_rows(nodes[has_edges], rates[has_edges], nodes, quota, rng)
+    del nodes, has_edges
     batches = accept_offers(offers, rates)
     _cover_weak_cuts(oracle, batches, rates, node_budget, rng)
-    del rates, nodes, has_edges
+    del rates
     thin(batches, budget, rng)
     return to_matrix(batches, oracle.degrees(), original_rows)
 
@@ -130,7 +131,7 @@ def _cover_weak_cuts(
     if not oracle.has_light_bridges and any(len(batch.us) for batch in batches):
         coordinates = smoothed_coordinates(batches, count, rng)
         discount_bridges(batches, coordinates)
-    partners = Boundaries.of(batches, clusters, count).partners
+    partners = Boundaries.of(batches, clusters, count, with_cuts=False).partners
     totals = _Totals(np.ones(count), degrees, rates)
     root = int(np.argmax(degrees))
     while True:
