@@ -1,12 +1,13 @@
 """The near field against dense answers, on a set small enough for those."""
 
 import pickle
+from functools import cache
 
 import networkx as nx
 import numpy as np
 import pytest
 from reference import adaptive_scales, laplacian, rows_of, scaled_kernel, share_within
-from scipy.linalg import eigh
+from scipy.linalg import cholesky
 from scipy.spatial.distance import cdist
 
 import nx_kernelgraph as kg
@@ -26,12 +27,15 @@ def embeddings(n=N, classes=CLASSES, seed=0):
     return latent @ np.linalg.qr(rng.normal(size=(40, 12)))[0].T
 
 
-@pytest.fixture(autouse=True)
-def never_too_small_to_search(monkeypatch):
-    monkeypatch.setattr(search, "_SMALL_JOB", 0)
+@pytest.fixture(autouse=True, scope="module")
+def never_too_small_to_search():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "_SMALL_JOB", 0)
+        yield
 
 
 @pytest.fixture(
+    scope="module",
     params=[
         ("gaussian", "adaptive"),
         ("gaussian", 0.8),
@@ -49,11 +53,25 @@ def passes(G):
     return G.kernel_evaluations / len(G) ** 2
 
 
+@cache
+def passes_of_a_sparsifier(bandwidth):
+    G = kg.KernelGraph(embeddings(), bandwidth=bandwidth)
+    kg.sparsify(G, seed=0)
+    return passes(G)
+
+
+def assert_quadratic_forms_are_kept(G, error):
+    """Both (1 + error)·L - H and H - (1 - error)·L must be positive definite, less one node."""
+    assert type(G._oracle.plan.sampler) is NearSampler
+    true = laplacian(rows_of(G))[1:, 1:]
+    kept = laplacian(kg.sparsify(G, seed=0).to_scipy().toarray())[1:, 1:]
+    for margin in (1 + error) * true - kept, kept - (1 - error) * true:
+        cholesky(margin.T, overwrite_a=True)  # raises otherwise, far sooner than eigenvalues come
+
+
 @pytest.mark.parametrize(
     ("points", "options", "kind"),
     [
-        (embeddings(), {"bandwidth": "adaptive"}, NearSampler),
-        (embeddings(), {"bandwidth": 0.8}, NearSampler),
         (np.repeat(embeddings(300, classes=3), 20, axis=0), {"bandwidth": 0.3}, NearSampler),
         (np.repeat(embeddings(300, classes=3), 20, axis=0), {"bandwidth": 1e-14}, NearSampler),
         (np.repeat(embeddings(10), 300, axis=0), {"bandwidth": 0.8}, TreeSampler),
@@ -63,6 +81,10 @@ def passes(G):
 )
 def test_a_pilot_chooses_the_engine(points, options, kind):
     assert type(kg.KernelGraph(points, **options)._oracle.plan.sampler) is kind
+
+
+def test_a_narrow_kernel_on_embeddings_takes_the_near_field(graph):
+    assert type(graph._oracle.plan.sampler) is NearSampler
 
 
 def test_a_plane_in_many_dimensions_is_left_to_the_tree():
@@ -94,9 +116,7 @@ def test_one_search_serves_degrees_walks_and_a_sparsifier():
 
 @pytest.mark.parametrize("bandwidth", [0.05, 0.3, 0.8, 1.2, 1.8])
 def test_no_bandwidth_costs_more_than_two_passes(bandwidth):
-    G = kg.KernelGraph(embeddings(), bandwidth=bandwidth)
-    kg.sparsify(G, seed=0)
-    assert passes(G) < 2
+    assert passes_of_a_sparsifier(bandwidth) < 2
 
 
 def test_a_degree_does_not_depend_on_what_else_is_asked_or_on_threads(graph):
@@ -147,10 +167,7 @@ def test_a_new_point_gets_the_scales_of_the_rule(dimensions):
 @pytest.mark.parametrize("bandwidth", ["adaptive", 1.0])
 def test_the_sparsifier_keeps_every_quadratic_form(bandwidth):
     G = kg.KernelGraph(embeddings(2100, classes=10), bandwidth=bandwidth)
-    assert type(G._oracle.plan.sampler) is NearSampler
-    true, kept = laplacian(rows_of(G)), laplacian(kg.sparsify(G, seed=0).to_scipy().toarray())
-    ratios = eigh(kept[1:, 1:], true[1:, 1:], eigvals_only=True)
-    assert np.abs(ratios - 1).max() <= 0.5
+    assert_quadratic_forms_are_kept(G, 0.5)
 
 
 def test_equal_rows_and_far_outliers():
@@ -173,11 +190,10 @@ def with_copies():
 
 @pytest.mark.parametrize("bandwidth", ["adaptive", 0.8])
 def test_copies_are_one_column_of_every_sum(bandwidth):
-    G, plain = (kg.KernelGraph(X, bandwidth=bandwidth) for X in (with_copies(), embeddings()))
-    for graph in (plain, G):
-        H = kg.sparsify(graph, seed=0).to_scipy()
+    G = kg.KernelGraph(with_copies(), bandwidth=bandwidth)
+    H = kg.sparsify(G, seed=0).to_scipy()
     assert type(G._oracle.plan.sampler) is NearSampler
-    assert G.kernel_evaluations < plain.kernel_evaluations
+    assert passes(G) < passes_of_a_sparsifier(bandwidth)
     oracle, rows, rng = G._oracle, rows_of(G, ROWS), np.random.default_rng(0)
     assert share_within(G.weighted_degrees()[ROWS], rows.sum(axis=1)) >= 0.98
     weights, parts = rng.random(N) ** 8, rng.integers(3, size=N)  # both differ among copies
@@ -202,10 +218,7 @@ def test_copies_are_drawn_evenly_and_never_as_their_own_neighbour():
 def test_the_sparsifier_of_copies_keeps_every_quadratic_form():
     points = embeddings(2500, classes=10)
     points[2100:] = points[0]
-    G = kg.KernelGraph(points, bandwidth="adaptive")
-    assert type(G._oracle.plan.sampler) is NearSampler
-    true, kept = laplacian(rows_of(G)), laplacian(kg.sparsify(G, seed=0).to_scipy().toarray())
-    assert np.abs(eigh(kept[1:, 1:], true[1:, 1:], eigvals_only=True) - 1).max() <= 0.3
+    assert_quadratic_forms_are_kept(kg.KernelGraph(points, bandwidth="adaptive"), 0.3)
 
 
 def test_equal_rows_with_unequal_bandwidths_keep_their_own_weights():
