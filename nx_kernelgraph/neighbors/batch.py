@@ -104,7 +104,7 @@ class Batch:
         seeds = rows.streams.copy()
         floors = SMALLEST if question.floors is None else np.maximum(question.floors, SMALLEST)
         ignored = None if question.parts is None else rows.parts
-        ranked = question.cells.ranked(question.queries.points, rows.own, terms.contents, ignored)
+        ranked = question.ranked_cells(terms.contents, ignored)
         readable = int(np.count_nonzero(terms.contents >= 0))
         self._read(CellVisits.all_of(terms.crowded, self._count), shell=0)
 

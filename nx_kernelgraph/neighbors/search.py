@@ -54,10 +54,14 @@ class Search(Question):
 
     def pilot(self, seed: int, share: float = FAILURE_RATE) -> tuple[Ints, Sample]:
         """Returns the places and exact rows of enough random queries to measure a `share`."""
+        places = self.pilot_places(seed, share)
+        return places, self.only(places).run(len(self.cells))
+
+    def pilot_places(self, seed: int, share: float = FAILURE_RATE) -> Ints:
+        """Returns the places of the pilot's queries, in a random order."""
         useful = min(_PILOT_SHARE * len(self.rows), _PILOT_MISSES / share)
         count = max(int(useful), _LEAST_PILOT_ROWS)
-        places = np.random.default_rng([seed, 4]).permutation(len(self.rows))[:count]
-        return places, self.only(places).run(len(self.cells))
+        return np.random.default_rng([seed, 4]).permutation(len(self.rows))[:count]
 
     def probes_needed(
         self,

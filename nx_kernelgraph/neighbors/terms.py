@@ -36,6 +36,9 @@ class Known(NamedTuple):
     logs: Floats
     #: How widely the rest of the row must be searched, where a typical one has 1.
     reaches: Floats
+    #: Cells are ranked as if a query lay this many times as far from the middle of the data. In
+    #: many dimensions a centre near the middle is near to all, though its cell's points are not.
+    stretch: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,16 @@ class Question:
         """Returns the same question for some of the queries."""
         floors = None if self.floors is None else self.floors[places]
         return replace(self, rows=self.rows[places], floors=floors)
+
+    def ranked_cells(self, contents: Ints, ignored: Ints | None) -> Ints:
+        """Returns all the cells for each query, in the order of `Cells.ranked`."""
+        points = self.queries.points
+        if self.known is None or self.known.stretch == 1:
+            return self.cells.ranked(points, self.rows, contents, ignored)
+        middle = self.memo.get("middle", lambda: np.median(self.cells.centres, axis=0))
+        with np.errstate(over="ignore"):  # the cells clip what is infinitely far
+            stretched = middle + self.known.stretch * (points[self.rows] - middle)
+        return self.cells.ranked(stretched, np.arange(len(stretched)), contents, ignored)
 
     @property
     def queries(self) -> KernelMatrix:

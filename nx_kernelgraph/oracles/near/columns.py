@@ -123,8 +123,8 @@ def _estimated(sample: Sample, values: Floats, estimator: Estimator) -> ColumnEs
 
     queries, slots = sample.columns.shape
     strips = spans(queries, _VALUES_A_STRIP // (slots * values.shape[1]))
-    pieces = run(work, strips, "sums", blas=True)
-    return ColumnEstimates._make(map(np.concatenate, zip(*pieces, strict=True)))
+    found = run(work, strips, "sums", blas=True)
+    return ColumnEstimates._make(map(np.concatenate, zip(*found, strict=True)))
 
 
 def _sums(masses: Floats, values: Floats) -> Floats:

@@ -9,14 +9,14 @@ from ...core.arrays import Bools, Floats, Ints, put_back, spans
 from ...core.random import new_key
 from ...core.shared import built_once
 from ...core.threads import run
-from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
 from ...neighbors.cells import RANKED_TOGETHER, Cells
 from ...neighbors.copies import Copies
 from ...neighbors.sample import Sample
-from ...neighbors.search import Search, is_rare
+from ...neighbors.search import Search
 from ...neighbors.table import Neighborhoods
-from .known import descended, known_edges
+from .known import known_edges
+from .pilot import is_off, tuned
 
 #: With more slots the search slows, and 64 hold all but about 0.1% of a typical adaptive degree.
 #: A search that reads every weight is too dear to repeat, and keeps more.
@@ -28,8 +28,6 @@ _CAP_SHARE = 0.25
 #: as widely. An entry counts as proof from a tenth of that.
 _LACKING_SHARE = 0.5
 _WIDENING = 4
-#: A descent costs a few probes, and saves a half at most. So it pays only beyond this many.
-_PROBES_OF_A_DESCENT = 5
 #: To move a point by this share of its bandwidth changes no weight by more than about 0.1%.
 _BLUR = 1e-4
 #: The slots of this many rows, as float64, stay in the processor's cache.
@@ -67,19 +65,7 @@ class Field:
                 known = known_edges(matrix, neighborhoods)
         cap = _CAP_SHARE * epsilon
         search = Search(matrix, cells, _SLOTS, np.arange(n), key=key, cap=cap, known=known)
-
-        def misses(_: Ints, found: Sample, truth: Sample) -> Bools:
-            return self.is_off(found.totals, truth.totals)
-
-        least = 0
-        pilot = None
-        if known is not None and not neighborhoods.is_exact and not search.is_small:
-            pilot = search.pilot(seed)
-            places, truth = pilot
-            if not is_rare(misses(places, search.only(places).run(_PROBES_OF_A_DESCENT), truth)):
-                search = replace(search, known=descended(known, matrix, neighborhoods))
-                least = _PROBES_OF_A_DESCENT
-        self.probes = search.probes_needed(misses, seed, least=least, pilot=pilot)
+        search, self.probes = tuned(search, epsilon, neighborhoods)
         self.is_exhaustive = self.probes == len(cells)
         self.search = replace(search, slots=_SLOTS_IF_EXHAUSTIVE if self.is_exhaustive else _SLOTS)
         self._sample = Sample.empty(n, self.search.slots)
@@ -89,7 +75,7 @@ class Field:
 
     def is_off(self, found: Floats, truth: Floats, floors: Floats | float = 0) -> Bools:
         """Returns which sums err by more than epsilon·max(truth, floor)."""
-        return np.abs(found - truth) > self.epsilon * np.maximum(truth, floors) + SMALLEST
+        return is_off(found, truth, self.epsilon, floors)
 
     def covering(self, rows: Ints) -> Sample:
         """Returns the sample by node. It is valid at `rows`, and not to be changed."""
@@ -98,7 +84,11 @@ class Field:
         wanted &= ~self._is_searched
         if wanted.any():
             missing = np.flatnonzero(wanted[self._blocks])
-            self._sample.replace_rows(missing, self.search.only(missing).run(self.probes))
+            found = self.search.only(missing).run(self.probes)
+            if wanted.all():  # a copy would double the memory
+                self._sample = found
+            else:
+                self._sample.replace_rows(missing, found)
             self._is_searched[wanted] = True
         return self._sample
 

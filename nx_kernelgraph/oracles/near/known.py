@@ -45,6 +45,8 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
     position = cells.position[firsts]
     columns = np.full((len(firsts), LANES), -1, np.int32)
     logs = np.full(columns.shape, -np.inf, np.float32)
+    homes = cells.at(position).astype(np.int32)
+    scatters = np.empty(len(firsts))
     strips = spans(len(firsts), _STRIP_ROWS)
 
     @np.errstate(divide="ignore")
@@ -54,6 +56,7 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
         used = span, slice(others.shape[1])
         columns[used] = position[others]
         logs[used] = np.log2(matrix.at(distances / matrix.bandwidth, *ends) * counts[others])
+        scatters[span] = 1 + np.count_nonzero(np.diff(np.sort(homes[others], axis=1)), axis=1)
 
     run(weigh, strips, "weights")
     least = logs[:, :-1].min(axis=1)
@@ -70,6 +73,8 @@ def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
     # No edge beyond the table outweighs the factor that its own end gives to the last one in it.
     bounds = matrix.root(scales.seen(table.distances[:, -1], 1.0))[in_order]
     risks = np.sqrt(np.maximum(bounds, SMALLEST) / _totals(logs, counts[in_order]))
+    # The more cells its neighbours lie in, the farther a row must look for what the table missed.
+    risks *= scatters
     return Known(columns, logs, risks / np.median(risks))
 
 

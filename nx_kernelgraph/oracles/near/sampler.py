@@ -141,7 +141,7 @@ class NearSampler(Sampler):
             wanted = np.where(is_coarse[span], 0, rates[span])
             return _thinned(sample, rows[span], wanted, parts, [key, span.start])
 
-        pieces = run(from_kept, spans(len(rows), STRIP_ROWS), "sampling edges")
+        offers = run(from_kept, spans(len(rows), STRIP_ROWS), "sampling edges")
 
         # The rows whose kept sample is too coarse are searched again.
         is_left = is_coarse & (rates > 0)
@@ -155,8 +155,8 @@ class NearSampler(Sampler):
             floors = ENTRIES_A_FLOOR / _OFFERS_AN_EDGE / rates[batch]
             search = self._search(rows[batch], parts=divided, floors=floors, key=key, slots=slots)
             sample = search.run(self._probes_for_edges)
-            pieces.append(_thinned(sample, rows[batch], rates[batch], parts, [new_key(rng)]))
-        return pieces
+            offers.append(_thinned(sample, rows[batch], rates[batch], parts, [new_key(rng)]))
+        return offers
 
     def thorough(self) -> Sampler:
         return NearSampler(self._field, only_steers=True)

@@ -1,0 +1,86 @@
+"""How the kept search is to run, as a pilot of exact rows shows it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.tolerances import SMALLEST
+from ...neighbors.batch import FEWEST_PROBES
+from ...neighbors.sample import NO_ENTRY, Sample
+from ...neighbors.search import Search, is_rare
+from ...neighbors.table import Neighborhoods
+from .known import descended
+
+#: So many exact rows pass if at most four are missed, as on most data that needs the fewest probes.
+_FIRST_ROWS = 1000
+#: The values of `Known.stretch` that are compared. Word vectors gain most from about 2.
+_STRETCHES = 1.0, 1.4, 2.0, 2.8
+
+
+def is_off(found: Floats, truth: Floats, epsilon: float, floors: Floats | float = 0) -> Bools:
+    """Returns which sums err by more than epsilon·max(truth, floor)."""
+    return np.abs(found - truth) > epsilon * np.maximum(truth, floors) + SMALLEST
+
+
+def tuned(search: Search, epsilon: float, neighborhoods: Neighborhoods) -> tuple[Search, int]:
+    """Returns a search of all the degrees, and the probes with which it meets `epsilon`.
+
+    Where a short pilot shows that the fewest probes suffice, no more is spent. Other data gets a
+    long pilot, a descent, and a better order of the cells.
+    """
+    everything = len(search.cells)
+    if search.is_small:
+        return search, everything
+
+    def misses(_: Ints, found: Sample, truth: Sample) -> Bools:
+        return is_off(found.totals, truth.totals, epsilon)
+
+    places = search.pilot_places(neighborhoods.seed)
+    # A short pilot is less sure, and pays only if it is much shorter.
+    first_count = _FIRST_ROWS if len(places) >= 2 * _FIRST_ROWS else len(places)
+    first, rest = np.split(places, [first_count])
+    trial = search.only(first)
+    truth = trial.run(everything)
+    if is_rare(misses(first, trial.run(FEWEST_PROBES), truth)):
+        return search, FEWEST_PROBES
+    if rest.size:
+        more = search.only(rest).run(everything)
+        truth = Sample._make(map(np.concatenate, zip(truth, more, strict=True)))
+
+    if search.known is not None and not neighborhoods.is_exact:
+        known = descended(search.known, search.matrix, neighborhoods)
+        stretch = best_stretch(replace(search, known=known).only(places), truth, epsilon)
+        search = replace(search, known=known._replace(stretch=stretch))
+    least = FEWEST_PROBES + 1
+    pilot = places, truth
+    return search, search.probes_needed(misses, neighborhoods.seed, least=least, pilot=pilot)
+
+
+def best_stretch(pilot: Search, truth: Sample, epsilon: float) -> float:
+    """Returns the stretch with which the pilot's rows come soonest to the edges that they lack.
+
+    That is the one of the least Σ s·t over those edges. Here s is an edge's part of the error that
+    its row is allowed, and at most 1. And t counts the terms that are read until it is met.
+    """
+    known = pilot.known
+    assert known is not None
+    cells = pilot.cells
+    positions = cells.position[truth.columns]
+    is_known = (positions[:, :, None] == known.columns[cells.position[pilot.rows], None]).any(2)
+    lines, slots = np.nonzero(~is_known & (truth.columns != NO_ENTRY))
+    holders = cells.at(positions[lines, slots])
+    allowed = epsilon * truth.totals[lines] + SMALLEST
+    parts = np.minimum(truth.terms()[lines, slots], allowed) / allowed
+    parts /= truth.chances[lines, slots]
+    sizes = np.diff(cells.starts)
+
+    def cost(stretch: float) -> float:
+        stretched = replace(pilot, known=known._replace(stretch=stretch))
+        ranked = stretched.ranked_cells(np.zeros(len(cells), int), None)
+        terms_read = np.empty(ranked.shape, np.int32)
+        np.put_along_axis(terms_read, ranked, sizes[ranked].cumsum(axis=1), axis=1)
+        return float((terms_read[lines, holders] * parts).sum())
+
+    with np.errstate(under="ignore"):
+        return min(_STRETCHES, key=cost)
