@@ -1,5 +1,6 @@
 """How the kept search is to run, as a pilot of exact rows shows it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,13 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.tolerances import SMALLEST
 from ...neighbors.batch import FEWEST_PROBES
 from ...neighbors.sample import NO_ENTRY, Sample
-from ...neighbors.search import Search, is_rare
+from ...neighbors.search import MOST_PROBES, Search, is_rare
 from ...neighbors.table import Neighborhoods
 from .known import descended
 
+#: The probes of a row hold at least this many points. To read fewer would save little beside the
+#: row's other costs, and a sparsifier gains from each heavy edge that is found.
+_FEWEST_POINTS = 256
 #: So many exact rows pass if at most four are missed, as on most data that needs the fewest probes.
 _FIRST_ROWS = 1000
 #: The values of `Known.stretch` that are compared. Word vectors gain most from about 2.
@@ -30,7 +34,9 @@ def tuned(search: Search, epsilon: float, neighborhoods: Neighborhoods) -> tuple
     long pilot, a descent, and a better order of the cells.
     """
     everything = len(search.cells)
-    if search.is_small:
+    mean_cell = len(search.cells.order) / everything
+    fewest = max(FEWEST_PROBES, math.ceil(_FEWEST_POINTS / mean_cell))
+    if search.is_small or fewest >= MOST_PROBES * everything:
         return search, everything
 
     def misses(_: Ints, found: Sample, truth: Sample) -> Bools:
@@ -42,8 +48,8 @@ def tuned(search: Search, epsilon: float, neighborhoods: Neighborhoods) -> tuple
     first, rest = np.split(places, [first_count])
     trial = search.only(first)
     truth = trial.run(everything)
-    if is_rare(misses(first, trial.run(FEWEST_PROBES), truth)):
-        return search, FEWEST_PROBES
+    if is_rare(misses(first, trial.run(fewest), truth)):
+        return search, fewest
     if rest.size:
         more = search.only(rest).run(everything)
         truth = Sample._make(map(np.concatenate, zip(truth, more, strict=True)))
@@ -52,7 +58,7 @@ def tuned(search: Search, epsilon: float, neighborhoods: Neighborhoods) -> tuple
         known = descended(search.known, search.matrix, neighborhoods)
         stretch = best_stretch(replace(search, known=known).only(places), truth, epsilon)
         search = replace(search, known=known._replace(stretch=stretch))
-    least = FEWEST_PROBES + 1
+    least = fewest + 1
     pilot = places, truth
     return search, search.probes_needed(misses, neighborhoods.seed, least=least, pilot=pilot)
 

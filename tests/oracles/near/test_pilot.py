@@ -24,6 +24,7 @@ def graph_of(points):
 def a_pilot_of_half_the_rows(monkeypatch):
     monkeypatch.setattr(search, "_SMALL_JOB", 0)
     monkeypatch.setattr(search, "_PILOT_SHARE", 1 / 2)
+    monkeypatch.setattr(pilot, "_FEWEST_POINTS", 0)  # as if the cells were those of a large set
 
 
 def test_a_short_pilot_suffices_for_tight_groups():
