@@ -6,7 +6,7 @@ a curve always fits, and a chain of pulls that fade snaps at its weakest link, w
 still as it is stretched. So curves need other pulls.
 
 A curve shows in the *contacts* of the merge tree's clusters: the number of others that each
-touches. A piece of a curve has 2, one of a sheet 6 (Euler), and one among texts or images dozens.
+touches. A cluster on a curve has 2, one on a sheet 6 (Euler), and one among texts dozens.
 """
 
 import numpy as np

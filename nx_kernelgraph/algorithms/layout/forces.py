@@ -25,7 +25,7 @@ from ...multilevel.walks import draw_neighbors
 #: from shrinking to a dot, and a long range opens gaps between clusters.
 _CORE = 0.1
 _RANGE = 10.0
-#: A pull to the origin, too weak to bend a cluster. It holds the pieces of a disconnected graph.
+#: A pull to the origin, too weak to bend a cluster. It keeps connected components together.
 _GRAVITY = 2e-5
 #: The share of its velocity that a node keeps, which averages the samples of several steps.
 _MOMENTUM = 0.8

@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 
 import nx_kernelgraph as kg
-from nx_kernelgraph.algorithms.layout import forces
+from nx_kernelgraph.algorithms.layout import forces, placing
 from nx_kernelgraph.sklearn import NeighborEmbedding
 
 X, DIGITS = load_digits(return_X_y=True)
@@ -48,6 +48,14 @@ def test_the_digits_lie_apart_where_principal_components_mix_them(bandwidth, dim
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_grid_is_unfolded(seed):
+    G = nx.grid_2d_graph(30, 30)
+    assert np.corrcoef(pdist(array_of(G, seed=seed)), pdist(list(G)))[0, 1] > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_fewer_steps_of_a_large_graph_suffice(seed, monkeypatch):
+    monkeypatch.setattr(placing, "_STEPS_OF_ALL_NODES", 1)
+    assert accuracy(array_of(kg.KernelGraph(X, bandwidth="adaptive"), seed=seed), DIGITS) > 0.96
     G = nx.grid_2d_graph(30, 30)
     assert np.corrcoef(pdist(array_of(G, seed=seed)), pdist(list(G)))[0, 1] > 0.95
 
