@@ -21,8 +21,8 @@ _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @operation
-def insert_key(builder: Any, keys: Array, offset: Index, key: Index) -> Index:
-    """Sorts `key` into the keys from `offset` on. Returns the largest, which is dropped.
+def insert_key(builder: Any, keys: Array, offset: Index, key: Index) -> None:
+    """Sorts `key` into the keys from `offset` on, and drops the largest.
 
     Each slot gets the median of its own key, the key before it, and the new one.
     """
@@ -32,7 +32,6 @@ def insert_key(builder: Any, keys: Array, offset: Index, key: Index) -> Index:
     # Pick number LANES is the new key, which is all that the first slot can get.
     before = shuffle(builder, larger, new, [LANES, *range(LANES - 1)])
     write(builder, keys, offset, where(builder, before, "<", old, before, old))
-    return builder.bitcast(builder.extract_element(larger, INT(LANES - 1)), _KEY)
 
 
 @operation

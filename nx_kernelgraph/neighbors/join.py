@@ -27,7 +27,7 @@ from ..core.threads import checkpoint, run
 from ..kernels.distances import uses_products
 from ..kernels.matrix import KernelMatrix
 from ..kernels.products import Quantized, first_blocks, quantized_cells
-from ..kernels.tiles import Points, on_a_cache_line, open_tile, padded
+from ..kernels.tiles import Points, open_tile
 from .cells import Cells
 from .found import Table
 from .pairing import (
@@ -39,6 +39,7 @@ from .pairing import (
     empty_lists,
     limits_of,
     positions_in,
+    room_for_lists,
     visit_cells,
 )
 from .ranking import Ranking
@@ -60,7 +61,7 @@ _OVERHEAD_OF_A_PAIR = 16
 #: A compiled call takes no longer than this, for Ctrl-C.
 _SECONDS_A_CALL = 0.1
 #: Many visitors share the fetching of a cell, but their own lists should stay in the cache.
-_SLOTS_A_BATCH = 2**18
+_VISITORS_A_BATCH = 2**13
 #: A batch has no more visits than this, which bounds its memory.
 _VISITS_A_BATCH = 2**18
 
@@ -94,15 +95,14 @@ class _Finds(NamedTuple):
 class Join:
     """Finds candidates for the `count` nearest of the distinct points of `matrix`.
 
-    Distances are ranked in float32, in the unit of the matrix's bandwidth. The *probes* are the
-    cells that a point visits, its own included.
+    `count` is at most LANES. Distances are ranked in float32, in the unit of the matrix's
+    bandwidth. The *probes* are the cells that a point visits, its own included.
     """
 
     def __init__(self, matrix: KernelMatrix, cells: Cells, count: int) -> None:
         self._matrix = matrix
         self._cells = cells
         self._count = count
-        self._slots = padded(count)
         self._ranking = Ranking(matrix.points, cells)
         dimensions = matrix.points.shape[1]
         self._seconds_a_pair = _SECONDS_A_COORDINATE * (dimensions + _OVERHEAD_OF_A_PAIR)
@@ -145,7 +145,7 @@ class Join:
         everywhere = np.broadcast_to(np.arange(len(self._cells)), shape)
         return self._rows_in(self._visit_alone(self._cells.position[rows], everywhere))
 
-    def pilot(self, rows: Ints, truth: Table) -> "JoinPilot":
+    def pilot(self, rows: Ints, truth: Table) -> JoinPilot:
         """Returns what it takes to find the true neighbours of these rows."""
         others = truth.columns
         inward = self._ranking.probes_to_visit(others.ravel(), rows.repeat(self._count)[:, None])
@@ -177,8 +177,7 @@ class Join:
 
     def _visit_alone(self, positions: Ints, visited: Ints) -> Ints:
         """Returns the lists of these visitors, which offer nothing to the members."""
-        lists = on_a_cache_line(len(positions) * self._slots, np.dtype(np.int64))
-        lists = lists.reshape(-1, self._slots)
+        lists = room_for_lists(len(positions))
         no_limits = np.zeros(len(self._cells.order) + LANES, np.float32)
 
         def work(batch: tuple[slice, Ints]) -> tuple[slice, Ints]:
@@ -211,7 +210,7 @@ class Join:
         visitors, visits = visited.shape
         mean_cell = len(self._cells.order) / len(self._cells)
         seconds = visited.size * mean_cell * self._seconds_a_pair
-        largest = min(_SLOTS_A_BATCH / self._slots, _VISITS_A_BATCH / visits)
+        largest = min(_VISITORS_A_BATCH, _VISITS_A_BATCH / visits)
         threads = threads_for(seconds)
         batches = threads * math.ceil(visitors / largest / threads)
         units = [(span, visited[span]) for span in spans(visitors, math.ceil(visitors / batches))]
@@ -225,7 +224,7 @@ class Join:
         cells = visited.ravel()
         order = np.argsort(cells, kind="stable")
         visitors = (order // visited.shape[1]).astype(np.int32)
-        lists = empty_lists(own_limits, self._slots)
+        lists = empty_lists(own_limits)
         batch = Visitors(positions, lists, cells[order].astype(np.int32), visitors)
 
         room = 2 * HEIGHT * int(np.diff(members.starts).max())
@@ -251,7 +250,7 @@ class Join:
         def work(span: slice) -> None:
             rows[span] = rows_then_none[positions_in(lists[span, : self._count])]
 
-        run(work, spans(len(lists), _SLOTS_A_BATCH // self._count), "neighbours")
+        run(work, spans(len(lists), _VISITORS_A_BATCH), "neighbours")
         return rows
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..compiled.lanes import LANES
 from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.shared import Memo
 from ..core.threads import run
@@ -46,6 +47,8 @@ def search_nearest(search: Search, count: int, judge: Judge, seed: int) -> Table
 
 def join_nearest(search: Search, count: int, seed: int) -> Table:
     """Like `search_nearest` with `RECALL`, where the queries are all the distinct points."""
+    if count > LANES:  # longer lists would cost a join more to keep sorted than it saves
+        return search_nearest(search, count, RECALL, seed)
     table = _measured(search, _joined(search, count, seed), count)
     _search_again_in_range(search, table, RECALL, seed)
     return table

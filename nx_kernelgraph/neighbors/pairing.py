@@ -2,8 +2,8 @@
 
 A neighbour is held as one int64, its *key*. That is LEAST_KEY plus a number whose high half has the
 bits of its distance, a float32, and whose low half has its position. So keys sort by distance. A
-point's *list* has the keys of its nearest so far, ascending, in a multiple of LANES slots. The last
-one's distance is the point's *limit*.
+point's *list* has the keys of its nearest so far, ascending, in LANES slots. The last one's
+distance is the point's *limit*.
 """
 
 from typing import Any, NamedTuple
@@ -63,10 +63,15 @@ class Offers(NamedTuple):
     keys: Ints
 
 
-def empty_lists(limits: Floats, width: int) -> Ints:
-    """Returns a list of `width` empty slots for each of these float32 limits."""
+def room_for_lists(count: int) -> Ints:
+    """Returns an array for so many lists."""
+    return on_a_cache_line(count * LANES, np.dtype(np.int64)).reshape(count, LANES)
+
+
+def empty_lists(limits: Floats) -> Ints:
+    """Returns an empty list for each of these float32 limits."""
     keys = LEAST_KEY + (limits.view(np.int32).astype(np.int64) << 32) + POSITION_BITS
-    lists = on_a_cache_line(len(keys) * width, keys.dtype).reshape(-1, width)
+    lists = room_for_lists(len(keys))
     lists[:] = keys[:, None]
     return lists
 
@@ -149,16 +154,17 @@ def accept(lists: Ints, receivers: Ints, keys: Ints) -> None:
     A pair may be found from both its ends, with distances that differ by rounding. The shorter one
     stays. So the lists do not depend on the order of the offers.
     """
-    width = lists.shape[1]
     for i in range(keys.size):
         line = receivers[i]
         key = keys[i]
-        if key >= lists[line, width - 1]:
+        if key >= lists[line, LANES - 1]:
             continue
-        slot = _slot_of_same_point(lists, line, key)
-        if slot < 0:
-            _insert(lists, line, key)
-        elif key < lists[line, slot]:
+        same_point = same_low_halves(lists, line * LANES, key)
+        if not same_point:
+            insert_key(lists, line * LANES, key)
+            continue
+        slot = lanes.first_bit(same_point)
+        if key < lists[line, slot]:
             while slot > 0 and lists[line, slot - 1] > key:
                 lists[line, slot] = lists[line, slot - 1]
                 slot -= 1
@@ -190,7 +196,7 @@ def _keep_nearest(
     limits = offers.limits
     receivers = offers.receivers
     keys = offers.keys
-    last = lists.shape[1] - 1
+    last = LANES - 1
     width = state.width
     stride = padded(width)
     for r in range(state.height):
@@ -218,7 +224,7 @@ def _keep_nearest(
             bits = lanes.bits_below(lanes.load(values, at), limit) & in_use
             while bits:
                 i = lanes.first_bit(bits)
-                _insert(lists, line, _key(values[np.uint64(at + i)], others + i))
+                insert_key(lists, line * LANES, _key(values[np.uint64(at + i)], others + i))
                 bits &= bits - 1
             limit = _distance_in(lists[line, last])
 
@@ -238,25 +244,6 @@ def _measured(state: Any, points: Points, a: int, b: int) -> Any:
     u = points.rows[a]
     v = points.rows[b]
     return np.float32(distance(points, u, points, v, state.scale, state.manhattan != 0))
-
-
-@inner
-def _insert(lists: Ints, line: int, key: int) -> None:
-    """Sorts a key into a list, and drops the largest."""
-    width = lists.shape[1]
-    for at in range(line * width, (line + 1) * width, LANES):
-        key = insert_key(lists, at, key)
-
-
-@inner
-def _slot_of_same_point(lists: Ints, line: int, key: int) -> int:
-    """Returns the slot of a list that has the position in `key`, or -1."""
-    width = lists.shape[1]
-    for j in range(0, width, LANES):
-        bits = same_low_halves(lists, line * width + j, key)
-        if bits:
-            return j + lanes.first_bit(bits)
-    return -1
 
 
 @inner

@@ -45,17 +45,20 @@ class Ranking:
         last = min(_CANDIDATES_A_PROBE * ranks.stop, len(cells) - 1)
 
         def work(members: Ints) -> tuple[Ints, Floats]:
-            home = cells.at(members[:1])
-            apart = self._apart[home[0]]
-            candidates = np.flatnonzero(apart <= np.partition(apart, last)[last])
-            keys = self._keys(cells.order[members], home, candidates)
+            homes = cells.at(members)
+            apart = self._apart[np.unique(homes)]
+            is_candidate = apart <= np.partition(apart, last, axis=1)[:, [last]]
+            keys = self._keys(cells.order[members], homes, np.flatnonzero(is_candidate.any(axis=0)))
             keys.partition(ranks.stop - 1, axis=1)
             nearest = np.sort(keys[:, : ranks.stop], axis=1)
             return cells.numbers_in(nearest[:, ranks]), _borders_in(nearest[:, -1])
 
-        by_cell = [positions[span] for span in runs_of(cells.at(positions))]
+        # A strip has whole cells, as their points have the same candidates.
+        all_homes = cells.at(positions)
+        first_in_cell = np.searchsorted(all_homes, all_homes)
+        strips = [positions[span] for span in runs_of(first_in_cell // RANKED_TOGETHER)]
         seconds = cells.seconds_to_score(len(positions)) * last / len(cells)
-        found = spread(work, by_cell, Job("indexing", self, seconds, blas=True))
+        found = spread(work, strips, Job("indexing", self, seconds, blas=True))
         ranked, borders = zip(*found, strict=True)
         return np.concatenate(ranked), np.concatenate(borders)
 
@@ -83,17 +86,18 @@ class Ranking:
     def _keys(self, rows: Ints, homes: Ints, candidates: Ints) -> Ints:
         """Returns integers, as [row, candidate], that sort as the ranks do.
 
-        `homes` has the cell of each row, or one for all. They are among the ascending `candidates`.
+        `homes` has the cell of each row. Those are among the ascending `candidates`.
         """
         scores = self._cells.scores(self._points, rows, candidates)
         own = np.arange(len(rows)), np.searchsorted(candidates, homes)
         scores -= scores[own][:, None]
 
-        apart = self._apart[homes][:, candidates]
+        distinct_homes, of_row = np.unique(homes, return_inverse=True)
+        apart = self._apart[distinct_homes].take(candidates, axis=1)
         with np.errstate(divide="ignore", over="ignore"):
             factors = np.minimum(self._size_factors[candidates] / apart, _LARGEST_FACTOR)
             factors[apart == 0] = 0  # the parts of a cell that was cut up
-            scores *= factors.astype(scores.dtype)
+            scores *= factors.astype(scores.dtype).take(of_row, axis=0)
             keys = self._cells.sorting_keys(scores, candidates)
         keys[own] = np.iinfo(np.int32).min
         return keys

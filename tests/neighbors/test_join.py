@@ -30,7 +30,7 @@ def distances_among(points, metric="euclidean"):
 
 @pytest.mark.parametrize(
     ("dimensions", "kernel", "count"),
-    [(12, "gaussian", 31), (40, "gaussian", 70), (40, "laplacian", 32)],
+    [(12, "gaussian", 31), (40, "gaussian", 9), (40, "laplacian", 32)],
 )
 def test_all_probes_compare_every_pair_about_once(dimensions, kernel, count):
     points = cloud(900, dimensions)
@@ -62,23 +62,23 @@ def test_ties_and_duplicates_do_not_depend_on_the_batches(monkeypatch):
     points = np.random.default_rng(0).integers(2, size=(1500, 30)).astype("f4")
     joined, _ = join_of(points, 31)
     usual = joined.run(20)
-    monkeypatch.setattr(join, "_SLOTS_A_BATCH", 32 * 70)
+    monkeypatch.setattr(join, "_VISITORS_A_BATCH", 70)
     monkeypatch.setattr(join, "_SECONDS_A_CALL", 1e-6)
     with nx.config.backends.kernelgraph(n_jobs=1):
         assert np.array_equal(joined.run(20), usual)
 
 
-@pytest.mark.parametrize("width", [32, 64])
-def test_a_list_keeps_the_least_distance_of_its_nearest_in_any_order(width):
-    rng = np.random.default_rng(width)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_list_keeps_the_least_distance_of_its_nearest_in_any_order(seed):
+    rng = np.random.default_rng(seed)
     positions = rng.integers(150, size=400)
     distances = rng.integers(50, size=400).astype("f4")  # with ties and zeros
-    keys = pairing.empty_lists(distances, 32)[:, 0] - pairing.POSITION_BITS + positions
+    keys = pairing.empty_lists(distances)[:, 0] - pairing.POSITION_BITS + positions
     least = sorted(keys[positions == position].min() for position in np.unique(positions))
     for _ in range(3):
-        lists = pairing.empty_lists(np.full(1, np.inf, "f4"), width)
+        lists = pairing.empty_lists(np.full(1, np.inf, "f4"))
         pairing.accept(lists, np.zeros(400, np.int32), rng.permutation(keys))
-        assert lists[0].tolist() == least[:width]
+        assert lists[0].tolist() == least[:32]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -96,10 +96,16 @@ def test_the_pilot_meets_the_recall_with_a_share_of_the_pairs(monkeypatch, laten
 
 def test_a_point_whose_cells_hold_too_few_reads_them_all(monkeypatch):
     monkeypatch.setattr(search, "_SMALL_JOB", 0)
+    monkeypatch.setattr(join, "_EXPOSED_SHARE", 0)
     monkeypatch.setattr("nx_kernelgraph.neighbors.nearest._probes_of_a_join", lambda *_: 1)
     points = cloud(2100, 30)
-    found = kg.KernelGraph(points, bandwidth=1).nearest(k=70)[1]  # no cell is so large
-    np.testing.assert_allclose(found, np.sort(distances_among(points))[:, :70], 1e-3)
+    G = kg.KernelGraph(points, bandwidth=1)
+    found = G.nearest(k=31)[1]
+    assert np.isfinite(found).all()
+    cells = G._oracle.neighborhoods.cells
+    rows = np.flatnonzero(np.diff(cells.starts)[cells.at(cells.position)] < 32)
+    assert len(rows) > 500
+    np.testing.assert_allclose(found[rows], np.sort(distances_among(points)[rows])[:, :31], 1e-3)
 
 
 def test_centres_are_ranked_in_a_subspace_only_if_it_tells_them_apart():

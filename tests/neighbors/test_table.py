@@ -59,6 +59,13 @@ def test_one_counted_search_serves_the_rule_and_the_neighbours(searching, dimens
     assert share_within(G.bandwidth[rows], adaptive_scales(points, points[rows])[0]) >= 0.95
 
 
+def test_a_table_wider_than_a_join_holds_has_the_same_recall(searching):
+    points = cloud(4000, 30)
+    found = kg.KernelGraph(points, bandwidth=1).nearest(k=50)[1][:300]
+    last = np.sort(distances_from(points, np.arange(300)))[:, [49]]
+    assert np.mean(found <= last * (1 + 1e-9)) >= 0.95
+
+
 def test_the_table_does_not_depend_on_threads_or_on_what_was_asked_before(searching):
     G, H = (kg.KernelGraph(cloud(5000, 30), bandwidth=1) for _ in range(2))
     H.nearest(k=50)
