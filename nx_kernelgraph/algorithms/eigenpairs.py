@@ -5,11 +5,12 @@ products with the whole graph. `solved_problem` takes the quickest.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Eigenpairs, Floats, Ints, put_back
+from ..core.arrays import Bools, Eigenpairs, Floats, Ints, put_back
 from ..core.errors import check_count, check_error, warn
 from ..core.random import Seed, generator
 from ..core.tolerances import MOST_EDGES, ROUNDING, SMALLEST
@@ -22,9 +23,6 @@ from ..sparsifiers.form import sparse_form
 from .effort import EDGES_A_NODE, MARGIN, product_error, step_length, stored_or_sampled
 from .registry import algorithm
 
-#: Takes an oracle and a sparsifier of it, and returns the number of a group for each node.
-Grouping = Callable[[Oracle, csr_array], Ints]
-
 # Sampling may need n/epsilon² edges. Below this n·epsilon², that is most of the graph.
 _BREAK_EVEN = 4
 # An exact product costs the same for any number of columns, and more of them save iterations.
@@ -33,6 +31,15 @@ _SPARE_VECTORS = 8
 _START_TOLERANCE = 0.01
 # A sample moves the values by up to epsilon. Beside that, this share of it is nothing.
 _SOLVER_SHARE = 0.01
+
+
+class Skipping(NamedTuple):
+    """How to pass over some eigenvectors of a sparsifier."""
+
+    #: Takes an oracle and its sparsifier, and numbers groups of nodes that each become one node.
+    groups: Callable[[Oracle, csr_array], Ints]
+    #: Takes the problem on those nodes and some eigenpairs, and returns a mask of those to skip.
+    is_skipped: Callable[[Eigenproblem, Eigenpairs], Bools]
 
 
 @algorithm
@@ -122,13 +129,13 @@ def solved_problem(
     epsilon: float,
     rng: np.random.Generator,
     alpha: float = 0,
-    grouping: Grouping | None = None,
+    skipping: Skipping | None = None,
 ) -> tuple[Eigenpairs, Eigenproblem, Ints]:
     """Returns the k lowest eigenpairs, the stored problem that led to them, and its `nodes`.
 
     The oracle's row i is row `nodes[i]` of the vectors and of the problem. Each weight is first
-    multiplied by the `degree_factors` of its ends. If the problem is on sparsifiers, each group
-    that `grouping` finds is one node of it.
+    multiplied by the `degree_factors` of its ends. `skipping` applies only if the problem is on
+    sparsifiers.
     """
     n = oracle.n
     sample_is_most_edges = n * epsilon**2 < _BREAK_EVEN
@@ -150,7 +157,7 @@ def solved_problem(
     # The low eigenvalues of D - A are often the lowest degrees, whose errors pass straight on.
     sharper = oracle if normalized else oracle.with_epsilon(epsilon / 2)
     sharper, rows = sharper.renumbered()
-    pairs, problem, nodes = _by_sampling(sharper, k, normalized, epsilon, rng, alpha, grouping)
+    pairs, problem, nodes = _by_sampling(sharper, k, normalized, epsilon, rng, alpha, skipping)
     return pairs, problem, put_back(nodes, rows)
 
 
@@ -176,7 +183,7 @@ def _by_sampling(
     epsilon: float,
     rng: np.random.Generator,
     alpha: float,
-    grouping: Grouping | None,
+    skipping: Skipping | None,
 ) -> tuple[Eigenpairs, Eigenproblem, Ints]:
     """Returns what `solved_problem` does, from a sparsifier that grows until `epsilon` is met.
 
@@ -185,14 +192,14 @@ def _by_sampling(
     """
     budget = EDGES_A_NODE * oracle.n
     graph = _reweighted(sparse_form(oracle, budget, rng), oracle, alpha)
-    nodes = grouping(oracle, graph) if grouping else np.arange(oracle.n)
-    if grouping:
+    nodes = skipping.groups(oracle, graph) if skipping else np.arange(oracle.n)
+    if skipping:
         graph = contracted(graph, nodes)
     while True:
         problem = Eigenproblem(graph, normalized)
-        low, vectors = problem.lowest(k, rng, _SOLVER_SHARE * epsilon)
+        low, vectors = _lowest_kept(problem, k, _SOLVER_SHARE * epsilon, rng, skipping)
         fresh = _reweighted(sparse_form(oracle, budget, rng), oracle, alpha)
-        if grouping:
+        if skipping:
             fresh = contracted(fresh, nodes)
         high, vectors = problem.rayleigh_ritz(fresh, vectors)
         rounding = ROUNDING * problem.unit
@@ -211,6 +218,26 @@ def _by_sampling(
             'miss a weak cut, and the graph may be connected; use estimator="auto"'
         )
     return Eigenpairs((low + high) / 2, vectors), problem, nodes
+
+
+def _lowest_kept(
+    problem: Eigenproblem,
+    k: int,
+    tolerance: float,
+    rng: np.random.Generator,
+    skipping: Skipping | None,
+) -> Eigenpairs:
+    """Returns the k lowest eigenpairs that are not skipped. If it finds too few, it skips fewer."""
+    pairs = problem.lowest(k, rng, tolerance)
+    if skipping is None:
+        return pairs
+    count = np.count_nonzero(skipping.is_skipped(problem, pairs))
+    if not count:
+        return pairs
+    # Some of the next pairs may be skipped too.
+    pairs = problem.lowest(min(k + 2 * count + 1, problem.n), rng, tolerance)
+    kept = np.sort(np.argsort(skipping.is_skipped(problem, pairs), kind="stable")[:k])
+    return Eigenpairs(pairs.values[kept], pairs.vectors[:, kept])
 
 
 def _by_products(

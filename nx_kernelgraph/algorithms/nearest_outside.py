@@ -20,6 +20,7 @@ def nearest_to_sets(oracle: PointOracle, nodes: Ints, set_of: Ints) -> Ints:
     `set_of` numbers the set of each. On a large adaptive graph in many dimensions the search is
     approximate, and large sets are judged by some of their members.
     """
+    asking: Ints
     if oracle.neighborhoods.is_exact or oracle.matrix.scales is None:
         asking = np.arange(len(nodes))
         nearest = _by_new_search(oracle, nodes)

@@ -103,7 +103,7 @@ class Eigenproblem:
             return self._with_null(extreme_eigenpairs(dense, wanted, largest=False), null)
         require_room_to_iterate(self.n, wanted)
         # The preconditioner is a step of inverse iteration, which makes random vectors smooth.
-        start = rng.standard_normal((self.n, width))
+        start: Floats = rng.standard_normal((self.n, width))
         project_out(start, null)
         start = self._precondition(start)
         return self.iterate(multiplier(self.matrix), start, null, wanted, tolerance, rng)

@@ -162,7 +162,7 @@ def steps_for(n: int, epsilon: float, most: int) -> int:
 
 def orthonormal(block: Floats, known: Floats) -> Floats:
     """Returns an orthonormal basis of what `block` adds to the orthonormal columns of `known`."""
-    result = np.empty(block.shape, order="F")
+    result: Floats = np.empty(block.shape, order="F")
     copy_columns(block, result)
     project_out(result, known)
     gram = inner_products(result, result)

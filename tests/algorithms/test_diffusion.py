@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from reference import adjacency, blobs, rows_of
 from scipy.linalg import subspace_angles
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import eigsh
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.diffusion import groups
 
 ANGLES = np.random.default_rng(0).vonmises(0, 1.0, 2100)
 CIRCLE = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
@@ -18,7 +20,12 @@ def dense_map(weights, k, alpha):
     weights = weights / np.outer(weights.sum(axis=1), weights.sum(axis=1)) ** alpha
     degrees = weights.sum(axis=1)
     symmetric = weights / np.sqrt(np.outer(degrees, degrees))
-    values, vectors = eigsh(symmetric, k + 1, which="LA", v0=np.arange(len(weights)) + 1.0)
+    start = np.arange(len(weights)) + 1.0
+    is_large = symmetric > 1e-14
+    if len(weights) > 2000 and is_large.mean() < 0.1:  # values so near 1 need shift and invert
+        values, vectors = eigsh(csc_array(symmetric * is_large), k + 1, sigma=1.0001, v0=start)
+    else:
+        values, vectors = eigsh(symmetric, k + 1, which="LA", v0=start)
     vectors /= np.sqrt(degrees / degrees.sum())[:, None]
     return values[-2::-1], vectors[:, -2::-1], weights / degrees[:, None]
 
@@ -130,6 +137,17 @@ def test_small_sets_of_an_adaptive_graph_take_no_coordinate():
         assert np.abs(vectors[2200:]).max() <= 1.1 * np.abs(vectors[:2200]).max()
         right_end = vectors[G.points[:2200, 0].argmax()]
         np.testing.assert_array_equal(vectors[-1], right_end)
+
+
+def test_a_small_set_that_is_not_merged_takes_no_coordinate(monkeypatch):
+    monkeypatch.setattr(groups, "_SHARE_OF_EPSILON", 0)
+    cloud = np.random.default_rng(0).normal(size=(2200, 3)) * [4, 1.5, 1]
+    strays = cloud[cloud[:, 2].argmax()] + [0, 0, 3] + 0.01 * np.eye(3)
+    G = kg.KernelGraph(np.vstack([cloud, strays]), bandwidth="adaptive")
+    true_values, true_vectors, _ = dense_map(rows_of(G), 3, 0)
+    assert np.abs(true_vectors[:, 0]).argmax() >= 2200
+    values, _ = kg.diffusion_map(G, 2, alpha=0, seed=0)
+    np.testing.assert_allclose(1 - values, 1 - true_values[1:], rtol=0.1)
 
 
 def test_more_small_sets_than_epsilon_allows_are_reported():

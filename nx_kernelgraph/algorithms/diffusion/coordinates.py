@@ -73,8 +73,8 @@ def diffusion_map(
 
     A large adaptive graph has many small sets with hardly an edge to the rest, and each has a slow
     mode that tells nothing of the other nodes. Where the vectors are a sparsifier's, the map skips
-    those modes: such a set acts as one node, and lies with its neighbours. It has fewer than
-    max(10, √(n/10)) nodes, and all of them hold at most epsilon/4 of the nodes, so the other values
+    the modes of sets with fewer than about max(10, √(n/10)) nodes. For that, up to
+    epsilon/4 of the nodes are merged into groups, which lie with their neighbours. The other values
     hardly change. `laplacian_eigenpairs` skips nothing.
 
     References

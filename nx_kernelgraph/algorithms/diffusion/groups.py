@@ -7,19 +7,24 @@ tells of the data.
 
 As one node, without the edges inside it, such a set follows its neighbours. The other eigenvectors
 are nearly constant on it anyway, so their values change by about the share of nodes that is merged.
+
+The merge tree may miss a few such sets. Their eigenvectors show them, and are left out.
 """
+
+import math
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Eigenpairs, Floats, Ints
 from ...core.tolerances import ROUNDING, SMALLEST
+from ...linalg.eigen import Eigenproblem
 from ...linalg.sparse import at_rows
 from ...multilevel.merging import merge_tree
 from ...multilevel.tree import roots
 from ...oracles.protocol import Oracle, PointOracle
 from ..nearest_outside import nearest_to_sets
-from ..spectral_clustering.outline import least_cluster_size, merge_cuts
+from ..spectral_clustering.outline import LIGHT, least_cluster_size, merge_cuts
 
 # The groups hold at most this many times epsilon of the nodes. That is within what the margin of a
 # growing sample leaves of epsilon.
@@ -67,6 +72,28 @@ def outlier_groups(oracle: Oracle, adjacency: csr_array, *, k: int, epsilon: flo
     if stranded.size:
         groups[stranded] = groups[nearest_to_sets(oracle, stranded, groups[stranded])]
     return np.unique(tree.starts[groups], return_inverse=True)[1]
+
+
+def lives_on_outliers(problem: Eigenproblem, pairs: Eigenpairs, *, k: int) -> Bools:
+    """Returns which eigenvectors of a normalized problem lie on a set too small to be a cluster.
+
+    The value 0 marks a connected component. Those are kept, so that the map can report them.
+    """
+    # The walk's vectors are these over √mass. A tiny mass would magnify the solver's error.
+    masses = np.maximum(problem.masses, LIGHT * np.median(problem.masses))
+    squares = pairs.vectors**2 / (masses / masses.min())[:, None]
+    is_concentrated = have_half(squares, half_a_cluster(problem.n, k))
+    return is_concentrated & (pairs.values > ROUNDING)
+
+
+def half_a_cluster(n: int, k: int) -> int:
+    """Returns how many nodes hold half of any vector that lies on fewer than a cluster has."""
+    return math.ceil(least_cluster_size(n, k + 1) / 2)
+
+
+def have_half(squares: Floats, count: int) -> Bools:
+    """Returns for each column whether its `count` largest entries have over half of its sum."""
+    return np.partition(squares, -count, axis=0)[-count:].sum(axis=0) > squares.sum(axis=0) / 2
 
 
 def _kth_lowest(values: Floats, k: int) -> float:

@@ -10,6 +10,7 @@ from ...multilevel.graph import NeighborGraph
 from ...oracles.protocol import Oracle
 from ..effort import FEW_EDGES_A_NODE, stored_or_sampled
 from ..spectral_clustering.outline import LIGHT, Outline, least_cluster_size
+from .groups import half_a_cluster, have_half
 
 #: Outliers are sought if this share of the nodes has half of a coordinate's spread. In a normal
 #: distribution it has about a quarter.
@@ -29,9 +30,7 @@ def outliers_in_map(
     deviations = np.abs(vectors - np.median(vectors, axis=0))
     squares = np.square(deviations / np.maximum(deviations.max(axis=0), SMALLEST))
     half_spreads = squares.sum(axis=0) / 2
-    few = _most_outliers(oracle, values, is_adaptive)
-    spreads_of_few = np.partition(squares, -few, axis=0)[-few:].sum(axis=0)
-    if not (spreads_of_few > half_spreads).any():
+    if not have_half(squares, _few_nodes(oracle, values, is_adaptive)).any():
         return none
 
     adjacency = stored_or_sampled(oracle, FEW_EDGES_A_NODE, rng)
@@ -48,13 +47,13 @@ def outliers_in_map(
     return is_outlier if are_a_minority and take_a_coordinate else none
 
 
-def _most_outliers(oracle: Oracle, values: Floats, is_adaptive: bool) -> int:
-    """Returns how many nodes outliers may have, if they take one of the coordinates.
+def _few_nodes(oracle: Oracle, values: Floats, is_adaptive: bool) -> int:
+    """Returns how many nodes hold half of the spread of a coordinate that outliers take.
 
     A large adaptive graph would pay for a sparsifier in vain whenever a small cluster takes one.
     In an `Outline`, a set of cluster size is outlying only if the eigenvalues are below 1/size².
     """
     least = least_cluster_size(oracle.n, len(values) + 1)
     if is_adaptive and not oracle.is_stored and 1 - values[-1] > 1 / least**2:
-        return math.ceil(least)
+        return half_a_cluster(oracle.n, len(values))
     return math.ceil(FEW_NODES * oracle.n)

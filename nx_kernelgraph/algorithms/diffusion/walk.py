@@ -11,8 +11,8 @@ import numpy as np
 from ...core.arrays import Eigenpairs, Floats, Ints
 from ...linalg.walk import light_nodes, right_eigenpairs
 from ...oracles.protocol import Oracle
-from ..eigenpairs import degree_factors, solved_problem
-from .groups import outlier_groups
+from ..eigenpairs import Skipping, degree_factors, solved_problem
+from .groups import lives_on_outliers, outlier_groups
 
 # The solver's error at a node grows as 1/√degree, and so passes epsilon where the degree is
 # epsilon² of the mean. Exact vectors have about six digits, and keep three down to this share.
@@ -29,10 +29,13 @@ def walk_eigenpairs(
 ) -> Eigenpairs:
     """Returns the k largest eigenvalues of P after the trivial 1, and their right eigenvectors.
 
-    Where an adaptive graph is sampled, each of its `outlier_groups` acts as one node.
+    Where an adaptive graph is sampled, it skips those that live on outliers (`groups.py`).
     """
-    grouping = partial(outlier_groups, k=k, epsilon=epsilon) if is_adaptive else None
-    pairs, problem, nodes = solved_problem(oracle, k + 1, True, epsilon, rng, alpha, grouping)
+    skipping = None
+    if is_adaptive:
+        groups = partial(outlier_groups, k=k, epsilon=epsilon)
+        skipping = Skipping(groups, partial(lives_on_outliers, k=k))
+    pairs, problem, nodes = solved_problem(oracle, k + 1, True, epsilon, rng, alpha, skipping)
     light = light_nodes(problem, max(epsilon**2, _LIGHTEST_SHARE))
     values, vectors = right_eigenpairs(problem, pairs, light)
     vectors = vectors.take(nodes, axis=0)
