@@ -3,8 +3,8 @@
 `hierarchy.py` has the public function, and `assembly.py` the order of the steps. For each piece of
 the graph of neighbours:
 
-1. `refinement.py` cuts the merge tree into cells, and moves the nodes on their borders.
-2. `agglomeration.py` merges those cells by their score.
+1. `refinement.py` cuts the merge tree into regions, and moves the nodes on their borders.
+2. `agglomeration.py` merges those regions by their score.
 3. `bottleneck.py` tells whether the piece has any clusters.
 4. `levels.py` finds the cuts that stand out.
 

@@ -17,7 +17,7 @@ from .dendrogram import Dendrogram
 _EVENNESS = 1.25
 #: Less flow than this share of one node's is a gap, and a wider gap makes a cluster no more real.
 _LEAST_FLOW = 0.02
-#: The walks of this many nodes outweigh a matrix of all pairs of cells.
+#: The walks of this many nodes outweigh a matrix of all pairs of regions.
 _NODES_A_TALLY = 2**15
 
 
@@ -40,30 +40,30 @@ def scores_in(tree: MergeTree, sizes: Floats, volumes: Floats) -> Floats:
     return score(side_sizes[:, 0], side_sizes[:, 1], flows)
 
 
-def flows_between(cells: Ints, ends: Ints, sizes: Floats, adjacency: csr_array) -> Floats:
-    """Returns the flow between each two cells, as the mean of both directions.
+def flows_between(regions: Ints, ends: Ints, sizes: Floats, adjacency: csr_array) -> Floats:
+    """Returns the flow between each two regions, as the mean of both directions.
 
-    `ends` has a row for each walk, with the cell in which it ends from each node. The positive
-    flows connect all cells. Where no walk does that, the graph's edges do if they can.
+    `ends` has a row for each walk, with the region in which it ends from each node. The positive
+    flows connect all regions. Where no walk does that, the graph's edges do if they can.
     """
-    k = int(cells.max()) + 1
+    k = int(regions.max()) + 1
     totals = np.zeros(k * k)
-    for span in spans(len(cells), _NODES_A_TALLY):
-        pairs = cells[span] * k + ends[:, span]
+    for span in spans(len(regions), _NODES_A_TALLY):
+        pairs = regions[span] * k + ends[:, span]
         totals += np.bincount(pairs.ravel(), np.tile(sizes[span], len(ends)), k * k)
     directed = totals.reshape(k, k) / len(ends)
     flows = (directed + directed.T) / 2
     if components(csr_array(flows > 0)).any():
-        flows += ROUNDING * (cuts_between(adjacency, cells).toarray() > 0)
-        _link_components(flows, np.bincount(cells, sizes))
+        flows += ROUNDING * (cuts_between(adjacency, regions).toarray() > 0)
+        _link_components(flows, np.bincount(regions, sizes))
     return flows
 
 
 def _link_components(flows: Floats, sizes: Floats) -> None:
-    """Gives each other connected component a trace of flow to every cell of the largest one.
+    """Gives each other connected component a trace of flow to every region of the largest one.
 
     A few nodes are often cut off by chance. Their score is low, so they join early and take no
-    cluster. If all could join only one cell, they would form a cluster around it.
+    cluster. If all could join only one region, they would form a cluster around it.
     """
     labels = components(csr_array(flows > 0))
     totals = np.bincount(labels, sizes)
@@ -89,7 +89,7 @@ def agglomerate(flows: Floats, sizes: Floats) -> Dendrogram:
     scores = np.where(flows > 0, score(sizes[:, None], sizes, flows), np.inf)
     bounds = scores.min(axis=1)
     is_alive = np.ones(k, bool)
-    orders = [[cell] for cell in range(k)]
+    orders = [[region] for region in range(k)]
     heights: list[list[float]] = [[] for _ in range(k)]
     height = 0.0
     a = 0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, groups
+from ...core.arrays import Ints, groups
 from ...multilevel.graph import Gaps, NeighborGraph
 from ...multilevel.merging import attached, merge_tree
 from ...multilevel.separation import GAP
@@ -23,8 +23,8 @@ from ...oracles.protocol import Oracle, PointOracle
 from .agglomeration import scores_in
 from .bottleneck import edges_have_bottleneck, has_tiny_clusters, points_have_bottleneck
 from .dendrogram import Dendrogram
-from .levels import MOST_LEVELS, Clusters, count_at, standing_out
-from .refinement import MOST_CELLS, merged_dendrogram, refine, sizes_of
+from .levels import MOST_LEVELS, Clusters, count_at, height_at, lasting_clusters_last, standing_out
+from .refinement import MOST_REGIONS, merged_dendrogram, refine, sizes_of
 
 
 class Trees(NamedTuple):
@@ -41,9 +41,8 @@ class _Piece(NamedTuple):
     nodes: Ints
     merged: Dendrogram
     refined: Dendrogram
-    #: None if the nodes form one cloud. Otherwise as in `Dendrograms`: for each node, the height
-    #: below which its cluster does not count as made.
-    births: Floats | None
+    #: As in `Dendrograms`, or empty if the nodes form one cloud.
+    drafts: list[Clusters]
 
 
 def trees_of(
@@ -56,14 +55,21 @@ def trees_of(
     labels = np.zeros(len(graph), int) if graph.gaps is None else graph.gaps.pieces
     pieces = _pieces(graph, labels, oracle, rng)
     # A cut is a height here. The first of the list will be the default level.
-    cuts = _cuts_within(pieces, labels, sizes_of(graph))
+    cuts = []
+    clustered = [piece.drafts for piece in pieces if piece.drafts]
+    if clustered:
+        cuts = standing_out(clustered, sizes_of(graph).sum(), may_stay_whole=bool(labels.any()))
 
     merged = Dendrogram.side_by_side([(piece.nodes, piece.merged) for piece in pieces])
     # One cloud is split only after the default level.
     ceiling = cuts[0] if cuts else np.inf
     refined = Dendrogram.side_by_side(
-        [(p.nodes, p.refined.below(ceiling) if p.births is None else p.refined) for p in pieces]
+        [(p.nodes, p.refined if p.drafts else p.refined.below(ceiling)) for p in pieces]
     )
+    if cuts:
+        counts = [count_at(refined, cut) for cut in cuts]
+        refined = lasting_clusters_last(refined, cuts[0])
+        cuts = [height_at(refined, count) for count in counts]
     if graph.gaps is not None and labels.any():
         highest = max(float(merged.heights.max()), float(refined.heights.max()), 1.0)
         top, gap_cuts = _across_gaps(graph, graph.gaps, highest)
@@ -93,32 +99,21 @@ def _pieces(
         nodes = large_nodes[positions]
         subgraph = graph.subgraph(nodes)
         # The dense matrices of all the pieces are together as large as those of a single one.
-        most_cells = max(2, int(MOST_CELLS * np.sqrt(len(nodes) / len(graph))))
-        merged, refined, births, patches = refine(subgraph, most_cells, rng)
+        most_regions = max(2, int(MOST_REGIONS * np.sqrt(len(nodes) / len(graph))))
+        merged, refined, drafts, patches = refine(subgraph, most_regions, rng)
         if isinstance(oracle, PointOracle):
             has_clusters = points_have_bottleneck(graph, nodes, patches, oracle.neighborhoods)
             if not has_clusters and not oracle.neighborhoods.is_thin:
-                clusters = Clusters.of(refined, sizes_of(subgraph), births, len(nodes))
-                has_clusters = has_tiny_clusters(clusters, len(nodes), graph.n_neighbors or 0)
+                has_clusters = has_tiny_clusters(drafts[-1], len(nodes), graph.n_neighbors or 0)
         else:
             has_clusters = edges_have_bottleneck(subgraph.adjacency, patches)
-        pieces.append(_Piece(nodes, merged, refined, births if has_clusters else None))
+        pieces.append(_Piece(nodes, merged, refined, drafts if has_clusters else []))
     if graph.gaps is not None and is_small.any():
         spanning = graph.gaps.spanning.between(graph.nodes_of_points)
         nodes = np.flatnonzero(is_small)
         tree = _along_spanning_tree(spanning, labels, nodes)
-        pieces.append(_Piece(nodes, tree, tree, None))
+        pieces.append(_Piece(nodes, tree, tree, []))
     return pieces
-
-
-def _cuts_within(pieces: list[_Piece], labels: Ints, sizes: Floats) -> list[float]:
-    """Returns the heights of the cuts that stand out in the pieces that have clusters."""
-    found = [
-        Clusters.of(piece.refined, sizes[piece.nodes], piece.births, len(piece.nodes))
-        for piece in pieces
-        if piece.births is not None
-    ]
-    return standing_out(found, sizes.sum(), may_stay_whole=bool(labels.any())) if found else []
 
 
 def _across_gaps(graph: NeighborGraph, gaps: Gaps, floor: float) -> tuple[Dendrogram, list[float]]:

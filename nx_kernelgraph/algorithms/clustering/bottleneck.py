@@ -3,7 +3,7 @@
 The Rayleigh quotient of a function f on the nodes is Σ w(u, v)·(f(u) - f(v))² over the edges,
 divided by Σ degree(u)·(f(u) - mean)². Its least value λ is the first non-zero eigenvalue of the
 normalized Laplacian, and is small if there is a bottleneck. Here λ is taken over the functions that
-are constant on each cell, and is compared with what a graph without clusters would have.
+are constant on each region, and is compared with what a graph without clusters would have.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ _LEAST_LIFETIME = 2.0
 
 
 def points_have_bottleneck(
-    graph: NeighborGraph, nodes: Ints, cells: Ints, neighborhoods: Neighborhoods
+    graph: NeighborGraph, nodes: Ints, regions: Ints, neighborhoods: Neighborhoods
 ) -> bool:
     """Returns whether some function on these nodes is much smoother than a coordinate is.
 
@@ -40,15 +40,15 @@ def points_have_bottleneck(
     function grows.
     """
     adjacency, degrees = _cloud_weights(graph, nodes, neighborhoods.points.shape[1])
-    volumes = np.bincount(cells, degrees)
-    cuts = cuts_between(adjacency, cells).astype(float)
+    volumes = np.bincount(regions, degrees)
+    cuts = cuts_between(adjacency, regions).astype(float)
     least, smoothest = _smoothest(cuts, volumes)
 
     rows = graph.first_rows[nodes]
-    ranks = rankdata(_along(smoothest[cells] * degrees, neighborhoods, rows))
-    # Steps from cell to cell can make a function rougher. The coordinate then bears that too.
-    of_cells = np.bincount(cells, ranks * degrees) / volumes
-    quotient = max(_quotient(adjacency, degrees, ranks), _quotient(cuts, volumes, of_cells))
+    ranks = rankdata(_along(smoothest[regions] * degrees, neighborhoods, rows))
+    # Steps from region to region can make a function rougher. The coordinate then bears that too.
+    of_regions = np.bincount(regions, ranks * degrees) / volumes
+    quotient = max(_quotient(adjacency, degrees, ranks), _quotient(cuts, volumes, of_regions))
     margin = _MARGIN + _CHANCE / np.sqrt(1 + quotient * len(nodes))
     return bool(quotient > margin * least)
 
@@ -63,14 +63,14 @@ def has_tiny_clusters(clusters: Clusters, node_count: int, n_neighbors: int) -> 
     return bool(node_count <= count * n_neighbors and mean_lifetimes.max() > _LEAST_LIFETIME)
 
 
-def edges_have_bottleneck(adjacency: csr_array, cells: Ints) -> bool:
+def edges_have_bottleneck(adjacency: csr_array, regions: Ints) -> bool:
     """Returns whether λ is below that of a random graph of degree d, which is 1 - 2√(d - 1) / d."""
     degrees = adjacency.sum(axis=1)
     if not degrees.any():
         return False
-    volumes = np.bincount(cells, degrees)
+    volumes = np.bincount(regions, degrees)
     has_edges = np.flatnonzero(volumes)
-    cuts = cuts_between(adjacency, cells)[has_edges][:, has_edges]
+    cuts = cuts_between(adjacency, regions)[has_edges][:, has_edges]
     least, _ = _smoothest(cuts, volumes[has_edges])
     degree = max(adjacency.nnz / np.count_nonzero(degrees), 3)  # the bound is void for less
     return bool(1 - 2 * np.sqrt(degree - 1) / degree > _MARGIN * least)
@@ -103,7 +103,7 @@ def _cloud_weights(graph: NeighborGraph, nodes: Ints, dimensions: int) -> tuple[
 
 
 def _smoothest(cuts: csr_array, volumes: Floats) -> tuple[float, Floats]:
-    """Returns λ for the functions on the cells, and the function that has it."""
+    """Returns λ for the functions on the regions, and the function that has it."""
     if len(volumes) == 1:
         return np.inf, np.zeros(1)
     factors = volumes**-0.5

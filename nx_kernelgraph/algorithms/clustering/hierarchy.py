@@ -133,7 +133,7 @@ def hierarchy(G: GraphLike, *, min_cluster_size: int | None = None, seed: Seed =
     Notes
     -----
     Wide gaps between points are cut first. Between them, merging by the linkage of Paris [1]_
-    gathers the nodes into small cells. Short random walks then tell how to merge the cells, and
+    gathers the nodes into small regions. Short random walks then tell how to merge the regions, and
     move the nodes on their borders. The default level is the one whose clusters last longest, and
     one cloud is left whole. Time and memory are about linear in the edges that are read: those to
     each point's 3·`n_neighbors` nearest. The manual's page on clustering explains each step.

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.tolerances import SMALLEST
 from ...multilevel.separation import FEWEST_ROWS
 from ...multilevel.tree import MergeTree
 from .dendrogram import Dendrogram
@@ -45,14 +46,16 @@ class Clusters(NamedTuple):
     usual: float
 
     @classmethod
-    def of(cls, dendrogram: Dendrogram, sizes: Floats, births: Floats, nodes: int) -> "Clusters":
+    def of(
+        cls, dendrogram: Dendrogram, sizes: Floats, births: Floats, nodes: int, most_leaves: int
+    ) -> "Clusters":
         """Returns the clusters of a dendrogram whose leaves have these sizes.
 
         A leaf may be a region of many nodes, so `nodes` gives the number of nodes in all.
         No cluster that holds leaf i counts as made below `births[i]`. The levels stop where
         the mean cluster would be no more than a few outliers.
         """
-        k = min(len(sizes), max(2, nodes // 2))
+        k = min(len(sizes), most_leaves, max(2, nodes // 2))
         runs = dendrogram.runs(k)
         tree, heights = dendrogram.top(k).merges()
         totals = tree.totals(np.bincount(runs, sizes))
@@ -85,13 +88,16 @@ class Clusters(NamedTuple):
         return 2 + int(self.merits(self.sizes[-1])[1:].argmax())
 
 
-def standing_out(pieces: list[Clusters], total_size: float, may_stay_whole: bool) -> list[float]:
+def standing_out(
+    pieces: list[list[Clusters]], total_size: float, may_stay_whole: bool
+) -> list[float]:
     """Returns the cuts through the dendrograms of several pieces that stand out, the best first.
 
+    Each piece comes with the drafts of its dendrogram, and the cuts are through the last draft.
     A cut is the least height that it undoes, and infinity is the one that undoes nothing.
     """
-    heights = np.concatenate([[np.inf], *(piece.heights for piece in pieces)])
-    gains = np.concatenate([[0], *(np.diff(piece.merits(total_size)) for piece in pieces)])
+    heights = np.concatenate([[np.inf], *(drafts[-1].heights for drafts in pieces)])
+    gains = np.concatenate([[0], *(_mean_gains(drafts, total_size) for drafts in pieces)])
     descending = np.argsort(-heights, kind="stable")
     heights = heights[descending]
     merits = np.cumsum(gains[descending])
@@ -104,6 +110,18 @@ def standing_out(pieces: list[Clusters], total_size: float, may_stay_whole: bool
         cuts.append(float(heights[best]))
         merits[np.abs(np.log(counts / counts[best])) <= np.log(_SPACING)] = -np.inf
     return cuts
+
+
+def _mean_gains(drafts: list[Clusters], total_size: float) -> Floats:
+    """Returns the merit that each further cluster of the last draft adds, as a mean over drafts.
+
+    A number of clusters that stands out in only one of them does so by chance.
+    """
+    totals = np.zeros(len(drafts[-1].heights))
+    for draft in drafts:
+        gains = np.diff(draft.merits(total_size))[: len(totals)]
+        totals[: len(gains)] += gains
+    return totals / len(drafts)
 
 
 def _with_afterlives(lifetimes: Floats, parents: Ints, sizes: Floats) -> Floats:
@@ -119,6 +137,33 @@ def _with_afterlives(lifetimes: Floats, parents: Ints, sizes: Floats) -> Floats:
         shares = shares * shares[parents]
         parents = parents[parents]
     return lifetimes
+
+
+def lasting_clusters_last(dendrogram: Dendrogram, cut: float) -> Dendrogram:
+    """Returns the dendrogram with lower heights in those clusters of a cut that are beyond doubt.
+
+    A score favours large clusters, so a large cloud would be halved before two small clusters that
+    touch are parted. Its long lifetime shows that it is one cloud. So its heights are divided by
+    the ratio by which it outlasts `_BEYOND_DOUBT`, which again counts only up to that bound.
+    A height of 0 lies between two pieces.
+    """
+    heights = dendrogram.heights
+    is_border = (heights >= cut) | (heights == 0)
+    borders = np.flatnonzero(is_border)
+    border_heights = np.where(heights[borders] > 0, heights[borders], np.inf)
+    ends = np.minimum(np.append(np.inf, border_heights), np.append(border_heights, np.inf))
+    inner_heights = np.append(np.where(is_border, 0, heights), 0)
+    made = np.maximum.reduceat(inner_heights, np.append(0, borders + 1))
+
+    lifetimes = np.log(ends) - np.log(np.maximum(made, SMALLEST))
+    divisors = np.exp(np.clip(lifetimes - _BEYOND_DOUBT, 0, _BEYOND_DOUBT))
+    lowered = heights / divisors[np.cumsum(is_border)]
+    return Dendrogram(dendrogram.order, np.where(is_border, heights, lowered))
+
+
+def height_at(dendrogram: Dendrogram, count: int) -> float:
+    """Returns the cut that leaves this many clusters: the inverse of `count_at`."""
+    return float(np.partition(dendrogram.heights, 1 - count)[1 - count]) if count > 1 else np.inf
 
 
 def count_at(dendrogram: Dendrogram, height: float) -> int:

@@ -1,8 +1,8 @@
 """A dendrogram of one graph, whose every cut is a good clustering.
 
-The borders in a merge tree follow the noise of single edges. So the tree only supplies *cells*,
-small sets of nodes that belong together. Random walks then tell how to merge the cells, and to
-which cell each node belongs.
+The borders in a merge tree follow the noise of single edges. So the tree only supplies *regions*,
+small sets of nodes that belong together. Random walks then tell how to merge the regions, and to
+which region each node belongs.
 """
 
 from typing import NamedTuple
@@ -21,14 +21,14 @@ from .agglomeration import agglomerate, flows_between, score, scores_in
 from .dendrogram import Dendrogram
 from .levels import Clusters
 
-#: The cells merge on dense matrices. With this many that takes a tenth of a second.
-MOST_CELLS = 1000
-#: Walks of these lengths measure the flow between cells. Longer ones would leave small clusters.
+#: The regions merge on dense matrices. With this many that takes a tenth of a second.
+MOST_REGIONS = 1000
+#: Walks of these lengths measure the flow between regions. Longer ones would leave small clusters.
 _FLOW_LENGTHS = range(1, 3)
 #: No walk that places a node is longer. By then it has forgotten the noise around its start.
 _LONGEST_WALK = 9
-#: Above this many points the cells are so large that the noise of their borders hardly counts.
-_MOST_NODES_MERGED_TWICE = 100 * MOST_CELLS
+#: Above this many points the regions are so large that the noise of their borders hardly counts.
+_MOST_NODES_MERGED_TWICE = 100 * MOST_REGIONS
 #: From this share of the median degree, a point counts in full.
 _USUAL_DEGREE = 0.5
 #: A node may move beside one of this many neighbours.
@@ -43,11 +43,10 @@ class Dendrograms(NamedTuple):
     #: The merge tree itself, and the tree whose borders the walks have moved.
     merged: Dendrogram
     refined: Dendrogram
-    #: For each node, the score that splitting its cell in halves would have. No merge made the
-    #: cell, so its lifetime (see `levels.py`) starts at this height.
-    births: Floats
-    #: The nodes in small sets, of about two cells each. No lone outlier is such a set.
-    #: `bottleneck.py` takes these as its cells.
+    #: The clusters of `refined`, after those of the first dendrogram if the regions merged twice.
+    drafts: list[Clusters]
+    #: The nodes in small sets, of about two regions each. No lone outlier is such a set.
+    #: `bottleneck.py` takes these as its regions.
     patches: Ints
 
 
@@ -70,65 +69,72 @@ def merged_dendrogram(tree: MergeTree, scores: Floats) -> Dendrogram:
     return Dendrogram.of_tree(tree, highest_below * (1 + ROUNDING * np.arange(len(scores))))
 
 
-def refine(graph: NeighborGraph, most_cells: int, rng: np.random.Generator) -> Dendrograms:
+def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) -> Dendrograms:
     """Returns the dendrograms of a graph with at least two nodes.
 
-    Below, `top` is the dendrogram of the cells. A node moves by choosing a *host*, which is itself
-    or a neighbour. It takes the host's cell, and stands beside the host within that cell.
+    Below, `top` is the dendrogram of the regions. A node moves by choosing a *host*, which is
+    itself or a neighbour. It takes the host's region, and stands beside the host within it.
     """
     n = len(graph)
     sizes = sizes_of(graph)
     scores = scores_in(graph.tree, sizes, graph.volumes)
-    cell_count = min(n, most_cells)
-    cells = attached(graph.adjacency, cut(graph.tree, scores, cell_count))
-    cells[cells == OUTLIER] = np.bincount(cells[cells != OUTLIER]).argmax()
+    region_count = min(n, most_regions)
+    regions = attached(graph.adjacency, cut(graph.tree, scores, region_count))
+    regions[regions == OUTLIER] = np.bincount(regions[regions != OUTLIER]).argmax()
 
-    def merge_cells(cells: Ints, steps: Ints) -> tuple[Dendrogram, Floats]:
-        ends = walk(steps, cells, _FLOW_LENGTHS, rng)
-        flows = flows_between(cells, ends, sizes, graph.adjacency)
-        cell_sizes = np.bincount(cells, sizes)
-        # About a third of the walks that stay in a cell would cross from one half to the other.
-        births = score(cell_sizes / 2, cell_sizes / 2, flows.diagonal() / 3)
-        return agglomerate(flows, cell_sizes), births
+    def merge_regions(regions: Ints, steps: Ints) -> tuple[Dendrogram, Floats]:
+        ends = walk(steps, regions, _FLOW_LENGTHS, rng)
+        flows = flows_between(regions, ends, sizes, graph.adjacency)
+        region_sizes = np.bincount(regions, sizes)
+        # No merge made a region, so its *birth* is the score that splitting it in halves would
+        # have. About a third of the walks that stay in it would cross from one half to the other.
+        births = score(region_sizes / 2, region_sizes / 2, flows.diagonal() / 3)
+        return agglomerate(flows, region_sizes), births
 
-    def find_hosts(top: Dendrogram, cells: Ints, steps: Ints, lengths: range) -> Ints:
-        agreements = _agreements(top, np.bincount(cells, sizes))
-        return _hosts(agreements, cells, steps[:_CANDIDATES], walk(steps, cells, lengths, rng))
+    def find_hosts(top: Dendrogram, regions: Ints, steps: Ints, lengths: range) -> Ints:
+        agreements = _agreements(top, np.bincount(regions, sizes))
+        return _hosts(agreements, regions, steps[:_CANDIDATES], walk(steps, regions, lengths, rng))
+
+    def clusters_of(dendrogram: Dendrogram, leaf_sizes: Floats, births: Floats) -> Clusters:
+        return Clusters.of(dendrogram, leaf_sizes, births, nodes=n, most_leaves=region_count)
 
     # A first dendrogram tells how large the clusters are, and so how far the walks may go.
     steps = draw_steps(graph.adjacency, graph.masses, rng)
-    top, births = merge_cells(cells, steps)
-    patches = top.runs(max(2, cell_count // 2))[cells]
-    count = Clusters.of(top, np.bincount(cells, sizes), births, n).best_count()
-    cluster_size = n / count
+    top, births = merge_regions(regions, steps)
+    patches = top.runs(max(2, region_count // 2))[regions]
+    first_draft = clusters_of(top, np.bincount(regions, sizes), births)
+    cluster_size = n / first_draft.best_count()
     lengths = _lengths_within(cluster_size)
 
-    # Moving the nodes makes cleaner cells, which are merged anew. Small clusters would blur.
+    # Moving the nodes makes cleaner regions, which are merged anew. Small clusters would blur.
     hosts: Ints = np.arange(n)
+    drafts = []
     is_worth_it = n <= _MOST_NODES_MERGED_TWICE and cluster_size > REACH * (graph.n_neighbors or 0)
     if graph.n_neighbors is None or is_worth_it:
         wide_steps = steps
         if graph.n_neighbors is not None:
             # A cluster has room for all of a point's neighbours, so the farther may count for more.
             wide_steps = draw_steps(graph.evened(), graph.masses, rng)
-        hosts = find_hosts(top, cells, wide_steps, lengths)
-        _, cells = np.unique(cells[hosts], return_inverse=True)
-        top, births = merge_cells(cells, wide_steps)
+        hosts = find_hosts(top, regions, wide_steps, lengths)
+        _, regions = np.unique(regions[hosts], return_inverse=True)
+        top, births = merge_regions(regions, wide_steps)
+        drafts.append(first_draft)
 
     # The last move only settles the borders, where the nearest neighbours know best.
-    last_hosts = find_hosts(top, cells, steps, lengths)
-    cells = cells[last_hosts]
-    hosts = hosts[last_hosts]
+    moves = find_hosts(top, regions, steps, lengths)
+    hosts = hosts[moves]
+    regions = regions[moves]
 
-    # Within a cell the merge tree serves. Its merges there lie below all those between cells.
+    # Within a region the merge tree serves. Its merges there lie below all those between regions.
     ranked = np.sort(scores)
-    ceiling = ranked[-min(cell_count, n - 1)]
+    ceiling = ranked[-min(region_count, n - 1)]
     within = Dendrogram.of_tree(graph.tree, np.minimum(scores, ceiling))
     lifted = np.maximum(top.heights, ceiling) + ROUNDING * (top.heights + ceiling)  # with no ties
     between = Dendrogram(top.order, lifted)
-    order, heights = between.expanded(cells, within, beside=hosts)
+    order, heights = between.expanded(regions, within, beside=hosts)
     refined = Dendrogram(order, np.maximum(heights, ranked[0]))  # only copies merge at height 0
-    return Dendrograms(merged_dendrogram(graph.tree, scores), refined, births[cells], patches)
+    drafts.append(clusters_of(refined, sizes, births[regions]))
+    return Dendrograms(merged_dendrogram(graph.tree, scores), refined, drafts, patches)
 
 
 def _lengths_within(size: float) -> range:
@@ -142,12 +148,12 @@ def _lengths_within(size: float) -> range:
 
 
 def _agreements(top: Dendrogram, sizes: Floats) -> Floats:
-    """Returns for each two cells the logarithm of the k at which they part, less its mean.
+    """Returns for each two regions the logarithm of the k at which they part, less its mean.
 
-    That k is the fewest clusters at which `top` puts them apart, so it is high for close cells.
+    That k is the fewest clusters at which `top` puts them apart, so it is high for close regions.
 
-    One choice of a cell thus serves all the levels, and they still nest. The mean over the second
-    cell is what agrees by chance. If it counted, large clusters would win.
+    One choice of a region thus serves all the levels, and they still nest. The mean over the second
+    region is what agrees by chance. If it counted, large clusters would win.
     """
     k = len(top.order)
     partings = np.empty(k - 1)
@@ -161,8 +167,8 @@ def _agreements(top: Dendrogram, sizes: Floats) -> Floats:
     return agreements.astype(np.float32)
 
 
-def _hosts(agreements: Floats, cells: Ints, neighbors: Ints, ends: Ints) -> Ints:
-    """Returns for each node the one whose cell agrees best with the cells where its walks end.
+def _hosts(agreements: Floats, regions: Ints, neighbors: Ints, ends: Ints) -> Ints:
+    """Returns for each node the one whose region agrees best with the regions where its walks end.
 
     That is the node itself, or one of its `neighbors`.
     """
@@ -171,7 +177,7 @@ def _hosts(agreements: Floats, cells: Ints, neighbors: Ints, ends: Ints) -> Ints
     def choose(span: slice) -> Ints:
         candidates = np.vstack([np.arange(span.start, span.stop), neighbors[:, span]])
         seen = ends[:, span].astype(np.intp)
-        votes = [agreements.take(row * k + seen).sum(axis=0) for row in cells[candidates]]
+        votes = [agreements.take(row * k + seen).sum(axis=0) for row in regions[candidates]]
         return np.choose(np.argmax(votes, axis=0), candidates)
 
-    return np.concatenate(run(choose, spans(len(cells), _NODES_A_UNIT), "moving borders"))
+    return np.concatenate(run(choose, spans(len(regions), _NODES_A_UNIT), "moving borders"))

@@ -52,7 +52,7 @@ def test_groups_that_no_edge_joins_are_merged_by_distance():
     assert agreement(G, tree.clusters(2), y >= 4) == 1
 
 
-def test_more_groups_than_cells():
+def test_more_groups_than_regions():
     X, y = groups([12] * 1200, 4, 0.003)
     tree = kg.hierarchy(G := kg.KernelGraph(X), seed=0)
     assert agreement(G, tree.clusters(), y) > 0.98

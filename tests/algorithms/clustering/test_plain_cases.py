@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
+from sklearn.preprocessing import scale
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.clustering.dendrogram import Dendrogram
+from nx_kernelgraph.algorithms.clustering.levels import lasting_clusters_last
 
 SEEDS = range(3)
 
@@ -119,3 +123,30 @@ def test_the_default_level_depends_on_neither_the_seed_nor_the_order():
     assert len({labels.max() for labels in found}) == 1
     assert min(adjusted_rand_score(found[0], labels) for labels in found) > 0.95
     assert found[0].max() > 1
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_group_that_is_far_without_a_gap_does_not_make_the_rest_one_cluster(seed):
+    X, y = groups(np.random.default_rng(seed), [100] * 8 + [40], 32, 1.1)
+    X[y == 8] += 2.5
+    (labels,) = labels_of(X, seed, None)
+    assert adjusted_rand_score(y, labels) > 0.8
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_two_broad_classes_of_a_small_set_are_not_crumbled(seed):
+    X = scale(load_breast_cancer().data)
+    (labels,) = labels_of(X, seed, None)
+    assert labels.max() < 10
+
+
+def test_a_cloud_that_lasted_long_is_halved_after_a_smaller_cluster_that_did_not():
+    # Three clusters, which last from 100 to 10,000, from 60 to 3,000 and from 2,000 to 3,000.
+    heights = np.array([10, 100, 10, 10_000, 60, 3000, 2000, 300, 1.0])
+    before = Dendrogram(np.arange(10), heights)
+    after = lasting_clusters_last(before, cut=3000)
+    assert np.array_equal(after.runs(3), before.runs(3))
+    assert after.heights[1] == pytest.approx(100 / (100 / 13))
+    assert after.heights[4] == pytest.approx(60 / (50 / 13))
+    assert after.heights[4] > after.heights[1]
+    assert np.array_equal(after.heights[6:], heights[6:])
