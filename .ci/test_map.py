@@ -120,7 +120,10 @@ def test_the_map_can_be_explored(page, count):
 
     start = f"({MODEL})('map').x_range.start"
     before = page.evaluate(start)
-    page.mouse.down()
-    page.mouse.move(100, 400, steps=3)
-    page.mouse.up()
-    page.wait_for_function(f"{start} > {before}")
+    # On a busy machine the mouse may rest so long that Bokeh takes a drag for a long press.
+    for _ in range(5):
+        page.mouse.move(600, 400)
+        page.mouse.down()
+        page.mouse.move(100, 400, steps=3)
+        page.mouse.up()
+    assert page.evaluate(start) > before

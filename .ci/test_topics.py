@@ -17,7 +17,7 @@ def run(folder, *arguments):
 
 
 def test_the_docstrings_fall_into_their_subjects(tmp_path):
-    done = run(tmp_path)
+    done = run(tmp_path, "--levels", "3")
     assert done.returncode == 0, done.stderr
     assert re.search(r"^  \d+\.\d+ \(\d+\) \w+", done.stdout, re.MULTILINE), done.stdout
     assert "mean pooling, token limit 256" in done.stderr

@@ -8,6 +8,8 @@ import re
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from tqdm import tqdm
+
 NETWORK_FILES = ("onnx/model.onnx", "model.onnx")
 SETTINGS_FILES = [
     "config.json",
@@ -34,6 +36,13 @@ NO_LIMIT = 10**9
 
 class NoModel(Exception):
     """The message says why the model cannot be used, and what to do."""
+
+
+class Progress(tqdm):
+    """A bar that shows only in a terminal, and only during a wait."""
+
+    def __init__(self, *arguments, name=None, **options):
+        super().__init__(*arguments, **options | {"leave": False, "delay": 1, "disable": None})
 
 
 class Settings(NamedTuple):
@@ -63,7 +72,7 @@ def fetch(model, patterns):
     if Path(model).is_dir():
         return Path(model)
     try:
-        return Path(snapshot_download(model, allow_patterns=patterns))
+        return Path(snapshot_download(model, allow_patterns=patterns, tqdm_class=Progress))
     except HFValidationError:
         raise NoModel("there is no such folder, and it is no name of the form owner/name") from None
     except GatedRepoError:

@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 from sklearn.feature_extraction.text import CountVectorizer
 
 WORDS_IN_A_NAME = 3
+# A word that scores less than this share of its topic's best word is more likely chance than help.
+LEAST_SHARE = 0.05
 
 
 class Level(NamedTuple):
@@ -99,8 +101,12 @@ def telling_words(holds_word, labels, parents):
     beside = (sibling_counts + everywhere[words]) / (sibling_sizes[topics] + 1)
     scores = here * np.log(here / beside)
 
+    highest = np.zeros(len(parents))
+    np.maximum.at(highest, topics, scores)
+    telling = np.flatnonzero(scores > LEAST_SHARE * highest[topics])
+
     taken = set()
-    for entry in np.lexsort((words, -scores))[: np.count_nonzero(scores > 0)]:
+    for entry in telling[np.lexsort((words[telling], -scores[telling]))]:
         topic = topics[entry]
         claim = (parents[topic], words[entry])
         if len(best[topic]) < WORDS_IN_A_NAME and claim not in taken:

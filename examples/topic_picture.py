@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from PIL import Image
 
-# The dark colours come first, for the largest topics.
-PALETTE = np.array(colormaps["tab20"].colors[::2] + colormaps["tab20"].colors[1::2])
+# The dark colours come first, for the largest topics. Grey is kept for what a search does not find.
+COLOURS = colormaps["tab20"].colors[::2] + colormaps["tab20"].colors[1::2]
+PALETTE = np.array([colour for colour in COLOURS if len(set(colour)) > 1])
 # The picture shows the two levels that have about so many topics.
 COARSE_TOPICS = 12
 FINE_TOPICS = 100

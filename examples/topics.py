@@ -80,6 +80,8 @@ def print_summary(documents, levels, model, saved, depth):
         "level.topic (size) name > a typical member. For more levels, see --levels.",
         "",
     ]
+    if len(levels[-1].words) == 1:
+        head[1] = "No topic stands out. More texts may help, and the map shows which are alike."
     oddest = np.argsort(-model.outlier_scores_, kind="stable")[: min(ODDEST, len(vectors) // 2)]
     foot = ["", "The oddest:", *(f"  > {describe(point)}" for point in oddest), ""]
     if depth:

@@ -80,6 +80,12 @@ def test_a_clean_text_file_and_an_untidy_table_have_the_same_topics(run_topics):
     assert more["level 1"].isna().tolist() == [not text for text in texts]
 
 
+def test_two_texts_have_no_topics(run_topics):
+    out, rows = run_topics("yes\nno no\n")
+    assert "No topic stands out" in out
+    assert rows["level 1"].tolist() == [0, 0]
+
+
 def test_vectors_need_no_bokeh(run_topics, monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
     vectors = np.repeat(np.eye(20)[:2], 60, axis=0) + np.random.default_rng(0).random((120, 20)) / 9
@@ -206,7 +212,7 @@ def test_siblings_are_named_by_what_tells_them_apart(example):
     fine = np.tile([0, 0, 1, 1, 2, 2], 4)
     top, bottom = example("topic_levels").named_levels([coarse, fine], texts)
     assert top.words == [["card", "declined", "lost"], ["rain"]]
-    assert [words[0] for words in bottom.words] == ["lost", "declined", "rain"]
+    assert bottom.words == [["lost"], ["declined"], ["rain"]]
 
 
 def test_siblings_with_the_same_words_get_different_names(example):
