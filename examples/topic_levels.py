@@ -12,7 +12,7 @@ WORDS_IN_A_NAME = 3
 LEAST_SHARE = 0.05
 
 
-class Level(NamedTuple):
+class TopicLevel(NamedTuple):
     #: From 1, for the coarsest.
     number: int
     #: The topic of each point.
@@ -41,10 +41,10 @@ class Level(NamedTuple):
 
 
 def named_levels(labelings, texts):
-    """Returns a Level for each of the nested labelings. `texts` may be None."""
+    """Returns a TopicLevel for each of the nested labelings. `texts` may be None."""
     count = len(labelings[0])
     holds_word, vocabulary = words_in(texts or [""] * count)
-    above = Level(0, np.zeros(count, int), np.zeros(1, int), [[]])
+    above = TopicLevel(0, np.zeros(count, int), np.zeros(1, int), [[]])
     levels = []
     for number, labels in enumerate(labelings, 1):
         parents = np.zeros(labels.max() + 1, int)
@@ -52,7 +52,7 @@ def named_levels(labelings, texts):
         words = [vocabulary[best].tolist() for best in telling_words(holds_word, labels, parents)]
         for topic in np.flatnonzero(np.bincount(parents)[parents] == 1):
             words[topic] = above.words[parents[topic]]  # it is its parent, undivided
-        above = Level(number, labels, parents, words)
+        above = TopicLevel(number, labels, parents, words)
         levels.append(above)
     return levels
 

@@ -362,7 +362,7 @@ def test_quality_is_a_mean_over_seeds_after_one_rehearsal(example):
         calls.append((len(points), seed))
         return seed
 
-    settings = measure.Settings(1, None, 1)
+    settings = measure.RunSettings(1, None, 1)
     _, results = measure.over_seeds(settings, job, np.zeros((9, 2)), rehearsal=4)
     assert calls == [(4, 0), (9, 0), (9, 1), (9, 2)]
     assert measure.mean_of(lambda seed: (seed, seed**3), results).tolist() == [1, 3]

@@ -70,5 +70,12 @@ def test_no_modules_import_each_other_in_a_circle():
     )
 
 
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.rglob("*.py")]
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert "KernelGraph" in names
+    assert {name for name in names if names.count(name) > 1} == set()
+
+
 def test_what_networkx_reads_imports_nothing():
     assert list(imported_by(ROOT / "_info.py")) == []

@@ -29,7 +29,7 @@ those our quality is no test on unseen data. The peers run with their defaults, 
 
 
 @dataclass(frozen=True)
-class Settings:
+class RunSettings:
     scale: float
     stag: str | None
     stag_limit: float

@@ -27,7 +27,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # for datasets.py
 
 import numpy as np
-from measure import CORES, Settings, say
+from measure import CORES, RunSettings, say
 
 # Each section's module and function. A module is loaded late, so that it can fail alone.
 SECTIONS = {
@@ -118,7 +118,7 @@ def parse(arguments):
     except (OSError, TypeError, ValueError) as error:
         parser.error(f"--vectors takes a .npy file of points, and perhaps one of labels: {error}")
     names = [name for name in options.sections or SECTIONS if name not in options.skip]
-    return names, Settings(options.scale, options.stag, options.stag_limit, own, options.seeds)
+    return names, RunSettings(options.scale, options.stag, options.stag_limit, own, options.seeds)
 
 
 def main(arguments=None):
