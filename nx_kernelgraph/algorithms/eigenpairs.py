@@ -231,7 +231,7 @@ def _lowest_kept(
     pairs = problem.lowest(k, rng, tolerance)
     if skipping is None:
         return pairs
-    count = np.count_nonzero(skipping.is_skipped(problem, pairs))
+    count = int(skipping.is_skipped(problem, pairs).sum())
     if not count:
         return pairs
     # Some of the next pairs may be skipped too.
