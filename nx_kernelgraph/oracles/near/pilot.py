@@ -18,6 +18,8 @@ from .known import descended
 _FEWEST_POINTS = 256
 #: So many exact rows pass if at most four are missed, as on most data that needs the fewest probes.
 _FIRST_ROWS = 1000
+#: A descent costs a few probes, and saves a half at most. So it pays only beyond this many.
+_PROBES_OF_A_DESCENT = 5
 #: The values of `Known.stretch` that are compared. Word vectors gain most from about 2.
 _STRETCHES = 1.0, 1.4, 2.0, 2.8
 
@@ -31,7 +33,7 @@ def tuned(search: Search, epsilon: float, neighborhoods: Neighborhoods) -> tuple
     """Returns a search of all the degrees, and the probes with which it meets `epsilon`.
 
     Where a short pilot shows that the fewest probes suffice, no more is spent. Other data gets a
-    long pilot, a descent, and a better order of the cells.
+    long pilot. If that asks for a wide search, a descent and a better order of the cells narrow it.
     """
     everything = len(search.cells)
     mean_cell = len(search.cells.order) / everything
@@ -54,11 +56,16 @@ def tuned(search: Search, epsilon: float, neighborhoods: Neighborhoods) -> tuple
         more = search.only(rest).run(everything)
         truth = Sample._make(map(np.concatenate, zip(truth, more, strict=True)))
 
-    if search.known is not None and not neighborhoods.is_exact:
+    def is_wide() -> bool:
+        found = search.only(places).run(max(fewest, _PROBES_OF_A_DESCENT))
+        return not is_rare(misses(places, found, truth))
+
+    least = fewest
+    if search.known is not None and not neighborhoods.is_exact and is_wide():
+        least = max(fewest, _PROBES_OF_A_DESCENT)
         known = descended(search.known, search.matrix, neighborhoods)
         stretch = best_stretch(replace(search, known=known).only(places), truth, epsilon)
         search = replace(search, known=known._replace(stretch=stretch))
-    least = fewest + 1
     pilot = places, truth
     return search, search.probes_needed(misses, neighborhoods.seed, least=least, pilot=pilot)
 
