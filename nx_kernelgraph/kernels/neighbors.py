@@ -67,7 +67,7 @@ def _row_hashes(points: Floats, rng: np.random.Generator) -> Ints:
 
     A row is read in full only if another starts with the same coordinates.
     """
-    factors = rng.integers(2**64, size=points.shape[1], dtype=np.uint64) | np.uint64(1)
+    factors = rng.integers(2**64, size=(points.shape[1],), dtype=np.uint64) | np.uint64(1)
 
     def of_starts(strip: slice) -> Ints:
         return _hashes(points[strip, :_LEADING_COORDINATES], factors[:_LEADING_COORDINATES])

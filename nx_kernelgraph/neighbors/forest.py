@@ -30,7 +30,7 @@ class Forest:
         self.matrix = matrix
         self.table = table
         #: The component of each point, and the number of components.
-        self.components = np.arange(len(matrix))
+        self.components: Ints = np.arange(len(matrix))
         self.count = len(matrix)
 
         #: The points that may have a neighbour in another component, and the table's costs.
