@@ -78,6 +78,7 @@ class SeparatedSets(NamedTuple):
         """
         has_few_points = self.counts[-1] <= n_neighbors
         is_heavy = self.masses >= (2 if has_few_points else FEWEST_ROWS)
+        is_heavy &= ~self._are_by_chance(is_heavy, n_neighbors)
         children = np.flatnonzero(is_heavy[:-1])
         large_children = children[~self._are_small(n_neighbors)[children]]
         size = len(self.parents)
@@ -92,6 +93,21 @@ class SeparatedSets(NamedTuple):
         pieces = np.full(len(sets), OUTLIER)
         pieces[is_in_piece] = np.unique(sets[is_in_piece], return_inverse=True)[1]
         return attached(spanning.adjacency(len(sets)), pieces)
+
+    def _are_by_chance(self, is_heavy: Bools, n_neighbors: int) -> Bools:
+        """Returns which sets are a few points in a cloud, where some lie close by chance.
+
+        A set's *loose* rows are those in none of its heavy children. They are a cloud, and not
+        outliers, if they are too many to be small and outweigh the children of a few points.
+        """
+        size = len(self.parents)
+        parents = self.parents[:-1]
+        is_few = self.counts <= n_neighbors
+        heavy_masses = self.masses * is_heavy
+        loose = self.masses - np.bincount(parents, heavy_masses[:-1], size)
+        in_few = np.bincount(parents, (heavy_masses * is_few)[:-1], size)
+        has_cloud = loose > np.maximum(in_few, 2 * np.sqrt(self.masses[-1]))
+        return is_few & has_cloud[self.parents]
 
     def _are_small(self, n_neighbors: int) -> Bools:
         """Returns which sets are so small that sets like them would fill a row of the table.

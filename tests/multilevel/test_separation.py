@@ -73,3 +73,13 @@ def test_the_tree_is_the_shortest_where_the_table_misleads(dimensions, seed):
     X = np.vstack([clumps, rng.normal(0, 5, (30, dimensions))])
     lengths = neighbor_graph_of(kg.KernelGraph(np.vstack([X, X[:5]]))).gaps.spanning.lengths
     assert lengths == pytest.approx(np.sort(minimum_spanning_tree(cdist(X, X)).data))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cloud_beside_a_separated_set_is_not_shared_among_its_chance_triples(seed):
+    """A chain of strays keeps the second cloud from being a separated set itself."""
+    rng = np.random.default_rng(seed)
+    strays = np.c_[-0.02 * 1.5 ** np.arange(15), np.full(15, 0.5)]
+    X = np.vstack([rng.random((3000, 2)) + np.array([3, 0]), rng.random((2500, 2)), strays])
+    graph = neighbor_graph_of(kg.KernelGraph(X))
+    assert len(set(graph.gaps.pieces[graph.nodes[3000:5500]])) == 1
