@@ -58,7 +58,8 @@ def trees_of(
     cuts = []
     clustered = [piece.drafts for piece in pieces if piece.drafts]
     if clustered:
-        cuts = standing_out(clustered, sizes_of(graph).sum(), may_stay_whole=bool(labels.any()))
+        total_size = float(sizes_of(graph).sum())
+        cuts = standing_out(clustered, total_size, may_stay_whole=bool(labels.any()))
 
     merged = Dendrogram.side_by_side([(piece.nodes, piece.merged) for piece in pieces])
     # One cloud is split only after the default level.
