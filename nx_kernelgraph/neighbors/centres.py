@@ -69,7 +69,7 @@ def trained_centres(sample: Floats, count: int) -> Floats:
     centres = sample[:count]
     strips = [sample[span] for span in spans(len(sample), _SCORES // count)]
     for _ in range(_STEPS):
-        nearest = np.concatenate(run(Scorer(centres).nearest, strips, "indexing"))
+        nearest = np.concatenate(run(Scorer(centres).nearest, strips, "indexing", blas=True))
         _, homes, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
         shares = (1 / sizes)[homes].astype(sample.dtype)
         membership = csr_array((shares, homes, np.arange(len(homes) + 1)))
