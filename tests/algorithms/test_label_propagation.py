@@ -5,6 +5,7 @@ import pytest
 from reference import adjacency, blobs, circles, laplacian
 
 import nx_kernelgraph as kg
+from nx_kernelgraph.algorithms.label_propagation.heavy_edges import heavy_edges_serve
 
 
 def test_a_small_graph_follows_the_poisson_equation():
@@ -114,3 +115,9 @@ def test_an_adaptive_graph_needs_no_second_search():
         np.testing.assert_array_equal(found[2400:2500], found[:100])
         assert (found[2500:] == 1).all()
     assert G.kernel_evaluations - before < 3 * 200 * len(G)
+
+
+def test_the_table_does_not_stand_in_for_a_kernel_that_reaches_beyond_it():
+    oracle = kg.KernelGraph(np.random.default_rng(0).normal(size=(2100, 10)))._oracle
+    assert heavy_edges_serve(oracle, n_neighbors=10, epsilon=0.1)
+    assert not heavy_edges_serve(oracle, n_neighbors=30, epsilon=0.1)

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from ...core.arrays import Floats, Ints, put_back, spans
 from ...core.threads import run
 from ...kernels.kernel import NAMED
+from ...multilevel.weights import REACH
 from ...neighbors.table import WIDTH
 from ...oracles.protocol import PointOracle
 from ..effort import EDGES_A_NODE, edges_a_node, should_sample
@@ -21,18 +22,21 @@ _NEGLIGIBLE_SHARE = 1e-3
 _ROWS_A_STRIP = 2**11
 
 
-def heavy_edges_serve(oracle: PointOracle, epsilon: float) -> bool:
+def heavy_edges_serve(oracle: PointOracle, n_neighbors: int, epsilon: float) -> bool:
     """Returns whether these edges take the place of a sparsifier, for an adaptive graph.
 
-    A heavier tail than the Gaussian's reaches beyond the table. Where every search is exact, as in
-    a few dimensions, the far field is cheap.
+    A heavier tail than the Gaussian's reaches beyond the table, and so does the wider kernel of a
+    large `n_neighbors`. Where every search is exact, as in a few dimensions, the far field is
+    cheap.
     """
     if not should_sample(oracle, epsilon) or edges_a_node(epsilon) > EDGES_A_NODE:
+        return False
+    if REACH * n_neighbors > WIDTH:
         return False
     return oracle.matrix.kernel == NAMED["gaussian"] and not oracle.neighborhoods.is_exact
 
 
-def heavy_edges(oracle: PointOracle, n_neighbors: int) -> tuple[csr_array, Ints]:
+def heavy_edges(oracle: PointOracle) -> tuple[csr_array, Ints]:
     """Returns the symmetric matrix of those edges, and each distinct point's node in it.
 
     The nodes are in the order of the cells, so that a product finds a node's neighbours in the
@@ -42,7 +46,7 @@ def heavy_edges(oracle: PointOracle, n_neighbors: int) -> tuple[csr_array, Ints]
     assert matrix.scales is not None
     neighborhoods = oracle.neighborhoods
     firsts, places, _ = neighborhoods.copies
-    table = neighborhoods.table(max(WIDTH, n_neighbors))
+    table = neighborhoods.table(WIDTH)
     scales = matrix.scales[firsts]
     points = places[neighborhoods.cells.order]
     n = len(points)

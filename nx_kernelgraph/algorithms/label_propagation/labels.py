@@ -77,8 +77,9 @@ def propagate_labels(
     n/m steps, which is one label's share of the graph. Without it, what flows through a weak cut
     would lift the whole of one side into one class.
 
-    An adaptive Gaussian graph has nearly all its weight on the edges to each point's nearest. In
-    over 8 dimensions a large one is solved on those edges, unless `epsilon` is below 0.1.
+    With `n_neighbors` up to 10, an adaptive Gaussian graph has nearly all its weight on the edges
+    to each point's 31 nearest. With over 2,048 distinct points in over 8 dimensions it is solved
+    on those edges alone, unless `epsilon` is below 0.1.
 
     The graph is first split into pieces at its cuts of negligible weight, and each piece is solved
     alone. A piece with no label joins along its heaviest cut. Time and memory are about linear in
@@ -121,8 +122,8 @@ def _classes_of_points(
     votes = _votes(given, copies.places)
     if n_neighbors is None:
         reached = poisson_classes(oracle, given, epsilon, rng)
-    elif heavy_edges_serve(oracle, epsilon):
-        adjacency, nodes = heavy_edges(oracle, n_neighbors)
+    elif heavy_edges_serve(oracle, n_neighbors, epsilon):
+        adjacency, nodes = heavy_edges(oracle)
         on_nodes = poisson_classes(StoredOracle(adjacency), put_back(votes, nodes), epsilon, rng)
         reached = on_nodes.take(nodes[copies.places])
     else:
