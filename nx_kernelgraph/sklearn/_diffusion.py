@@ -12,7 +12,8 @@ class DiffusionMap(Embedding):
     """A diffusion map of the points' kernel graph, which can also place new points.
 
     Equal rows get equal coordinates, and under "adaptive" they count as one. Outliers that would
-    take a coordinate are left out of the eigenvectors, and then placed as new points are.
+    take a coordinate are left out of the eigenvectors, and then placed as new points are. Under
+    "adaptive", small sets are skipped as in `nx_kernelgraph.diffusion_map`.
 
     Parameters
     ----------

@@ -58,7 +58,8 @@ def diffusion_map(
     -----
     AccuracyWarning
         If the graph is disconnected, if outliers take a coordinate, if the error was not reached,
-        or if a vector is mostly noise.
+        or if a vector is mostly noise. The small sets that an adaptive graph skips get no warning,
+        even if they are disconnected: see the notes.
 
     See Also
     --------
@@ -71,11 +72,12 @@ def diffusion_map(
     the values are small, and drown in the noise of a sparsifier. The map of 2,048 random nodes is
     then extended to the rest. Time and memory are about linear in n·k.
 
-    A large adaptive graph has many small sets with hardly an edge to the rest, and each has a slow
-    mode that tells nothing of the other nodes. Where the vectors are a sparsifier's, the map skips
-    the modes of sets with fewer than about max(10, √(n/10)) nodes. For that, up to
-    epsilon/4 of the nodes are merged into groups, which lie with their neighbours. The other values
-    hardly change. `laplacian_eigenpairs` skips nothing.
+    An adaptive graph can have many small sets with hardly an edge to the rest, and each has a slow
+    mode that tells nothing of the other nodes. The map skips the modes of sets with fewer than
+    about max(10, √(n/10)) nodes, with no warning. Up to epsilon/4 of the nodes are merged for that.
+    Each such set lies with its neighbours, or at the nearest point if no edge leaves it. The other
+    values hardly change. Nothing is skipped where the vectors come from products with the whole
+    graph, as they usually do for fewer than 4/epsilon² nodes, nor by `laplacian_eigenpairs`.
 
     References
     ----------
