@@ -238,6 +238,8 @@ def test_a_task_reuses_the_memory_of_its_tiles_and_leaves_the_worker_as_it_was(c
 
 def test_a_worker_in_the_users_own_process_keeps_its_allocator(monkeypatch):
     monkeypatch.delattr(tasks, "reusing_memory")
+    # The address below keeps the worker private. With Bokeh it would also start a dashboard.
+    monkeypatch.setitem(sys.modules, "distributed.dashboard.worker", None)
     with (
         LocalCluster(
             n_workers=1,
