@@ -192,6 +192,52 @@ def test_a_model_that_would_run_wrongly_is_refused(sentences, tmp_path, files, n
         sentences.embed(TEXTS, save_model(tmp_path, files, **network))
 
 
+@pytest.fixture
+def export_of(tmp_path, monkeypatch):
+    """Saves an export, and the folder that it names as its source."""
+    monkeypatch.chdir(tmp_path)
+
+    def save(source, own=None, **network):
+        save_files(tmp_path / "maker/original", source)
+        files = {"config.json": {"_name_or_path": "maker/original"}} | (own or {})
+        return save_model(tmp_path / "export", files, **network)
+
+    return save
+
+
+WAYS_TO_POOL = [
+    (None, "last_hidden_state", lambda t: t.mean(axis=0)),
+    ("max", "last_hidden_state", lambda t: t.max(axis=0)),
+    (None, "sentence_embedding", lambda t: t.min(axis=0)),
+]
+
+
+@pytest.mark.parametrize(("pooling", "output", "pool"), WAYS_TO_POOL)
+def test_an_export_has_its_sources_prompt_and_limit(sentences, export_of, pooling, output, pool):
+    source = MEAN | prompts(passage="b ") | {"sentence_bert_config.json": {"max_seq_length": 4}}
+    found = sentences.embed(TEXTS, export_of(source, output=output), pooling)
+    assert found == expected(pool, lambda text: ["b", *text.split()[:2]])
+
+
+def test_what_an_export_states_prevails_over_its_source(sentences, export_of):
+    model = export_of(MEAN | prompts(passage="b "), prompts(passage="c "))
+    assert sentences.embed(TEXTS, model) == expected(read=lambda text: ["c", *text.split()])
+
+
+@pytest.mark.parametrize("pooling", [None, "mean"])
+def test_an_export_that_lacks_a_layer_of_its_source_is_refused(sentences, export_of, pooling):
+    with pytest.raises(sentences.NoModel, match="lacks its layer Dense"):
+        sentences.embed(TEXTS, export_of(MEAN | DENSE), pooling)
+
+
+@pytest.mark.parametrize(("pooling", "output"), [way[:2] for way in WAYS_TO_POOL])
+def test_an_export_without_its_source_is_refused(sentences, export_of, pooling, output):
+    # The hub's client rejects a name with two hyphens, and so makes no request.
+    model = export_of({}, {"config.json": {"_name_or_path": "maker/no--such"}}, output=output)
+    with pytest.raises(sentences.NoModel, match=r"its source 'maker/no--such'.*give a folder"):
+        sentences.embed(TEXTS, model, pooling)
+
+
 @pytest.mark.parametrize("name", ["onnx/model.onnx", "onnx/weights", "tokenizer.json"])
 def test_a_missing_file_is_named(sentences, tmp_path, name):
     model = save_model(tmp_path, MEAN, weights="weights")

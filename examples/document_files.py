@@ -27,6 +27,8 @@ class Documents(NamedTuple):
     points: dict
     #: The text of each point, or None for vectors.
     texts: list | None
+    #: What separates the cells, if the file is a table.
+    delimiter: str | None = None
 
 
 def tidy(text):
@@ -35,7 +37,7 @@ def tidy(text):
     return BLANKS.sub(" ", text).strip()
 
 
-def from_table(titles, cells, column):
+def from_table(titles, cells, column, delimiter=None):
     """Returns the documents whose texts are in this column of the rows."""
     own_texts = {line: tidy(row[column]) for line, row in cells.items()}
     # Sorted, so that neither the order of the rows nor their repeats change the topics.
@@ -45,7 +47,7 @@ def from_table(titles, cells, column):
     numbers = {text: point for point, text in enumerate(texts)}
     points = {line: numbers[text] for line, text in own_texts.items() if text}
     note("have no text, and get no topic", [line for line in cells if line not in points])
-    return Documents("line", titles, cells, points, texts)
+    return Documents("line", titles, cells, points, texts, delimiter)
 
 
 def from_lines(lines):
@@ -71,7 +73,7 @@ def read_column(path, name, encoding=None):
     if len(columns) > 1:
         raise BadFile(f"several columns are called {name!r}; rename all but one")
     rows = read_rows(lines, header)
-    return from_table(header.titles, fit_to_header(rows, header), columns[0])
+    return from_table(header.titles, fit_to_header(rows, header), columns[0], header.delimiter)
 
 
 def columns_called(name, titles):

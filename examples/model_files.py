@@ -140,13 +140,23 @@ def original_of(folder):
     return name if re.fullmatch(r"\w[\w.-]*/[\w.-]+", name) else None
 
 
-def read_settings(folder):
-    network = read_json(folder / "config.json")
-    tokenizer = read_json(folder / "tokenizer_config.json")
-    encoder = read_json(folder / "sentence_bert_config.json")
-    whole = read_json(folder / "config_sentence_transformers.json")
-    layers = [layer["type"].split(".")[-1] for layer in read_json(folder / "modules.json")]
-    pooling = read_json(min(folder.glob("*_Pooling/config.json"), default=folder))
+def read_merged(folders, pattern):
+    """Returns the entries of this file in all the folders. An earlier folder's entry prevails."""
+    entries = {}
+    for folder in folders:
+        entries = read_json(min(folder.glob(pattern), default=folder)) | entries
+    return entries
+
+
+def read_settings(*folders):
+    """Returns the settings in the first folder, and in the later ones what that does not state."""
+    network = read_merged(folders, "config.json")
+    tokenizer = read_merged(folders, "tokenizer_config.json")
+    encoder = read_merged(folders, "sentence_bert_config.json")
+    whole = read_merged(folders, "config_sentence_transformers.json")
+    pooling = read_merged(folders, "*_Pooling/config.json")
+    modules = [module for folder in folders for module in read_json(folder / "modules.json")]
+    layers = [module["type"].split(".")[-1] for module in modules]
 
     if whole.get("model_type", "SentenceTransformer") != "SentenceTransformer":
         raise NoModel(f"it is a {whole['model_type']}, which gives no single vector for a text")

@@ -60,10 +60,11 @@ class Encoder:
         self.session = open_network(fetch_network(model))
         self.output = choose_output(self.session, pooling)
 
-        # An export often leaves out the settings, but it names the model that has them.
+        # An export often leaves out the settings, but it names the model that has them. A model
+        # that states its pooling is whole, and names only the one that it was trained from.
         original = original_of(folder)
-        if original and not settings.poolings and not pooling and self.output != POOLED:
-            settings = settings_of_original(original)
+        if original and not settings.poolings:
+            settings = read_settings(folder, fetch_original(original))
         if pooling:
             settings = settings._replace(poolings=[pooling])
         if prompt is not None:
@@ -147,13 +148,15 @@ def choose_output(session, pooling):
     raise NoModel(cannot_run(f"it gives {', '.join(names[:3])}, and none of {', '.join(wanted)}"))
 
 
-def settings_of_original(original):
+def fetch_original(original):
+    """Returns the folder with the settings of the model of which ours is an export."""
     try:
-        return read_settings(fetch(original, SETTINGS_FILES))
+        return fetch(original, SETTINGS_FILES)
     except NoModel as error:
         raise NoModel(
-            "its files state no pooling; take that from its description, and give it with "
-            f"--pooling. It was exported from {original!r}, which is of no help: {error}"
+            f"its prompt, token limit and layers are stated by its source {original!r}, but "
+            f"{error}. Or give a folder that holds the export and its source's settings. If it has "
+            "no such source, remove _name_or_path from config.json in that folder"
         ) from None
 
 

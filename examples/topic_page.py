@@ -12,6 +12,7 @@ from bokeh.plotting import figure
 from bokeh.resources import INLINE
 from bokeh.transform import linear_cmap
 from matplotlib.colors import to_hex
+from topic_outputs import MARK
 from topic_picture import COARSE_TOPICS, PALETTE, level_with
 
 # The page holds this many characters of a text, which is about what a tooltip can show.
@@ -151,4 +152,5 @@ def save_page(path, documents, places, levels):
     page = Document()
     page.add_root(column(row(choice, search, count), plot, sizing_mode="stretch_both"))
     page.js_on_event(DocumentReady, show_points, show_names)
-    Path(path).write_text(file_html(page, INLINE, "Topics"), encoding="utf-8")
+    markup = file_html(page, INLINE, "Topics")
+    Path(path).write_text(f"<!-- {MARK} -->\n{markup}", encoding="utf-8")

@@ -8,6 +8,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
+from topic_outputs import MARK
 
 # The dark colours come first, for the largest topics. Grey is kept for what a search does not find.
 COLOURS = colormaps["tab20"].colors[::2] + colormaps["tab20"].colors[1::2]
@@ -61,4 +63,7 @@ def save_picture(path, places, levels):
         draw(figure.subplots(), places, levels)
         figure.savefig(picture, dpi=100)
     # With a palette the file is a third as large.
-    Image.open(picture).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(path)
+    image = Image.open(picture).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
+    notes = PngInfo()
+    notes.add_text("Comment", MARK)
+    image.save(path, pnginfo=notes)

@@ -28,9 +28,13 @@ def save_table(path, documents, levels, oddness, places):
     titles += map(guarded, documents.titles)
     titles += [unused(title, documents.titles) for title in after]
 
-    # The byte-order mark tells Excel that this is UTF-8. Quotes keep a semicolon inside its cell.
+    # A spreadsheet splits a .csv file at commas or at semicolons, as its locale says. At any other
+    # delimiter than the file's it ignores the quotes, and may run a part of a text as a formula.
+    # The user's table is the best sign of the locale. No locale has tabs or bars.
+    delimiter = ";" if documents.delimiter == ";" else ","
+    # The byte-order mark tells Excel that this is UTF-8.
     with open(path, "w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer = csv.writer(file, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(titles)
         for number, cells in documents.cells.items():
             point = documents.points.get(number)

@@ -23,6 +23,7 @@ from model_files import NoModel
 from sentences import MODEL, POOLINGS, embed
 from text_files import BadFile
 from topic_levels import named_levels
+from topic_outputs import is_earlier_output
 from topic_picture import save_picture
 from topic_table import save_table
 from topic_tree import tree_lines
@@ -125,15 +126,20 @@ def read_options(arguments):
         path = Path(f"{options.out}.{suffix}")
         if options.file and options.file.exists() and path.exists() and path.samefile(options.file):
             parser.error(f"the results would overwrite {path}; choose another name with --out")
+        if path.exists() and not is_earlier_output(path):
+            parser.error(
+                f"the results would overwrite {path}, which does not look like an earlier result; "
+                "move it, or choose another name with --out"
+            )
         if not path.parent.is_dir():
             parser.error(f"--out names the folder {path.parent}, which does not exist")
     return options
 
 
 def main(arguments=None):
-    options = read_options(arguments)
     sys.stdout.reconfigure(errors="replace")  # a console may lack some letters
     try:
+        options = read_options(arguments)
         report(*read_documents(options), options)
     except BadFile as error:
         sys.exit(f"{options.file}: {error}")

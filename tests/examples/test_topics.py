@@ -1,5 +1,6 @@
 """examples/topics.py, with no model. The checks in .ci/ add models and a browser."""
 
+import csv
 import html
 import itertools
 import json
@@ -44,14 +45,14 @@ def run_topics(example, monkeypatch, capsys):
     monkeypatch.setenv("LINES", "24")
     monkeypatch.setenv("COLUMNS", "80")
 
-    def run(content, *arguments, name="texts.txt"):
+    def run(content, *arguments, name="texts.txt", delimiter=","):
         if isinstance(content, np.ndarray):
             name = "vectors.npy"
             np.save(name, content)
         else:
             save(content, name)
         script.main([name, *arguments])
-        return capsys.readouterr().out, pd.read_csv("topics.csv")
+        return capsys.readouterr().out, pd.read_csv("topics.csv", sep=delimiter)
 
     return run
 
@@ -71,7 +72,8 @@ def test_a_clean_text_file_and_an_untidy_table_have_the_same_topics(run_topics):
     texts = [text.replace(" ", "\n", 1) for text in TEXTS[::-1] + TEXTS[:40]] + [""]
     table = pd.DataFrame({"x": -np.arange(len(texts)), "Body": texts, "by": '"Al"; 7'})
     untidy = "Tickets\r\n\r\n" + table.to_csv(sep=";", index=False, lineterminator="\r\n")
-    again, more = run_topics(untidy.encode("utf-16"), "--column", "body", name="tickets.csv")
+    content = untidy.encode("utf-16")
+    again, more = run_topics(content, "--column", "body", name="tickets.csv", delimiter=";")
     assert again == out
     table.loc[0, "Body"] = "'=HYPERLINK(zürich)"
     pd.testing.assert_frame_equal(more[table.columns].fillna(""), table)
@@ -125,6 +127,16 @@ def test_it_does_not_overwrite_its_input(run_topics, capsys, name):
         run_topics(CLEAN, name=name)
     assert "would overwrite" in capsys.readouterr().err
     assert Path(name).read_bytes() == CLEAN.encode()
+
+
+@pytest.mark.parametrize("name", ["tickets.csv", "tickets.html", "tickets.png"])
+def test_it_refuses_to_overwrite_another_file_before_any_work(example, capsys, name):
+    content = '"line","level 1","text"\n1,2,"mine"\n'.encode("utf-8-sig")
+    save(content, name)
+    with pytest.raises(SystemExit):
+        example("topics").main(["absent.txt", "--out", "tickets"])
+    assert re.search(f"would overwrite {name}.*--out", capsys.readouterr().err)
+    assert Path(name).read_bytes() == content
 
 
 def test_it_names_the_extra_that_a_model_needs(example, monkeypatch):
@@ -250,6 +262,18 @@ def test_only_a_formula_is_guarded(example):
     assert [guarded(text) for text in plain] == plain
 
 
+@pytest.mark.parametrize(("given", "written"), [(",", ","), (";", ";"), ("\t", ","), ("|", ",")])
+def test_a_spreadsheet_finds_each_text_in_one_cell(example, given, written):
+    texts = ["a;=1+1;b", "a,=1+1,b"]
+    table = pd.DataFrame({"line": 7, "oddness": 8, "text": texts}).to_csv(sep=given, index=False)
+    documents = example("document_files").read_column(save(table, "a.csv"), "text")
+    levels = example("topic_levels").named_levels([np.array([0, 1])], documents.texts)
+    example("topic_table").save_table("b.csv", documents, levels, np.ones(2), np.eye(2))
+    with open("b.csv", encoding="utf-8-sig", newline="") as file:
+        assert [row["text"] for row in csv.DictReader(file, delimiter=written)] == texts
+    assert example("topic_outputs").is_earlier_output(Path("b.csv"))
+
+
 def test_a_text_stays_text_in_a_page_that_loads_nothing(example):
     pytest.importorskip("bokeh")
     texts = ["</script><script>alert(1)</script>", "<!--<img src=x>", "&lt; {{ 1 }} \"'`${x} é"]
@@ -257,6 +281,7 @@ def test_a_text_stays_text_in_a_page_that_loads_nothing(example):
     levels = example("topic_levels").named_levels([np.array([0, 1, 1])], documents.texts)
     example("topic_page").save_page("page.html", documents, np.eye(3)[:, :2], levels)
     page = Path("page.html").read_text("utf-8")
+    assert example("topic_outputs").is_earlier_output(Path("page.html"))
     assert not any(part in page for part in ("<script>alert", "<img src=x"))
     assert not re.search(r"<(script|link)\b[^>]*\b(src|href)=", page)
     data = re.search(r'<script type="application/json".*?>(.*?)</script>', page, re.DOTALL)[1]
