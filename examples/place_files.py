@@ -30,6 +30,9 @@ SIGNS = {
     "latitude": {"n": 1, "north": 1, "s": -1, "south": -1},
 }
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+TOTAL = re.compile(r"\b(total|sum)", re.IGNORECASE)
+# A spreadsheet may show a sum with only two decimals.
+ROUNDING_OF_SUM = 0.01
 
 # Decimal commas, and the marks that word processors put for - ° ' and ".
 MARKS = str.maketrans(",−–º˚′’´″”", ".--°°'''\"\"")
@@ -75,7 +78,17 @@ def read_places(path, columns, encoding=None):
         print(note, file=sys.stderr)
     if len(places) < 2:
         raise BadFile(f"at least 2 places are needed, and it has {len(places)}")
+    last = max(rows.keys() - skipped)
+    if is_total(rows[last], places[-1], places[:-1]):
+        raise BadFile(f"line {last} is the total of the lines above it, and no place; delete it")
     return names, np.array(places)
+
+
+def is_total(cells, place, earlier):
+    """Whether the row is called a total and holds the sums. A real place may do one of the two."""
+    sums = np.sum(earlier, axis=0)
+    is_called_so = any(TOTAL.search(cell) for cell in cells)
+    return is_called_so and np.allclose(place, sums, rtol=0, atol=ROUNDING_OF_SUM)
 
 
 def find_layout(lines, chosen):

@@ -110,6 +110,11 @@ def test_lines_without_coordinates_are_left_out_with_a_note(read, capsys):
     assert "2, from line 4" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("last", ["Total,48.89,2.24", "Buoy,23.83,-38.09"])
+def test_a_place_is_not_taken_for_a_total(read, last):
+    assert read(PLAIN + last)[0] == [*NAMES, last.split(",")[0]]
+
+
 def test_places_without_names_are_called_by_their_lines(read):
     assert read("lat,lon\n1,2\n\n3,4\n") == (["line 2", "line 4"], [[2, 1], [4, 3]])
 
@@ -123,6 +128,7 @@ def test_places_without_names_are_called_by_their_lines(read):
         ("lat,lat,lon\n1,2,3\n", "several columns"),
         (PLAIN + "Tokyo,139.69,35.68\n", "line 4 has the latitude '139.69'"),
         (PLAIN + "Tokyo,35.68 E,139.69\n", "line 4 has the latitude"),
+        (PLAIN + "Total,23.83,-38.09\n", "line 4 is the total"),
         (PLAIN + "Tokyo,35.68,east\n", "line 4 has the longitude 'east'"),
         (PLAIN + "Tokyo,35,68,139,69\n", "line 4 has 5 fields"),
         (PLAIN + '"Tokyo,35,139\nLima,-12,-77\n', "line 4 opens a quote"),
