@@ -80,6 +80,18 @@ def test_pagerank_from_one_node_of_a_small_cluster(rank):
     assert np.max(errors) <= 0.2
 
 
+def test_errors_of_degrees_and_sums_do_not_pile_up_in_a_cluster_of_copies():
+    points = np.random.default_rng(2).poisson(2, (2600, 3))
+    weights = adjacency(points.astype(float), bandwidth=0.4)
+    degrees = weights.sum(axis=0)
+    node = int(np.argsort(degrees, kind="stable")[300])
+    expected = np.linalg.solve(np.eye(2600) - 0.85 * weights / degrees, 0.15 * np.eye(2600)[node])
+    for seed in range(10, 20):
+        G = kg.KernelGraph(points, bandwidth=0.4, seed=seed)
+        found = values(nx.pagerank(G, personalization={node: 1}))
+        assert np.all(np.abs(found - expected) <= 0.1 * np.maximum(expected, 1 / 2600))
+
+
 def test_pagerank_with_strays_and_isolated_points():
     points = np.random.default_rng(0).standard_t(1, (2200, 2))
     weights = adjacency(points, bandwidth=0.5)

@@ -2,10 +2,12 @@
 
 For a small epsilon, GMRES runs on products with the whole graph. Otherwise it runs on a sparsifier,
 which gets the shape of x right and leaves noise at single nodes. A step of the equation on the
-oracle itself averages that noise away, and some exact rows then measure the error.
+oracle itself averages that noise away, and some exact rows then measure the error. In a small
+cluster the oracle's own errors linger and add up, so there it may be asked for smaller ones.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import networkx as nx
@@ -54,6 +56,12 @@ _MOST_STEPS = 3
 _MOST_SPREADING_STEPS = 8
 # From fewer nodes than this, the sparsifier has too few edges to say where their mass goes.
 _SPREAD_NODES = 1000
+# The error that lingers is known at every node, so a higher quantile can be told.
+_LINGERING_QUANTILE = 0.99
+# It is known only roughly, and so may use this share of epsilon.
+_LINGERING_SHARE = 0.5
+# Past that, degrees and sums get this share of epsilon. They cost up to its inverse square.
+_FINER_SHARE = 1 / 3
 # Each node draws this many neighbours over epsilon: the mean degree of `edges_for_smooth`.
 _DRAWS_TIMES_EPSILON = 3.2
 # Up to this share of its limit, Katz's alpha at most doubles an error, and needs no closer look.
@@ -102,7 +110,14 @@ def pagerank_of(
     source = (1 - alpha) * restart + alpha * isolated_mass * jump
     if uses_sparsifier:
         walk = _sparse_walk(oracle, rng)
-        ranks = _Equation(oracle, scale, source).estimate(lambda x: alpha * walk(x), stopping, rng)
+
+        def finer() -> _Equation:
+            # Where mass lingers, an error in a degree or a sum grows by up to 1 / (1 - alpha).
+            fine = oracle.with_epsilon(oracle.epsilon * _FINER_SHARE)
+            return _Equation(fine, alpha * _inverse(fine.degrees()), source)
+
+        equation = _Equation(oracle, scale, source)
+        ranks = equation.estimate(lambda x: alpha * walk(x), stopping, rng, finer)
     else:
         ranks = _solve(lambda x: weights.product(scale * x), source, stopping)
     if source.min() >= 0:
@@ -208,8 +223,17 @@ class _Equation(NamedTuple):
     scale: Floats
     source: Floats
 
-    def estimate(self, sparse: BlockMap, stopping: Stopping, rng: np.random.Generator) -> Floats:
-        """Returns the solution. `sparse` is what `_step` is on a sparsifier."""
+    def estimate(
+        self,
+        sparse: BlockMap,
+        stopping: Stopping,
+        rng: np.random.Generator,
+        finer: "Callable[[], _Equation] | None" = None,
+    ) -> Floats:
+        """Returns the solution. `sparse` is what `_step` is on a sparsifier.
+
+        `finer` gives the equation with smaller errors, which takes over if errors linger.
+        """
         if not np.abs(self.source).mean():
             return self.source
         # The series source + step(source) + ... starts on the oracle, until its terms have spread.
@@ -223,16 +247,26 @@ class _Equation(NamedTuple):
         x = first_terms + _solve(sparse, term, stopping)
 
         epsilon = self.oracle.epsilon
+        equation = self
         for _ in range(_MOST_STEPS):
-            correction: Floats = self.source + self._step(x) - x
+            correction: Floats = self.source + equation._step(x) - x
+            lingering = 0.0
             if first_terms.any():
                 # A small cluster then has only what flows into it, which the sparsifier misjudges.
                 # That mass lingers, so one step mends as little as 1 - alpha of the error. A
                 # solve for the correction, as in iterative refinement, mends the rest.
                 correction = _solve(sparse, correction, stopping)
+                # A further step averages noise away, and leaves the part that lingers.
+                shares = np.abs(sparse(correction)) / _sizes(x + correction)
+                lingering = float(np.quantile(shares, _LINGERING_QUANTILE))
             x += correction
-            residuals = self.residuals(x, 1, _CHECKED_ROWS, rng)
+            residuals = equation.residuals(x, 1, _CHECKED_ROWS, rng)
             error = np.quantile(np.abs(residuals), _CHECKED_QUANTILE)
+            if finer is not None:
+                error = max(error, lingering)
+                if equation is self and lingering > _LINGERING_SHARE * epsilon:
+                    equation = finer()
+                    continue
             if error <= epsilon:
                 break
         check_error("the relative error", error, epsilon, "Use a smaller epsilon")
@@ -240,7 +274,7 @@ class _Equation(NamedTuple):
 
     def residuals(self, x: Floats, bias: ArrayLike, count: int, rng: np.random.Generator) -> Floats:
         """Returns exact relative residuals, at rows drawn by `bias` times their size in x."""
-        sizes = np.maximum(np.abs(x), np.abs(x).mean())
+        sizes = _sizes(x)
         rows = in_proportion(np.multiply(bias, sizes), count, rng)
         image = self.source[rows] + self.oracle.product(self.scale * x, rows)
         return (image - x[rows]) / sizes[rows]
@@ -254,6 +288,11 @@ class _Equation(NamedTuple):
             if part.any():
                 total += sign * self.oracle.sums(part, floor=floor)
         return total
+
+
+def _sizes(x: Floats) -> Floats:
+    """Returns what each entry's error is relative to: its own size, or the mean if that is more."""
+    return np.maximum(np.abs(x), np.abs(x).mean())
 
 
 def _is_concentrated(vector: Floats) -> bool:
