@@ -199,6 +199,9 @@ def _measure_cuts(
     rows = np.flatnonzero(is_weak.take(clusters))
     owners = clusters.take(rows)
     in_large_clusters = rows[(sizes > _STRIDES[-1]).take(owners)]
+    # Each cluster's rows lie together, so that it has its share of the sample in any row order.
+    by_cluster = np.argsort(clusters.take(in_large_clusters), kind="stable")
+    in_large_clusters = in_large_clusters[by_cluster]
     likely_bounds = lower_bounds
     for stride in _STRIDES if in_large_clusters.size else ():
         asked = in_large_clusters[::stride]

@@ -3,6 +3,8 @@
 The bound is a random event. The seeds are fixed; the typical error is about 0.8 of the bound.
 """
 
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 import nx_kernelgraph as kg
 from nx_kernelgraph.oracles.protocol import RowSample
 from nx_kernelgraph.sparsifiers.offers import accept_offers
-from nx_kernelgraph.sparsifiers.resistance import _low_totals
+from nx_kernelgraph.sparsifiers.resistance import _low_totals, _measure_cuts
 
 N = 2200
 
@@ -177,3 +179,20 @@ def test_a_cut_is_extrapolated_only_from_rows_that_share_it(unit):
     totals = _low_totals(values, np.repeat([0, 1, 2], 400), 4, stride=256) / unit
     assert 0.8 * 256 * 400 < totals[0] < 256 * 400
     np.testing.assert_allclose(totals[1:], [lopsided.sum(), 0, 0])
+
+
+@pytest.mark.parametrize("count", [2, 16, 17])
+def test_clusters_that_take_turns_in_the_rows_get_no_bound_above_their_cuts(count):
+    size = 20_000
+    clusters = np.arange(count * size) % count
+    floors = []
+
+    def cut_sums(parts, rows, floor):
+        floors.append(floor.max())
+        return np.ones(len(rows))
+
+    oracle = SimpleNamespace(cut_sums=cut_sums)
+    sizes = np.full(count, float(size))
+    _, cuts = _measure_cuts(oracle, clusters, sizes, np.ones(count, bool), np.ones(count))
+    assert np.all(cuts == size)
+    assert size / 2 < max(floors) * size**0.75 <= size
