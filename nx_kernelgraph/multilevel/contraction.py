@@ -20,6 +20,8 @@ _LEAST_BUCKETS = 2**11
 #: 2⁶⁴ over the golden ratio. A product with it scatters consecutive numbers (Fibonacci hashing).
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 _LOW_BITS = np.uint64(32)
+#: Group -1, as an unsigned column.
+_NO_GROUP = np.uint32(2**32 - 1)
 
 
 class SparseRows(NamedTuple):
@@ -73,8 +75,8 @@ class SparseRows(NamedTuple):
     def contracted(self, groups: Ints, spare: "SparseRows | None" = None) -> "SparseRows":
         """Returns the total weight between each two groups of nodes. The diagonal is left out.
 
-        A node in group -1 must have no edge. The result overwrites `spare`, which must have been
-        made from a matrix with at least as many entries as this one.
+        So are the edges from and to a node in group -1. The result overwrites `spare`, which must
+        have been made from a matrix with at least as many entries as this one.
         """
         count = int(groups.max()) + 1
         # By a counting sort: group g has the members from firsts[g] up to firsts[g + 1].
@@ -166,6 +168,8 @@ def _contract(
         for entry in range(np.uint64(start), np.uint64(end)):
             column = columns[entry]
             weight = weights[entry]
+            if column == _NO_GROUP:
+                continue
             if column == group or weight == 0:
                 continue
             bucket = (column * _SCATTER >> _LOW_BITS) & mask

@@ -41,14 +41,16 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> MergeTree:
     spare = None  # the contraction before the last, whose memory the next one takes
     with progress("merging clusters", n) as report:
         while len(clusters):
-            is_component = rows.lengths == 0
-            components.append(clusters[is_component])
-            component_volumes.append(volumes[is_component])
-
             best, strengths = rows.strongest(1 / volumes)
             strengths = strengths / total / volumes
             guests = _guests(best, strengths, volumes)
             hosts = best[guests]
+
+            is_component = rows.lengths == 0
+            is_component[hosts] = False  # an edge may have underflowed in the host's row alone
+            components.append(clusters[is_component])
+            component_volumes.append(volumes[is_component])
+
             new = made + np.arange(len(guests))
             made += len(guests)
             is_first_guest = np.diff(hosts, prepend=-1) > 0

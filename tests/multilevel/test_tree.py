@@ -120,3 +120,17 @@ def test_a_contraction_in_many_units_adds_up_the_cuts(dtype, monkeypatch):
     found = SparseRows.of(graph).contracted(groups).matrix()
     assert found.toarray() == pytest.approx(expected, rel=1e-5)
     assert found.nnz == np.count_nonzero(expected)
+
+
+def test_a_contraction_drops_the_edges_to_a_node_of_no_group():
+    graph = csr_array(np.array([[0, 2.0, 1], [2, 0, 0], [0, 0, 0]]))
+    contracted = SparseRows.of(graph).contracted(np.array([0, 1, OUTLIER]))
+    assert contracted.columns[contracted.starts].tolist() == [1, 0]
+    assert contracted.lengths.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_edges_in_one_direction_give_a_whole_tree(seed):
+    tree = merge_tree(matrix_of(nx.gnp_random_graph(30, 0.05, seed, directed=True)), np.ones(30))
+    assert sorted(tree.children.ravel()) == list(range(58))
+    assert members_of(tree)[-1] == frozenset(range(30))
