@@ -24,6 +24,7 @@ def test_a_sum_that_it_vouches_for_is_within_the_error(dimensions, digits, radiu
     rng = np.random.default_rng(digits)
     source = np.zeros((1, dimensions))
     queries = np.abs(rng.normal(0, 2, (2000, dimensions)))  # one orthant keeps the grid small
+    queries[0] = -0.37  # or the source would be the box's corner, which is a grid point
     box = box_of(source, 10.0 ** (2 - digits), queries)
     box = box._replace(digits=digits, stencil_radius=radius)
     grid, truth = Grid(box, 1), kernel_between(queries, source)[:, 0]
