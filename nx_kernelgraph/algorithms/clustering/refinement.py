@@ -92,7 +92,7 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
         return agglomerate(flows, region_sizes), births
 
     def find_hosts(top: Dendrogram, regions: Ints, steps: Ints, lengths: range) -> Ints:
-        agreements = _agreements(top, np.bincount(regions, sizes, len(top.order)))
+        agreements = _agreements(top, np.bincount(regions, sizes))
         return _hosts(agreements, regions, steps[:_CANDIDATES], walk(steps, regions, lengths, rng))
 
     def clusters_of(dendrogram: Dendrogram, leaf_sizes: Floats, births: Floats) -> Clusters:
@@ -120,11 +120,10 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
         top, births = merge_regions(regions, wide_steps)
         drafts.append(first_draft)
 
-    # The last moves only settle the borders, where the nearest neighbours know best.
-    for _ in range(2 if is_worth_it else 1):
-        moves = find_hosts(top, regions, steps, lengths)
-        hosts = hosts[moves]
-        regions = regions[moves]
+    # The last move only settles the borders, where the nearest neighbours know best.
+    moves = find_hosts(top, regions, steps, lengths)
+    hosts = hosts[moves]
+    regions = regions[moves]
 
     # Within a region the merge tree serves. Its merges there lie below all those between regions.
     ranked = np.sort(scores)
