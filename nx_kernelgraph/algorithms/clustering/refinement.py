@@ -31,10 +31,10 @@ _LONGEST_WALK = 9
 _MOST_NODES_MERGED_TWICE = 100 * MOST_REGIONS
 #: From this share of the median degree, a point counts in full.
 _USUAL_DEGREE = 0.5
-#: A node may move beside one of this many neighbours.
-_CANDIDATES = 8
+#: A node may move beside one of this many draws of its neighbours. Fewer miss the best region.
+_CANDIDATES = 24
 #: The walks of this many nodes stay in the cache.
-_NODES_A_UNIT = 2**11
+_NODES_A_UNIT = 2**10
 
 
 class Dendrograms(NamedTuple):
@@ -175,9 +175,15 @@ def _hosts(agreements: Floats, regions: Ints, neighbors: Ints, ends: Ints) -> In
     k = len(agreements)
 
     def choose(span: slice) -> Ints:
-        candidates = np.vstack([np.arange(span.start, span.stop), neighbors[:, span]])
-        seen = ends[:, span].astype(np.intp)
-        votes = [agreements.take(row * k + seen).sum(axis=0) for row in regions[candidates]]
-        return np.choose(np.argmax(votes, axis=0), candidates)
+        candidates = np.column_stack([np.arange(span.start, span.stop), neighbors[:, span].T])
+        count, width = candidates.shape
+        offered = regions[candidates]
+        # Many of a node's candidates lie in one region, and the first of them stands for it.
+        _, firsts = np.unique(offered + k * np.arange(count)[:, None], return_index=True)
+        seen = ends[:, span].T.astype(np.intp, order="C")[firsts // width]
+        seen += k * offered.ravel()[firsts, None]
+        votes = np.full(count * width, -np.inf)
+        votes[firsts] = agreements.take(seen).sum(axis=1)
+        return candidates[np.arange(count), votes.reshape(count, width).argmax(axis=1)]
 
     return np.concatenate(run(choose, spans(len(regions), _NODES_A_UNIT), "moving borders"))
