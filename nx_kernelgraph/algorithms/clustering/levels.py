@@ -47,13 +47,20 @@ class Clusters(NamedTuple):
 
     @classmethod
     def of(
-        cls, dendrogram: Dendrogram, sizes: Floats, births: Floats, nodes: int, most_leaves: int
+        cls,
+        dendrogram: Dendrogram,
+        sizes: Floats,
+        births: Floats,
+        nodes: int,
+        most_leaves: int,
+        dependent: int,
     ) -> "Clusters":
         """Returns the clusters of a dendrogram whose leaves have these sizes.
 
         A leaf may be a region of many nodes, so `nodes` gives the number of nodes in all.
         No cluster that holds leaf i counts as made below `births[i]`. The levels stop where
-        the mean cluster would be no more than a few outliers.
+        the mean cluster would be no more than a few outliers. In a standard error, each
+        `dependent` nodes count as one.
         """
         k = min(len(sizes), most_leaves, max(2, nodes // 2))
         runs = dendrogram.runs(k)
@@ -68,7 +75,7 @@ class Clusters(NamedTuple):
         # A leaf is left out, as no merge made it, and so is the whole, as no merge ends it.
         inner = slice(k, -1) if k > 2 else slice(None)
         usual = np.average(np.minimum(lifetimes[inner], _BEYOND_DOUBT), weights=totals[inner])
-        errors = 1 / np.sqrt(np.maximum(totals, 1))
+        errors = np.sqrt(dependent / np.maximum(totals, 1))
         undoable = heights[::-1][: max(1, nodes // FEWEST_ROWS)]
         return cls(tree, undoable, totals, np.minimum(lifetimes - errors, _BEYOND_DOUBT), usual)
 

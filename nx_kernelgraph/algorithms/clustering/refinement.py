@@ -43,7 +43,7 @@ class Dendrograms(NamedTuple):
     #: The merge tree itself, and the tree whose borders the walks have moved.
     merged: Dendrogram
     refined: Dendrogram
-    #: The clusters of `refined`, after those of the first dendrogram if the regions merged twice.
+    #: The clusters of `refined`, after those of both earlier trees if the regions merged twice.
     drafts: list[Clusters]
     #: The nodes in small sets, of about two regions each. No lone outlier is such a set.
     #: `bottleneck.py` takes these as its regions.
@@ -95,20 +95,23 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
         agreements = _agreements(top, np.bincount(regions, sizes))
         return _hosts(agreements, regions, steps[:_CANDIDATES], walk(steps, regions, lengths, rng))
 
-    def clusters_of(dendrogram: Dendrogram, leaf_sizes: Floats, births: Floats) -> Clusters:
-        return Clusters.of(dendrogram, leaf_sizes, births, nodes=n, most_leaves=region_count)
+    def clusters_of(
+        dendrogram: Dendrogram, leaf_sizes: Floats, births: Floats, dependent: int
+    ) -> Clusters:
+        return Clusters.of(dendrogram, leaf_sizes, births, n, region_count, dependent)
 
     # A first dendrogram tells how large the clusters are, and so how far the walks may go.
     steps = draw_steps(graph.adjacency, graph.masses, rng)
     top, births = merge_regions(regions, steps)
     patches = top.runs(max(2, region_count // 2))[regions]
-    first_draft = clusters_of(top, np.bincount(regions, sizes), births)
+    first_draft = clusters_of(top, np.bincount(regions, sizes), births, dependent=1)
     cluster_size = n / first_draft.best_count()
     lengths = _lengths_within(cluster_size)
 
     # Moving the nodes makes cleaner regions, which are merged anew. Small clusters would blur.
     hosts: Ints = np.arange(n)
     drafts = []
+    dependent = 1
     is_worth_it = n <= _MOST_NODES_MERGED_TWICE and cluster_size > REACH * (graph.n_neighbors or 0)
     if graph.n_neighbors is None or is_worth_it:
         wide_steps = steps
@@ -118,7 +121,9 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
         hosts = find_hosts(top, regions, wide_steps, lengths)
         _, regions = np.unique(regions[hosts], return_inverse=True)
         top, births = merge_regions(regions, wide_steps)
-        drafts.append(first_draft)
+        # Neighbours have moved together, which makes any small set of them look like a cluster.
+        dependent = graph.n_neighbors or 1
+        drafts = [first_draft, clusters_of(top, np.bincount(regions, sizes), births, dependent)]
 
     # The last move only settles the borders, where the nearest neighbours know best.
     moves = find_hosts(top, regions, steps, lengths)
@@ -133,7 +138,7 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
     between = Dendrogram(top.order, lifted)
     order, heights = between.expanded(regions, within, beside=hosts)
     refined = Dendrogram(order, np.maximum(heights, ranked[0]))  # only copies merge at height 0
-    drafts.append(clusters_of(refined, sizes, births[regions]))
+    drafts.append(clusters_of(refined, sizes, births[regions], dependent))
     return Dendrograms(merged_dendrogram(graph.tree, scores), refined, drafts, patches)
 
 
