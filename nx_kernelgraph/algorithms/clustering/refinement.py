@@ -69,42 +69,60 @@ def merged_dendrogram(tree: MergeTree, scores: Floats) -> Dendrogram:
     return Dendrogram.of_tree(tree, highest_below * (1 + ROUNDING * np.arange(len(scores))))
 
 
-def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) -> Dendrograms:
-    """Returns the dendrograms of a graph with at least two nodes.
+class _Regions(NamedTuple):
+    """A partition of the nodes, and the dendrogram whose leaves are its regions."""
 
-    Below, `top` is the dendrogram of the regions. A node moves by choosing a *host*, which is
-    itself or a neighbour. It takes the host's region, and stands beside the host within it.
-    """
+    labels: Ints
+    sizes: Floats
+    top: Dendrogram
+    #: No merge made a region, so its *birth* is the score that splitting it in halves would have.
+    births: Floats
+
+    @classmethod
+    def merged(
+        cls,
+        labels: Ints,
+        node_sizes: Floats,
+        graph: NeighborGraph,
+        steps: Ints,
+        rng: np.random.Generator,
+    ) -> "_Regions":
+        """Returns the regions, merged by the flows of walks along these steps."""
+        ends = walk(steps, labels, _FLOW_LENGTHS, rng)
+        flows = flows_between(labels, ends, node_sizes, graph.adjacency)
+        sizes = np.bincount(labels, node_sizes)
+        # About a third of the walks that stay in a region would cross from one half to the other.
+        births = score(sizes / 2, sizes / 2, flows.diagonal() / 3)
+        return cls(labels, sizes, agglomerate(flows, sizes), births)
+
+    def hosts(self, steps: Ints, lengths: range, rng: np.random.Generator) -> Ints:
+        """Returns each node's *host*, which is itself or a neighbour.
+
+        A node moves by taking its host's region, and stands beside the host within that region.
+        """
+        ends = walk(steps, self.labels, lengths, rng)
+        return _hosts(_agreements(self.top, self.sizes), self.labels, steps[:_CANDIDATES], ends)
+
+    def clusters(self, dependent: int) -> Clusters:
+        """Returns the clusters of `top`, which must have at least two leaves."""
+        nodes = len(self.labels)
+        return Clusters.of(self.top, self.sizes, self.births, nodes, len(self.sizes), dependent)
+
+
+def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) -> Dendrograms:
+    """Returns the dendrograms of a graph with at least two nodes."""
     n = len(graph)
     sizes = sizes_of(graph)
     scores = scores_in(graph.tree, sizes, graph.volumes)
     region_count = min(n, most_regions)
-    regions = attached(graph.adjacency, cut(graph.tree, scores, region_count))
-    regions[regions == OUTLIER] = np.bincount(regions[regions != OUTLIER]).argmax()
-
-    def merge_regions(regions: Ints, steps: Ints) -> tuple[Dendrogram, Floats]:
-        ends = walk(steps, regions, _FLOW_LENGTHS, rng)
-        flows = flows_between(regions, ends, sizes, graph.adjacency)
-        region_sizes = np.bincount(regions, sizes)
-        # No merge made a region, so its *birth* is the score that splitting it in halves would
-        # have. About a third of the walks that stay in it would cross from one half to the other.
-        births = score(region_sizes / 2, region_sizes / 2, flows.diagonal() / 3)
-        return agglomerate(flows, region_sizes), births
-
-    def find_hosts(top: Dendrogram, regions: Ints, steps: Ints, lengths: range) -> Ints:
-        agreements = _agreements(top, np.bincount(regions, sizes))
-        return _hosts(agreements, regions, steps[:_CANDIDATES], walk(steps, regions, lengths, rng))
-
-    def clusters_of(
-        dendrogram: Dendrogram, leaf_sizes: Floats, births: Floats, dependent: int
-    ) -> Clusters:
-        return Clusters.of(dendrogram, leaf_sizes, births, n, region_count, dependent)
+    labels = attached(graph.adjacency, cut(graph.tree, scores, region_count))
+    labels[labels == OUTLIER] = np.bincount(labels[labels != OUTLIER]).argmax()
 
     # A first dendrogram tells how large the clusters are, and so how far the walks may go.
     steps = draw_steps(graph.adjacency, graph.masses, rng)
-    top, births = merge_regions(regions, steps)
-    patches = top.runs(max(2, region_count // 2))[regions]
-    first_draft = clusters_of(top, np.bincount(regions, sizes), births, dependent=1)
+    regions = _Regions.merged(labels, sizes, graph, steps, rng)
+    patches = regions.top.runs(max(2, region_count // 2))[labels]
+    first_draft = regions.clusters(dependent=1)
     cluster_size = n / first_draft.best_count()
     lengths = _lengths_within(cluster_size)
 
@@ -118,27 +136,29 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
         if graph.n_neighbors is not None:
             # A cluster has room for all of a point's neighbours, so the farther may count for more.
             wide_steps = draw_steps(graph.evened(), graph.masses, rng)
-        hosts = find_hosts(top, regions, wide_steps, lengths)
-        _, regions = np.unique(regions[hosts], return_inverse=True)
-        top, births = merge_regions(regions, wide_steps)
-        # Neighbours have moved together, which makes any small set of them look like a cluster.
-        dependent = graph.n_neighbors or 1
-        drafts = [first_draft, clusters_of(top, np.bincount(regions, sizes), births, dependent)]
+            # Neighbours move together, which makes any small set of them look like a cluster.
+            dependent = graph.n_neighbors
+        hosts = regions.hosts(wide_steps, lengths, rng)
+        _, labels = np.unique(labels[hosts], return_inverse=True)
+        regions = _Regions.merged(labels, sizes, graph, wide_steps, rng)
+        drafts.append(first_draft)
+        if labels.any():  # one region may have taken all the nodes
+            drafts.append(regions.clusters(dependent))
 
     # The last move only settles the borders, where the nearest neighbours know best.
-    moves = find_hosts(top, regions, steps, lengths)
-    hosts = hosts[moves]
-    regions = regions[moves]
+    last_hosts = regions.hosts(steps, lengths, rng)
+    hosts = hosts[last_hosts]
+    labels = labels[last_hosts]
 
     # Within a region the merge tree serves. Its merges there lie below all those between regions.
     ranked = np.sort(scores)
     ceiling = ranked[-min(region_count, n - 1)]
     within = Dendrogram.of_tree(graph.tree, np.minimum(scores, ceiling))
+    top = regions.top
     lifted = np.maximum(top.heights, ceiling) + ROUNDING * (top.heights + ceiling)  # with no ties
-    between = Dendrogram(top.order, lifted)
-    order, heights = between.expanded(regions, within, beside=hosts)
+    order, heights = Dendrogram(top.order, lifted).expanded(labels, within, beside=hosts)
     refined = Dendrogram(order, np.maximum(heights, ranked[0]))  # only copies merge at height 0
-    drafts.append(clusters_of(refined, sizes, births[regions], dependent))
+    drafts.append(Clusters.of(refined, sizes, regions.births[labels], n, region_count, dependent))
     return Dendrograms(merged_dendrogram(graph.tree, scores), refined, drafts, patches)
 
 
