@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Ints, groups
+from ...core.arrays import Bools, Ints, groups
 from ...multilevel.graph import Gaps, NeighborGraph
 from ...multilevel.merging import attached, merge_tree
 from ...multilevel.separation import GAP
@@ -24,7 +24,7 @@ from .agglomeration import scores_in
 from .bottleneck import edges_have_bottleneck, has_tiny_clusters, points_have_bottleneck
 from .dendrogram import Dendrogram
 from .levels import MOST_LEVELS, Clusters, count_at, height_at, lasting_clusters_last, standing_out
-from .refinement import MOST_REGIONS, merged_dendrogram, refine, sizes_of
+from .refinement import MOST_REGIONS, Dendrograms, merged_dendrogram, refine, sizes_of
 
 
 class Trees(NamedTuple):
@@ -101,20 +101,43 @@ def _pieces(
         subgraph = graph.subgraph(nodes)
         # The dense matrices of all the pieces are together as large as those of a single one.
         most_regions = max(2, int(MOST_REGIONS * np.sqrt(len(nodes) / len(graph))))
-        merged, refined, drafts, patches = refine(subgraph, most_regions, rng)
-        if isinstance(oracle, PointOracle):
-            has_clusters = points_have_bottleneck(graph, nodes, patches, oracle.neighborhoods)
-            if not has_clusters and not oracle.neighborhoods.is_thin:
-                has_clusters = has_tiny_clusters(drafts[-1], len(nodes), graph.n_neighbors or 0)
-        else:
-            has_clusters = edges_have_bottleneck(subgraph.adjacency, patches)
-        pieces.append(_Piece(nodes, merged, refined, drafts if has_clusters else []))
+        found = refine(subgraph, most_regions, rng)
+        drafts = _without_chance_levels(found, graph, nodes, oracle)
+        pieces.append(_Piece(nodes, found.merged, found.refined, drafts))
     if graph.gaps is not None and is_small.any():
         spanning = graph.gaps.spanning.between(graph.nodes_of_points)
         nodes = np.flatnonzero(is_small)
         tree = _along_spanning_tree(spanning, labels, nodes)
         pieces.append(_Piece(nodes, tree, tree, []))
     return pieces
+
+
+def _without_chance_levels(
+    found: Dendrograms, graph: NeighborGraph, nodes: Ints, oracle: Oracle
+) -> list[Clusters]:
+    """Returns the drafts of a piece, with no level that splits a cloud of nearly all nodes.
+
+    A small cluster beside such a cloud makes a bottleneck, but tells so few pairs apart that the
+    cloud's chance splits would have more merit. So that bulk is judged again alone.
+    """
+    *earlier, last = found.drafts
+
+    def is_one_cloud(chosen: Bools) -> bool:
+        _, patches = np.unique(found.patches[chosen], return_inverse=True)
+        if not isinstance(oracle, PointOracle):
+            return not edges_have_bottleneck(graph.subgraph(nodes[chosen]).adjacency, patches)
+        if points_have_bottleneck(graph, nodes[chosen], patches, oracle.neighborhoods):
+            return False
+        if oracle.neighborhoods.is_thin:
+            return True
+        return not has_tiny_clusters(last, len(nodes), graph.n_neighbors or 0)
+
+    if is_one_cloud(np.ones(len(nodes), bool)):
+        return []
+    bulk = last.bulk()
+    if bulk is not None and is_one_cloud(last.leaves_of(bulk)[found.refined.runs(last.tree.n)]):
+        return [*earlier, last.above(bulk)]
+    return found.drafts
 
 
 def _across_gaps(graph: NeighborGraph, gaps: Gaps, floor: float) -> tuple[Dendrogram, list[float]]:

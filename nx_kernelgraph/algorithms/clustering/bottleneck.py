@@ -58,7 +58,7 @@ def has_tiny_clusters(clusters: Clusters, node_count: int, n_neighbors: int) -> 
 
     Most of their edges lead to strangers, so they make no bottleneck. Their lifetimes tell instead.
     """
-    mean_lifetimes = clusters.sums(clusters.sizes * clusters.lifetimes) / clusters.sizes[-1]
+    mean_lifetimes = clusters.mean_lifetimes()
     count = 1 + mean_lifetimes.argmax()
     return bool(node_count <= count * n_neighbors and mean_lifetimes.max() > _LEAST_LIFETIME)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.tolerances import SMALLEST
 from ...multilevel.separation import FEWEST_ROWS
 from ...multilevel.tree import MergeTree
@@ -31,6 +31,8 @@ _BEYOND_DOUBT = np.log(13)
 #: A whole piece ends at a gap, which outranks any weight. So its lifetime counts as longer than
 #: that, and it is split only where clusters that are nearly beyond doubt tell more pairs apart.
 _LIFETIME_OF_A_PIECE = np.log(25)
+#: With over this share of the nodes, a cluster tells too few pairs apart to outweigh chance splits.
+_BULK = 0.75
 
 
 class Clusters(NamedTuple):
@@ -89,6 +91,26 @@ class Clusters(NamedTuple):
         """Returns the sum of the clusters' values in each level, from that of one cluster on."""
         gains = values[self.tree.children].sum(axis=1) - values[self.tree.n :]
         return np.cumsum(np.append(values[-1], gains[::-1][: len(self.heights)]))
+
+    def mean_lifetimes(self) -> Floats:
+        """Returns the mean lifetime of a node's cluster in each level, from that of one cluster."""
+        return self.sums(self.sizes * self.lifetimes) / self.sizes[-1]
+
+    def bulk(self) -> int | None:
+        """Returns the cluster with nearly all nodes, if the level that lasts longest has one."""
+        count = 2 + int(self.mean_lifetimes()[1:].argmax())
+        unsplit = self.sizes[: len(self.sizes) - (count - 1)]
+        largest = int(unsplit.argmax())
+        return largest if unsplit[largest] > _BULK * self.sizes[-1] else None
+
+    def leaves_of(self, cluster: int) -> Bools:
+        """Returns which leaves lie in a cluster."""
+        is_cluster = np.arange(len(self.sizes)) == cluster
+        return self.tree.inherited(np.add, is_cluster)[: self.tree.n] > 0
+
+    def above(self, cluster: int) -> "Clusters":
+        """Returns the same clusters, with only the levels that leave this one whole."""
+        return self._replace(heights=self.heights[: len(self.sizes) - 1 - cluster])
 
     def best_count(self) -> int:
         """Returns the number of clusters, at least 2, that has the highest merit."""

@@ -150,3 +150,11 @@ def test_a_cloud_that_lasted_long_is_halved_after_a_smaller_cluster_that_did_not
     assert after.heights[4] == pytest.approx(60 / (50 / 13))
     assert after.heights[4] > after.heights[1]
     assert np.array_equal(after.heights[6:], heights[6:])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("sizes", [[300, 8], [1000, 30, 15]])
+def test_small_groups_without_a_gap_do_not_get_the_cloud_beside_them_split(sizes, seed):
+    X, y = groups(np.random.default_rng(seed), sizes, 32, 0.6)
+    (labels,) = labels_of(X, seed, None)
+    assert adjusted_rand_score(y, labels) == 1
