@@ -91,7 +91,7 @@ def _weigh(edges: Edges, chances: Floats, rates: Floats) -> None:
         weight = edges.weights[i]
         pair_rate = rates[row] + rates[column]
         is_heavy, is_owned = ownership(row, column, weight, rates[row], rates[column])
-        own_share = max(_share_of_light_edge(rates[row] / pair_rate), is_heavy)
+        own_share = max(_share_of_light_edge(rates[row] / pair_rate), 1.0 * is_heavy)
         # The oracle may have come upon an edge by luck, with far less than the chance it asked for.
         most = max(weight, _MOST_OVERWEIGHT / pair_rate)
         edges.weights[i] = min(weight / chances[i] * own_share, most) * is_owned

@@ -75,6 +75,8 @@ def inner_loop(triple, processor):
 def test_every_term_is_a_widening_multiply_add_in_registers(
     monkeypatch, triple, processor, instruction, terms
 ):
+    if instruction == "vpmaddwd" and binding.llvm_version_info < (20,):
+        pytest.skip("the LLVM of numba 0.61 multiplies 32-bit integers here, which is slower")
     monkeypatch.setattr(shorts, "PRODUCT_ROWS", 2)  # as on those, whatever this processor is
     loop = inner_loop(triple, processor)
     multiplications = [line for line in loop if re.match(r"\w*(mul|mla|madd)", line)]
