@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..compiled.jit import inner, jit
+from ..compiled.union_find import find_root
 from ..core.arrays import Floats, Ints
 
 # About 0.1 s of scanning, after which Ctrl-C gets its turn.
@@ -70,17 +71,8 @@ def _scan(
             _sift_up(heap, heap.places[v])
             unscanned_neighbors[v] -= 1
             if heap.attachments[v] >= threshold or unscanned_neighbors[v] == 0:
-                links[_root(links, v)] = _root(links, u)
+                links[find_root(links, v)] = find_root(links, u)
     return size
-
-
-@inner
-def _root(links: Ints, node: int) -> int:
-    """Returns the end of the chain of links from `node`, and halves that chain."""
-    while links[node] != node:
-        links[node] = links[links[node]]
-        node = links[node]
-    return node
 
 
 @inner

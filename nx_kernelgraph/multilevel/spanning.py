@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..compiled.jit import inner, jit
+from ..compiled.jit import jit
+from ..compiled.union_find import find_root
 from ..core.arrays import Bools, Floats, Ints, spans
 from ..core.threads import run
 from ..core.tolerances import ROUNDING, SMALLEST
@@ -173,8 +174,8 @@ def _join(
     """
     links, sizes, clusters = forest
     for edge in range(first, last):
-        a = _root(links, us[edge])
-        b = _root(links, vs[edge])
+        a = find_root(links, us[edge])
+        b = find_root(links, vs[edge])
         if a == b:
             continue
         kept[count] = edge
@@ -187,12 +188,3 @@ def _join(
         clusters[a] = len(links) + count
         count += 1
     return count
-
-
-@inner
-def _root(links: Ints, point: int) -> int:
-    """Returns where a point's links end, and halves the way there."""
-    while links[point] != point:
-        links[point] = links[links[point]]
-        point = links[point]
-    return point
