@@ -7,10 +7,10 @@ import numpy as np
 from ..core.arrays import Bools, Floats
 from .jit import inner, jit
 
-#: SplitMix64's constants: the step, which is 2⁶⁴ over the golden ratio, and those of its mixer.
+#: SplitMix64's constants: the step, which is 2⁶⁴ over the golden ratio, and its mixer's factors.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
-_FACTORS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+_FIRST_FACTOR = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_FACTOR = np.uint64(0x94D049BB133111EB)
 #: A float64 holds this many of the 64 random bits.
 _DIGITS = 53
 #: The two items of a systematic sample's `walk`. Both are positions in the current unit interval:
@@ -23,9 +23,9 @@ def uniform(state: Any) -> float:
     """Returns the next number in [0, 1) from the stream in `state[0]`, a uint64 (SplitMix64)."""
     state[0] += _STEP
     bits = state[0]
-    bits = (bits ^ (bits >> _SHIFTS[0])) * _FACTORS[0]
-    bits = (bits ^ (bits >> _SHIFTS[1])) * _FACTORS[1]
-    bits = bits ^ (bits >> _SHIFTS[2])
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_FACTOR
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_FACTOR
+    bits = bits ^ (bits >> np.uint64(31))
     return np.int64(bits >> np.uint64(64 - _DIGITS)) * 2.0**-_DIGITS
 
 

@@ -23,7 +23,7 @@ from ..mixture import Mixture
 from ..protocol import NO_NEIGHBOR, RowSample
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
-from .draws import DRAWS_AN_ESTIMATE, new_draws
+from .draws import DRAWS_AN_ESTIMATE, Draws, new_draws
 from .edges import new_kept
 from .group import MOST_SHELLS, Queries, Tolerance, new_work
 from .index import Index, Reach, Terms, reach_of, shared_index
@@ -31,7 +31,7 @@ from .moments import Moments, Values, new_moments
 from .partition import HIGH, LOW, START, STOP
 from .pilot import SAFE_HIDDEN, WHOLE_LEAF, hidden_points
 from .rejection import draw_by_rejection
-from .serving import Answers, serve, serve_columns
+from .serving import Answers, serve, serve_columns, serve_draws
 
 # A unit of work has the rows of about this many coordinates, which take about this long.
 _UNIT_COORDINATES = 2**17
@@ -56,7 +56,7 @@ _FIRST_ROOM = 64
 #: of their error cancels.
 _STANDARD_ERRORS_OF_A_DRAW = 1.2
 
-Room = TypeVar("Room", Answers, Moments)
+Room = TypeVar("Room", Answers, Draws, Moments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +98,8 @@ class _Task:
             while done < len(positions):
                 if isinstance(out, Moments):
                     done = serve_columns(work, queries, done, key)
+                elif isinstance(out, Draws):
+                    done = serve_draws(work, queries, done, key, out)
                 else:
                     done = serve(work, queries, done, key, out)
                 checkpoint()
@@ -316,7 +318,7 @@ class TreeSampler(Sampler):
 
         def work(span: slice) -> Ints:
             draws = new_draws(wanted[span], len(index.leaves) + MOST_SHELLS)
-            task.answer(span, key ^ (span.start << 20), Answers(draws=draws), tolerance)
+            task.answer(span, key ^ (span.start << 20), draws, tolerance)
             return np.where(draws.positions < 0, NO_NEIGHBOR, index.order[draws.positions])
 
         units = runs_of(np.cumsum(wanted + _DRAWS_A_QUERY) // self._unit_rows)

@@ -1,7 +1,8 @@
-"""The one compiled entry to the tree: it estimates a group's masses, and then uses them.
+"""The compiled entries to the tree. Each estimates a group's masses, and then uses them.
 
-numba copies a callee into each `jit` function that names it. With an entry each for sums, edges and
-draws, a first run would compile the estimate three times.
+numba copies a callee into each `jit` function that names it, so each entry compiles the estimate
+again. Sums and edges share an entry, because nearly every algorithm needs both. Draws and several
+columns have their own, so that only those who ask for them wait for them.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from ...compiled.jit import jit
 from ...compiled.reference import by_reference
 from ...core.arrays import Floats
 from ...kernels.tiles import BOOST
-from .draws import DRAWS_AN_ESTIMATE, Draws, draw_for_group, new_draws
+from .draws import DRAWS_AN_ESTIMATE, Draws, draw_for_group
 from .edges import Kept, keep_for_group, new_kept
 from .group import Queries, Work
 from .sums import estimate_group
@@ -26,11 +27,10 @@ _KEY_STEP = 0x9E3779B1
 
 
 class Answers(NamedTuple):
-    """Room for what is wanted of the queries. The other two parts stay empty."""
+    """Room for the sums of the queries, or for their edges. The other part stays empty."""
 
     sums: Floats = np.empty(0)
     kept: Kept = new_kept(np.empty(0), 0)
-    draws: Draws = new_draws(np.empty(0, int), 0)
 
 
 @jit
@@ -41,20 +41,9 @@ def serve(memory: Work, asked: Queries, first: int, key: int, room: Answers) -> 
     out = by_reference(room)
     state = work.tile.state
     count = queries.homes.size
-    starts = out.draws.starts
-    wants_draws = starts[-1] > 0
     limit = state.evaluations + _EFFORT / (_PROFILE_COST + work.tile.origin.size)
     while first < count and state.evaluations <= limit:
-        stop = count
-        own_key = key
-        if wants_draws:  # one estimate of the masses serves a limited number of draws
-            own_key += first * _KEY_STEP
-            stop = first + 1
-            while stop < count and starts[stop] - starts[first] < DRAWS_AN_ESTIMATE:
-                stop += 1
-        estimate_group(work, queries, first, stop, own_key)
-        if wants_draws:
-            draw_for_group(work, queries, out.draws)
+        estimate_group(work, queries, first, count, key)
         if out.kept.rates.size:
             keep_for_group(work, queries, out.kept)
         if out.sums.size:
@@ -65,8 +54,28 @@ def serve(memory: Work, asked: Queries, first: int, key: int, room: Answers) -> 
 
 
 @jit
+def serve_draws(memory: Work, asked: Queries, first: int, key: int, room: Draws) -> int:
+    """Like `serve`, for random neighbours."""
+    work = by_reference(memory)
+    queries = by_reference(asked)
+    draws = by_reference(room)
+    state = work.tile.state
+    count = queries.homes.size
+    limit = state.evaluations + _EFFORT / (_PROFILE_COST + work.tile.origin.size)
+    while first < count and state.evaluations <= limit:
+        # One estimate of the masses serves a limited number of draws.
+        stop = first + 1
+        while stop < count and draws.starts[stop] - draws.starts[first] < DRAWS_AN_ESTIMATE:
+            stop += 1
+        estimate_group(work, queries, first, stop, key + first * _KEY_STEP)
+        draw_for_group(work, queries, draws)
+        first += work.group.size
+    return first
+
+
+@jit
 def serve_columns(memory: Work, asked: Queries, first: int, key: int) -> int:
-    """Like `serve`, for `work.moments`. Only those who ask for them compile this."""
+    """Like `serve`, for `work.moments`."""
     work = by_reference(memory)
     queries = by_reference(asked)
     state = work.tile.state
