@@ -129,6 +129,14 @@ def test_lumped_clusters_are_reported():
         cluster(kg.KernelGraph(points, bandwidth="adaptive"), 2)
 
 
+def test_lumped_groups_are_reported_if_each_node_is_a_piece():
+    sites = np.arange(60.0)[:, None] + np.repeat([0, 100], 30)[:, None]
+    points, truth = mixture([40] * 60, sites, spread=1e-4)
+    with pytest.warns(kg.AccuracyWarning, match="separate piece of 40 nodes"):
+        found = cluster(kg.KernelGraph(points, bandwidth="adaptive"), 2)
+    assert adjusted_rand_score(truth // 30, found) == 1
+
+
 def uneven_embeddings(sizes, distance):
     """Each cluster lies near its own flat of 12 dimensions, among 64."""
     rng, clusters = np.random.default_rng(0), []

@@ -7,6 +7,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import warn
 from ...core.tolerances import ROUNDING
 from ...linalg.sparse import cuts_between
+from ...multilevel.tree import OUTLIER
 from ...oracles.protocol import Oracle
 from .outline import LIGHT, least_cluster_size
 
@@ -32,13 +33,15 @@ def check_no_piece_is_lost(
     adjacency: csr_array, pieces: Ints, labels: Ints, point_counts: Ints | None
 ) -> None:
     """Warns of a piece that is a minority in a cluster, and far more separate than some cluster."""
-    pieces = pieces + 1  # so that OUTLIER is 0
+    has_outliers = pieces.min() == OUTLIER
+    if has_outliers:
+        pieces = pieces + 1  # they get the number 0
     sizes = np.bincount(pieces, point_counts).astype(int)
     cluster_of_piece = np.zeros(len(sizes), int)
     cluster_of_piece[pieces] = labels
     is_minority = 2 * sizes <= np.bincount(labels, point_counts)[cluster_of_piece]
     is_lost = is_minority & (sizes >= least_cluster_size(int(sizes.sum())))
-    is_lost[0] = False
+    is_lost[0] &= not has_outliers
     if is_lost.any():
         degrees = adjacency.sum(axis=1)
         if point_counts is not None:
