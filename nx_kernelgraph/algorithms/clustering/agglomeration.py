@@ -4,9 +4,13 @@ The *flow* between two clusters is the number of nodes whose short random walk l
 the other. Clusters with little flow for their sizes stand out from each other, and merge late.
 """
 
+import math
+from itertools import accumulate
+
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...compiled.jit import inner, jit
 from ...core.arrays import Floats, Ints, spans
 from ...core.tolerances import ROUNDING
 from ...linalg.sparse import components, cuts_between
@@ -17,7 +21,7 @@ from .dendrogram import Dendrogram
 _EVENNESS = 1.25
 #: Less flow than this share of one node's is a gap, and a wider gap makes a cluster no more real.
 _LEAST_FLOW = 0.02
-#: The walks of this many nodes outweigh a matrix of all pairs of regions.
+#: The arrays of this many nodes stay in the cache.
 _NODES_A_TALLY = 2**15
 
 
@@ -28,7 +32,13 @@ def score(a: Floats, b: Floats, flows: Floats | float) -> Floats:
     factors favour large clusters. Without them tight little groups would take all the clusters,
     and one giant would have the rest.
     """
-    return np.sqrt(a * b) * np.minimum(a, b) ** _EVENNESS / (flows + _LEAST_FLOW)
+    return _score(a * b, a**_EVENNESS, b**_EVENNESS, flows)
+
+
+@inner
+def _score(product: Floats, power_a: Floats, power_b: Floats, flows: Floats | float) -> Floats:
+    """Returns `score`, from the product of the sizes and from their powers, which are slow."""
+    return np.sqrt(product) * np.minimum(power_a, power_b) / (flows + _LEAST_FLOW)
 
 
 def scores_in(tree: MergeTree, sizes: Floats, volumes: Floats) -> Floats:
@@ -46,80 +56,117 @@ def flows_between(regions: Ints, ends: Ints, sizes: Floats, adjacency: csr_array
     `ends` has a row for each walk, with the region in which it ends from each node. The positive
     flows connect all regions. Where no walk does that, the graph's edges do if they can.
     """
+    directed = _directed_flows(regions, ends, sizes)
+    flows = (directed + directed.T) / 2
+    if not components(flows).any():
+        return flows.toarray()
+    flows += (cuts_between(adjacency, regions) > 0) * ROUNDING
+    return _with_components_linked(flows, np.bincount(regions, sizes))
+
+
+def _directed_flows(regions: Ints, ends: Ints, sizes: Floats) -> csr_array:
+    """Returns the flow from each region to each other, and to itself, as a mean over the walks."""
     k = int(regions.max()) + 1
     totals = np.zeros(k * k)
     for span in spans(len(regions), _NODES_A_TALLY):
-        pairs = regions[span] * k + ends[:, span]
-        totals += np.bincount(pairs.ravel(), np.tile(sizes[span], len(ends)), k * k)
-    directed = totals.reshape(k, k) / len(ends)
-    flows = (directed + directed.T) / 2
-    if components(csr_array(flows > 0)).any():
-        flows += ROUNDING * (cuts_between(adjacency, regions).toarray() > 0)
-        _link_components(flows, np.bincount(regions, sizes))
-    return flows
+        row_starts = regions[span].astype(np.intp) * k
+        for walk_ends in ends[:, span]:
+            np.add.at(totals, row_starts + walk_ends, sizes[span])
+    entries = np.flatnonzero(totals > 0)
+    bounds = np.searchsorted(entries, k * np.arange(k + 1)).astype(np.int32)
+    columns = (entries % k).astype(np.int32)
+    return csr_array((totals[entries] / len(ends), columns, bounds), (k, k))
 
 
-def _link_components(flows: Floats, sizes: Floats) -> None:
-    """Gives each other connected component a trace of flow to every region of the largest one.
+def _with_components_linked(flows: csr_array, sizes: Floats) -> Floats:
+    """Returns the flows, with a trace from each other connected component to all of the largest.
 
-    A few nodes are often cut off by chance. Their score is low, so they join early and take no
+    A few nodes are often disconnected by chance. Their score is low, so they join early and take no
     cluster. If all could join only one region, they would form a cluster around it.
     """
-    labels = components(csr_array(flows > 0))
-    totals = np.bincount(labels, sizes)
+    labels = components(flows)
+    largest = np.bincount(labels, sizes).argmax()
     _, firsts = np.unique(labels, return_index=True)
-    others = np.flatnonzero(np.arange(len(totals)) != totals.argmax())
-    hosts = np.flatnonzero(labels == totals.argmax())
-    # Any flow allows a merge. More than a trace would tie the hosts to each other, through them.
-    links = np.full((len(hosts), len(others)), ROUNDING)
-    flows[np.ix_(hosts, firsts[others])] = links
-    flows[np.ix_(firsts[others], hosts)] = links.T
+    others = np.delete(firsts, largest)
+    in_largest = np.flatnonzero(labels == largest)
+    # Any flow allows a merge. More than a trace would tie the largest's regions to each other.
+    linked = flows.toarray()
+    linked[np.ix_(in_largest, others)] = ROUNDING
+    linked[np.ix_(others, in_largest)] = ROUNDING
+    return linked
 
 
 def agglomerate(flows: Floats, sizes: Floats) -> Dendrogram:
     """Returns the dendrogram of merging the pair with the least score, again and again.
 
-    Only clusters with some flow between them merge. A merged cluster takes the place of its first
-    side in every array.
+    Only clusters with some flow between them merge. `flows` is overwritten.
     """
     k = len(sizes)
-    flows = flows.copy()
-    sizes = sizes.copy()
     np.fill_diagonal(flows, 0)
-    scores = np.where(flows > 0, score(sizes[:, None], sizes, flows), np.inf)
-    bounds = scores.min(axis=1)
-    is_alive = np.ones(k, bool)
-    orders = [[region] for region in range(k)]
-    heights: list[list[float]] = [[] for _ in range(k)]
-    height = 0.0
-    a = 0
-    for _ in range(k - 1):
-        a, b = _least_pair(scores, bounds)
-        height = max(scores[a, b], np.nextafter(height, np.inf))
-        orders[a] += orders[b]
-        heights[a] += [height, *heights[b]]
-        sizes[a] += sizes[b]
-        is_alive[b] = False
-
-        flows[a] = (flows[a] + flows[b]) * is_alive
-        flows[a, a] = 0
-        flows[:, a] = flows[a]
-        scores[a] = np.where(flows[a] > 0, score(sizes[a], sizes, flows[a]), np.inf)
-        scores[:, a] = scores[a]
-        scores[:, b] = np.inf
-        bounds[a] = scores[a].min()
-        bounds[b] = np.inf
-    return Dendrogram(np.array(orders[a]), np.array(heights[a]))
+    children = np.empty((k - 1, 2), np.intp)
+    scores = np.empty(k - 1)
+    bounds = np.zeros(k)
+    _merge_all(flows, sizes.copy(), sizes**_EVENNESS, bounds, np.arange(k), children, scores)
+    heights = accumulate(scores.tolist(), _next_height, initial=0.0)
+    tree = MergeTree(children, np.zeros(k - 1))
+    return Dendrogram.of_tree(tree, np.array(list(heights))[1:])
 
 
-def _least_pair(scores: Floats, bounds: Floats) -> tuple[int, int]:
-    """Returns the row and column of the least score, and tightens the `bounds` that it tries.
+def _next_height(height: float, merge_score: float) -> float:
+    """Returns the score of a merge, raised if need be above the `height` of the one before."""
+    return max(merge_score, math.nextafter(height, math.inf))
 
-    Each score is at least the bound of its row or that of its column.
+
+@jit
+def _merge_all(
+    flows: Floats,
+    sizes: Floats,
+    powers: Floats,
+    bounds: Floats,
+    clusters: Ints,
+    children: Ints,
+    scores: Floats,
+) -> None:
+    """Fills `children` and `scores` with the merges, in their order.
+
+    A merged cluster takes the row of its first side in every array, and `clusters` has each row's
+    number in the tree. Every pair's score is at least the bound of one of its rows. So the row with
+    the least bound is read next: its best pair meets that bound and merges, or else raises it.
     """
-    while True:
-        row = int(bounds.argmin())
-        column = int(scores[row].argmin())
-        if scores[row, column] <= bounds[row]:
-            return row, column
-        bounds[row] = scores[row, column]
+    k = len(sizes)
+    merge = 0
+    while merge < k - 1:
+        a = 0
+        bound = np.inf
+        for row in range(k):
+            if bounds[row] < bound:
+                bound = bounds[row]
+                a = row
+        b = 0
+        least = np.inf
+        for row in range(k):
+            if flows[a, row] > 0:
+                found = _score(sizes[a] * sizes[row], powers[a], powers[row], flows[a, row])
+                if found < least:
+                    least = found
+                    b = row
+        if least > bound:
+            bounds[a] = least
+            continue
+
+        children[merge, 0] = clusters[a]
+        children[merge, 1] = clusters[b]
+        scores[merge] = least
+        clusters[a] = k + merge
+        merge += 1
+        sizes[a] += sizes[b]
+        powers[a] = sizes[a] ** _EVENNESS
+        bounds[a] = 0
+        bounds[b] = np.inf
+        for row in range(k):
+            if flows[b, row] > 0:
+                flows[a, row] += flows[b, row]
+                flows[row, a] = flows[a, row]
+                flows[row, b] = 0
+        flows[a, a] = 0
+        flows[a, b] = 0

@@ -21,7 +21,7 @@ from .agglomeration import agglomerate, flows_between, score, scores_in
 from .dendrogram import Dendrogram
 from .levels import Clusters
 
-#: The regions merge on dense matrices. With this many that takes a tenth of a second.
+#: The regions merge on dense matrices. With this many, one takes 8 MB.
 MOST_REGIONS = 1000
 #: Walks of these lengths measure the flow between regions. Longer ones would leave small clusters.
 _FLOW_LENGTHS = range(1, 3)
@@ -33,8 +33,8 @@ _MOST_NODES_MERGED_TWICE = 100 * MOST_REGIONS
 _USUAL_DEGREE = 0.5
 #: A node may move beside one of this many draws of its neighbours. Fewer miss the best region.
 _CANDIDATES = 24
-#: The walks of this many nodes stay in the cache.
-_NODES_A_UNIT = 2**10
+#: This many ends of walks, or agreements, stay in the cache with all that is made from them.
+_ENTRIES_A_UNIT = 2**15
 
 
 class Dendrograms(NamedTuple):
@@ -181,15 +181,23 @@ def _agreements(top: Dendrogram, sizes: Floats) -> Floats:
     region is what agrees by chance. If it counted, large clusters would win.
     """
     k = len(top.order)
-    partings = np.empty(k - 1)
-    partings[top.breaks(k - 1)] = np.log(np.arange(k, 1, -1))
-    by_position = np.full((k, k), np.log(k + 1))
-    for left in range(k - 1):
-        by_position[left, left + 1 :] = np.minimum.accumulate(partings[left:])
+    partings = np.empty(k - 1, np.uint16)
+    partings[top.breaks(k - 1)] = np.arange(k, 1, -1)
+    # Two regions part at the least k between them in the order. None parts from itself.
+    by_position = np.full((k, k), k + 1, np.uint16)
+    for right in range(1, k):
+        np.minimum(
+            by_position[right - 1, :right], partings[right - 1], out=by_position[right, :right]
+        )
     by_position = np.minimum(by_position, by_position.T)
-    agreements = by_position[np.ix_(top.positions, top.positions)]
-    agreements -= np.average(agreements, axis=1, weights=sizes)[:, None]
-    return agreements.astype(np.float32)
+
+    positions = top.positions
+    logarithms = np.log(np.maximum(np.arange(k + 2), 1))
+    agreements = np.empty((k, k), np.float32)
+    for span in spans(k, _ENTRIES_A_UNIT // k):
+        rows = logarithms.take(by_position[positions[span]].take(positions, axis=1))
+        agreements[span] = rows - np.average(rows, axis=1, weights=sizes)[:, None]
+    return agreements
 
 
 def _hosts(agreements: Floats, regions: Ints, neighbors: Ints, ends: Ints) -> Ints:
@@ -198,17 +206,22 @@ def _hosts(agreements: Floats, regions: Ints, neighbors: Ints, ends: Ints) -> In
     That is the node itself, or one of its `neighbors`.
     """
     k = len(agreements)
+    width = 1 + len(neighbors)
 
     def choose(span: slice) -> Ints:
         candidates = np.column_stack([np.arange(span.start, span.stop), neighbors[:, span].T])
-        count, width = candidates.shape
-        offered = regions[candidates]
         # Many of a node's candidates lie in one region, and the first of them stands for it.
-        _, firsts = np.unique(offered + k * np.arange(count)[:, None], return_index=True)
-        seen = ends[:, span].T.astype(np.intp, order="C")[firsts // width]
-        seen += k * offered.ravel()[firsts, None]
-        votes = np.full(count * width, -np.inf)
-        votes[firsts] = agreements.take(seen).sum(axis=1)
-        return candidates[np.arange(count), votes.reshape(count, width).argmax(axis=1)]
+        keys = np.sort((regions[candidates] * width + np.arange(width)).astype(np.int32), axis=1)
+        offered = keys // width
+        is_voted_on = np.diff(offered, prepend=-1) > 0
+        is_voted_on[:, 0] = offered[:, 0] < offered[:, -1]  # a single region needs no vote
+        lines, slots = np.nonzero(is_voted_on)
 
-    return np.concatenate(run(choose, spans(len(regions), _NODES_A_UNIT), "moving borders"))
+        seen = ends[:, span].T.astype(np.intp, order="C").take(lines, axis=0)
+        seen += k * offered[lines, slots, None].astype(np.intp)
+        votes = np.full(candidates.shape, -np.inf, np.float32)
+        votes[lines, keys[lines, slots] % width] = agreements.take(seen, mode="clip").sum(axis=1)
+        return candidates[np.arange(len(votes)), votes.argmax(axis=1)]
+
+    units = spans(len(regions), _ENTRIES_A_UNIT // len(ends))
+    return np.concatenate(run(choose, units, "moving borders"))
