@@ -27,7 +27,7 @@ from ..neighbors.table import Neighborhoods
 from ..oracles.protocol import Oracle, PointOracle
 from .merging import merge_tree
 from .separation import SeparatedSets
-from .spanning import SpanningTree
+from .spanning import SpanningTree, crossing_edges
 from .tree import MergeTree
 from .weights import LEAST_WEIGHT, REACH, limit_degrees, weighted_edges
 
@@ -90,6 +90,11 @@ class NeighborGraph:
         nodes = np.empty(self.copies.max() + 1, int)
         nodes[self.copies] = self.nodes
         return nodes
+
+    @property
+    def point_counts(self) -> Ints:
+        """The number of distinct points at each node. A node with several is a group."""
+        return np.bincount(self.nodes_of_points)
 
     @built_once
     def volumes(self) -> Floats:
@@ -212,7 +217,8 @@ def _connected(adjacency: csr_array, spanning: SpanningTree, table: Table) -> cs
     # The listed edges join nearly all, and leave a small graph to search.
     n = adjacency.shape[0]
     parts = components(spanning.take(is_listed).adjacency(n))
-    labels = components(cuts_between(adjacency, parts))[parts]
+    between = crossing_edges(table, parts).between(parts)
+    labels = components(between.adjacency(parts.max() + 1, np.ones(len(between.us))))[parts]
     bridges = spanning.take(labels[spanning.us] != labels[spanning.vs])
     if not len(bridges.us):
         return adjacency

@@ -27,7 +27,7 @@ _EDGES_A_CALL = 2**19
 
 
 class SpanningTree(NamedTuple):
-    """Edge i joins us[i] and vs[i]. Its length is positive."""
+    """Edge i joins us[i] and vs[i]. Some functions here keep other lists of edges in this form."""
 
     us: Ints
     vs: Ints
@@ -74,6 +74,19 @@ class SpanningTree(NamedTuple):
         return directed + directed.T
 
 
+def crossing_edges(table: Table, labels: Ints) -> SpanningTree:
+    """Returns the edges of a table whose ends differ in their labels."""
+
+    def work(span: slice) -> SpanningTree:
+        columns = table.columns[span]
+        is_crossing = labels.take(columns) != labels[span, None]
+        lines, slots = np.divmod(np.flatnonzero(is_crossing), columns.shape[1])
+        lengths = table.distances[span][lines, slots]
+        return SpanningTree(span.start + lines, columns[lines, slots], lengths)
+
+    return _together(run(work, spans(len(labels), _ROWS_A_UNIT), "spanning tree"))
+
+
 def _within(table: Table) -> SpanningTree | None:
     """Returns a nearly minimal spanning tree of a table's edges, or None if they have none.
 
@@ -81,16 +94,8 @@ def _within(table: Table) -> SpanningTree | None:
     """
     n = len(table.columns)
     forest, labels = _minimum_forest(_edges_of(table.first(_FEW_NEAREST)), n)
-
-    def crossing(span: slice) -> SpanningTree:
-        columns = table.columns[span]
-        lines, slots = np.nonzero(labels.take(columns) != labels[span, None])
-        lengths = table.distances[span][lines, slots]
-        return SpanningTree(span.start + lines, columns[lines, slots], lengths)
-
     if len(forest.us) < n - 1:
-        parts = [forest, *run(crossing, spans(n, _ROWS_A_UNIT), "spanning tree")]
-        forest, _ = _minimum_forest(_together(parts), n)
+        forest, _ = _minimum_forest(_together([forest, crossing_edges(table, labels)]), n)
     return forest if len(forest.us) == n - 1 else None
 
 

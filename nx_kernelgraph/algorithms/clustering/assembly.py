@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Ints, groups
+from ...core.arrays import Ints, groups
 from ...multilevel.graph import Gaps, NeighborGraph
 from ...multilevel.merging import attached, merge_tree
 from ...multilevel.separation import GAP
@@ -21,7 +21,7 @@ from ...multilevel.spanning import SpanningTree
 from ...multilevel.tree import OUTLIER, MergeTree
 from ...oracles.protocol import Oracle, PointOracle
 from .agglomeration import scores_in
-from .bottleneck import edges_have_bottleneck, has_tiny_clusters, points_have_bottleneck
+from .bottleneck import Geometry, edges_have_bottleneck, has_tiny_clusters, points_have_bottleneck
 from .dendrogram import Dendrogram
 from .levels import MOST_LEVELS, Clusters, count_at, height_at, lasting_clusters_last, standing_out
 from .refinement import MOST_REGIONS, Dendrograms, merged_dendrogram, refine, sizes_of
@@ -95,6 +95,9 @@ def _pieces(
     """Returns the dendrograms of each piece. Those too small to have a scale share one entry."""
     is_small = np.bincount(labels)[labels] <= (graph.n_neighbors or 0)
     large_nodes = np.flatnonzero(~is_small)
+    geometry = None
+    if isinstance(oracle, PointOracle):
+        geometry = Geometry.of(graph, oracle.neighborhoods)
     pieces = []
     for _, positions in groups(labels[large_nodes]):
         nodes = large_nodes[positions]
@@ -102,7 +105,9 @@ def _pieces(
         # The dense matrices of all the pieces are together as large as those of a single one.
         most_regions = max(2, int(MOST_REGIONS * np.sqrt(len(nodes) / len(graph))))
         found = refine(subgraph, most_regions, rng)
-        drafts = _without_chance_levels(found, graph, nodes, oracle)
+        drafts = _without_chance_levels(
+            found, subgraph, geometry.among(nodes) if geometry else None
+        )
         pieces.append(_Piece(nodes, found.merged, found.refined, drafts))
     if graph.gaps is not None and is_small.any():
         spanning = graph.gaps.spanning.between(graph.nodes_of_points)
@@ -113,30 +118,33 @@ def _pieces(
 
 
 def _without_chance_levels(
-    found: Dendrograms, graph: NeighborGraph, nodes: Ints, oracle: Oracle
+    found: Dendrograms, piece: NeighborGraph, geometry: Geometry | None
 ) -> list[Clusters]:
     """Returns the drafts of a piece, with no level that splits a cloud of nearly all nodes.
 
     A small cluster beside such a cloud makes a bottleneck, but tells so few pairs apart that the
     cloud's chance splits would have more merit. So that bulk is judged again alone.
+    `geometry` is None if the graph is not made of points.
     """
     *earlier, last = found.drafts
 
-    def is_one_cloud(chosen: Bools) -> bool:
-        _, patches = np.unique(found.patches[chosen], return_inverse=True)
-        if not isinstance(oracle, PointOracle):
-            return not edges_have_bottleneck(graph.subgraph(nodes[chosen]).adjacency, patches)
-        if points_have_bottleneck(graph, nodes[chosen], patches, oracle.neighborhoods):
+    def is_one_cloud(nodes: Ints) -> bool:
+        _, patches = np.unique(found.patches[nodes], return_inverse=True)
+        if geometry is None:
+            return not edges_have_bottleneck(piece.subgraph(nodes).adjacency, patches)
+        if points_have_bottleneck(piece.subgraph(nodes).adjacency, geometry.among(nodes), patches):
             return False
-        if oracle.neighborhoods.is_thin:
+        if geometry.neighborhoods.is_thin:
             return True
-        return not has_tiny_clusters(last, len(nodes), graph.n_neighbors or 0)
+        return not has_tiny_clusters(last, len(piece), piece.n_neighbors or 0)
 
-    if is_one_cloud(np.ones(len(nodes), bool)):
+    if is_one_cloud(np.arange(len(piece))):
         return []
     bulk = last.bulk()
-    if bulk is not None and is_one_cloud(last.leaves_of(bulk)[found.refined.runs(last.tree.n)]):
-        return [*earlier, last.above(bulk)]
+    if bulk is not None:
+        is_in_bulk = last.leaves_of(bulk)[found.refined.runs(last.tree.n)]
+        if is_one_cloud(np.flatnonzero(is_in_bulk)):
+            return [*earlier, last.above(bulk)]
     return found.drafts
 
 

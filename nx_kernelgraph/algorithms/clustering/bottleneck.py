@@ -6,6 +6,8 @@ normalized Laplacian, and is small if there is a bottleneck. Here λ is taken ov
 are constant on each region, and is compared with what a graph without clusters would have.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
@@ -30,26 +32,51 @@ _CHANCE = 1.6
 _LEAST_LIFETIME = 2.0
 
 
-def points_have_bottleneck(
-    graph: NeighborGraph, nodes: Ints, regions: Ints, neighborhoods: Neighborhoods
-) -> bool:
+class Geometry(NamedTuple):
+    """Where the nodes of a graph of neighbours lie, or some of them."""
+
+    neighborhoods: Neighborhoods
+    #: The row whose point stands for each node.
+    rows: Ints
+    #: The distance from each node to the last of its neighbours.
+    radii: Floats
+    #: The edges of the spanning tree between the nodes, with the weight 1.
+    spanning: csr_array
+
+    @classmethod
+    def of(cls, graph: NeighborGraph, neighborhoods: Neighborhoods) -> "Geometry":
+        """Returns that of all the nodes, in a graph that was built from these neighbourhoods."""
+        assert graph.gaps is not None
+        edges = graph.gaps.spanning.between(graph.nodes_of_points)
+        ones = np.ones(len(edges.us), graph.adjacency.dtype)
+        spanning = edges.adjacency(len(graph), ones)
+        return cls(neighborhoods, graph.first_rows, graph.gaps.radii, spanning)
+
+    def among(self, nodes: Ints) -> "Geometry":
+        """Returns that of some nodes, which are numbered as in `NeighborGraph.subgraph`."""
+        if len(nodes) == len(self.rows):
+            return self
+        spanning = self.spanning[nodes][:, nodes]
+        return Geometry(self.neighborhoods, self.rows[nodes], self.radii[nodes], spanning)
+
+
+def points_have_bottleneck(adjacency: csr_array, geometry: Geometry, regions: Ints) -> bool:
     """Returns whether some function on these nodes is much smoother than a coordinate is.
 
     In one convex cloud none is: that is Poincaré's inequality, in the form that Kannan, Lovász and
     Simonovits conjectured. The coordinate is the rank along the direction in which the smoothest
     function grows.
     """
-    adjacency, degrees = _cloud_weights(graph, nodes, neighborhoods.points.shape[1])
+    adjacency, degrees = _cloud_weights(adjacency, geometry)
     volumes = np.bincount(regions, degrees)
     cuts = cuts_between(adjacency, regions).astype(float)
     least, smoothest = _smoothest(cuts, volumes)
 
-    rows = graph.first_rows[nodes]
-    ranks = rankdata(_along(smoothest[regions] * degrees, neighborhoods, rows))
+    ranks = rankdata(_along(smoothest[regions] * degrees, geometry.neighborhoods, geometry.rows))
     # Steps from region to region can make a function rougher. The coordinate then bears that too.
     of_regions = np.bincount(regions, ranks * degrees) / volumes
     quotient = max(_quotient(adjacency, degrees, ranks), _quotient(cuts, volumes, of_regions))
-    margin = _MARGIN + _CHANCE / np.sqrt(1 + quotient * len(nodes))
+    margin = _MARGIN + _CHANCE / np.sqrt(1 + quotient * len(regions))
     return bool(quotient > margin * least)
 
 
@@ -76,27 +103,23 @@ def edges_have_bottleneck(adjacency: csr_array, regions: Ints) -> bool:
     return bool(1 - 2 * np.sqrt(degree - 1) / degree > _MARGIN * least)
 
 
-def _cloud_weights(graph: NeighborGraph, nodes: Ints, dimensions: int) -> tuple[csr_array, Floats]:
-    """Returns the weights among some nodes on which to judge a cloud, and the nodes' degrees.
+def _cloud_weights(adjacency: csr_array, geometry: Geometry) -> tuple[csr_array, Floats]:
+    """Returns the weights on which to judge a cloud, and the nodes' degrees.
 
     The square root evens the weights out, and the spanning tree bridges each chance gap. On a line
     or in a plane the neighbours of a point reach just as far as makes up for a low density, and
     would hide a valley. So the weights are then divided by radius^(1/dimensions) at each end.
     The degrees are those from before that division.
     """
-    assert graph.gaps is not None
-    spanning = graph.gaps.spanning.between(graph.nodes_of_points)
-    bridges = spanning.adjacency(len(graph), np.ones(len(spanning.us), graph.adjacency.dtype))
-    if len(nodes) < len(graph):
-        bridges = bridges[nodes][:, nodes]
     release_freed_memory()  # this copy of the graph is the peak of a large hierarchy
-    adjacency = graph.subgraph(nodes).adjacency.maximum(bridges)
+    adjacency = adjacency.maximum(geometry.spanning)
     np.sqrt(adjacency.data, out=adjacency.data)
     degrees = adjacency.sum(axis=1).astype(float) + SMALLEST
 
-    radii = np.maximum(graph.gaps.radii[nodes], SMALLEST)
+    radii = np.maximum(geometry.radii, SMALLEST)
     typical = np.median(radii)
     ratios = typical / np.clip(radii, typical * ROUNDING, typical / ROUNDING)
+    dimensions = geometry.neighborhoods.points.shape[1]
     factors = (ratios ** (1 / dimensions)).astype(adjacency.dtype)
     scale_both_ends(adjacency, factors)
     return adjacency, degrees

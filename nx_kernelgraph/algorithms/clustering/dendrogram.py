@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, put_back
+from ...multilevel.spanning import SpanningTree
 from ...multilevel.tree import MergeTree
 
 #: SciPy's `dendrogram` calls itself for each level of a tree, and Python allows 1,000 nested calls.
@@ -103,21 +104,10 @@ class Dendrogram(NamedTuple):
 
     def merges(self) -> tuple[MergeTree, Floats]:
         """Returns the same tree as a list of merges, and their ascending heights."""
-        n = len(self.order)
-        breaks = self.breaks(n - 1)
-        # At both ends of each run of merged leaves: the run's cluster, and its other end.
-        clusters = self.order.tolist()
-        other_ends = list(range(n))
-        children = []
-        for cluster, position in enumerate(breaks.tolist(), n):
-            children += clusters[position : position + 2]
-            first = other_ends[position]
-            last = other_ends[position + 1]
-            other_ends[first] = last
-            other_ends[last] = first
-            clusters[first] = clusters[last] = cluster
-        tree = MergeTree(np.array(children, np.intp).reshape(-1, 2), np.zeros(n - 1))
-        return tree, self.heights[breaks]
+        breaks = self.breaks(len(self.heights))
+        # The leaves form a path, whose edges are as long as the heights.
+        path = SpanningTree(self.order[breaks], self.order[breaks + 1], self.heights[breaks])
+        return path.single_linkage(), path.lengths
 
     def linkage(self) -> Floats:
         """Returns SciPy's linkage matrix. A tree too deep for SciPy to draw is made shallower.

@@ -166,7 +166,7 @@ def _of_neighbor_graph(
 ) -> Ints:
     """Returns the cluster of each node of the oracle's graph of neighbours."""
     of_nodes = oracle if len(graph) == oracle.n else oracle.subset(graph.first_rows)
-    point_counts = np.bincount(graph.nodes_of_points)
+    point_counts = graph.point_counts
     median_degree = float(np.median(graph.adjacency.sum(axis=1)))
     graph = _with_large_groups_apart(graph, point_counts, k)
     outline = Outline(graph, k, rng, is_adaptive=True, median_degree=median_degree)
