@@ -17,7 +17,6 @@ from ...multilevel.weights import LEAST_WEIGHT
 from .curves import on_curves
 from .forces import Forces, settled
 from .levels import Level, levels_of
-from .rows import point_counts
 
 #: The steps at a level of clusters, and at that of the nodes. More gain little accuracy.
 _COARSE_STEPS = 100
@@ -60,7 +59,7 @@ class Placer:
         has_given_weights = graph.n_neighbors is None
         if is_on_curve.any() and not has_given_weights:
             _even_out(pulls, is_on_curve)
-        counts = point_counts(graph)
+        counts = graph.point_counts
         # A group needs more room than a point. But if it pushed with its whole count from one spot,
         # it would burst the cluster around it.
         self.sizes = np.rint(np.sqrt(counts)).astype(int)

@@ -16,7 +16,7 @@ from ...oracles.protocol import PointOracle
 from ..registry import algorithm
 from .given import keep_fixed, placed_around, read_given
 from .placing import Placer
-from .rows import point_counts, row_offsets
+from .rows import row_offsets
 
 #: UMAP's default.
 MIN_DIST = 0.1
@@ -141,7 +141,7 @@ def map_of(
     else:
         of_nodes, unit = placed_around(given, graph, placer)
     positions = of_nodes[graph.nodes]
-    if isinstance(oracle, PointOracle) and point_counts(graph).max() > 1:
+    if isinstance(oracle, PointOracle) and graph.point_counts.max() > 1:
         positions += unit * row_offsets(graph, oracle.matrix.points, of_nodes / unit, width, rng)
 
     if given is not None and given.is_fixed.any():

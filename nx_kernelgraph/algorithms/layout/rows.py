@@ -16,13 +16,6 @@ _SHARE_OF_GAP = 1 / 4
 _SEARCHED_AXES = 3
 
 
-def point_counts(graph: NeighborGraph) -> Ints:
-    """Returns the number of distinct points at each node. A node with several is a *group*."""
-    node_of_point = np.empty(graph.copies.max() + 1, np.intp)
-    node_of_point[graph.copies] = graph.nodes
-    return np.bincount(node_of_point)
-
-
 def row_offsets(
     graph: NeighborGraph, points: Floats, positions: Floats, widest: float, rng: np.random.Generator
 ) -> Floats:
@@ -33,7 +26,7 @@ def row_offsets(
     """
     first_rows = np.unique(graph.copies, return_index=True)[1]  # of each distinct point
     nodes = graph.nodes[first_rows]
-    counts = point_counts(graph)
+    counts = graph.point_counts
     grouped = np.flatnonzero(counts[nodes] > 1)
     groups, members = np.unique(nodes[grouped], return_inverse=True)
 
