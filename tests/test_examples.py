@@ -2,12 +2,16 @@
 
 import gzip
 import importlib
+import json
 import os
 import re
 import sys
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib
+import numba
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -209,7 +213,7 @@ def benchmark_rows(example, capsys, monkeypatch):
     [
         ("degrees", 3, "error", 0, 10),
         ("discrepancy", 2, "error", 0, 10),
-        ("lengths", 6, "error", 0, 10),
+        ("lengths", 9, "error", 0, 10),
         ("kernel-density", 2, "its error", 0, 10),
         ("regression", 6, "error to the wave", 0.01, 0.7),
         ("walks", 3, "error", 0, 20),
@@ -227,6 +231,12 @@ def test_benchmark_tables(benchmark_rows, section, count, column, least, most):
     values = [number(row[column]) for row in benchmark_rows(section)]
     assert len(values) == count
     assert least <= min(values) <= max(values) <= most
+
+
+def test_a_sample_of_all_nodes_has_no_error(example, capsys):
+    example("race_lengths").race_on("points", np.random.default_rng(0).random((200, 3)))
+    errors = [line.split("|")[-3].strip() for line in capsys.readouterr().out.splitlines()]
+    assert errors == ["0.0%"] * 3
 
 
 def test_benchmark_of_representatives(benchmark_rows):
@@ -366,6 +376,37 @@ def test_quality_is_a_mean_over_seeds_after_one_rehearsal(example):
     _, results = measure.over_seeds(settings, job, np.zeros((9, 2)), rehearsal=4)
     assert calls == [(4, 0), (9, 0), (9, 1), (9, 2)]
     assert measure.mean_of(lambda seed: (seed, seed**3), results).tolist() == [1, 3]
+
+
+def test_compiling_is_left_out_of_a_time(example, monkeypatch):
+    measure = example("measure")
+    clock = SimpleNamespace(perf_counter=lambda: 0.0)  # it stands still, and numba's does not
+    monkeypatch.setattr(measure, "time", clock)
+    one = numba.njit(lambda: 1)
+    assert measure.one_time(one)[0] < 0
+    assert measure.one_time(one) == (0, 1)
+
+
+def test_a_slow_method_has_one_run(example):
+    measure = example("measure")
+    settings = measure.RunSettings(1, None, 1, one_run_above=-1)
+    _, seeds = measure.over_seeds(settings, lambda _, seed: seed, np.zeros((9, 2)), rehearsal=0)
+    assert seeds == [0]
+
+
+def test_a_million_prints_the_warnings_of_the_timed_run(example, capsys, monkeypatch):
+    million = example("million")
+
+    def jobs(points, _truth, _seed):
+        yield "a job", lambda: warnings.warn(f"of {len(points)}", stacklevel=1), lambda _: [], ""
+
+    np.save("points", np.zeros((9, 2)))
+    np.save("truth", np.zeros(9))
+    monkeypatch.setitem(million.SIDES, "ours", (jobs, 4))
+    million.work("ours", ".", 0)
+    name, *_, messages = json.loads(capsys.readouterr().out)
+    million.print_warnings({name: messages})
+    assert capsys.readouterr().out.strip() == "a job gave UserWarning: of 9"
 
 
 def test_losses_are_reported(example):

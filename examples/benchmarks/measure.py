@@ -12,7 +12,9 @@ from pathlib import Path
 
 import datasets
 import numpy as np
+from numba.core.event import install_timer
 from scipy.spatial.distance import cdist
+from sklearn.metrics.pairwise import euclidean_distances
 from threadpoolctl import threadpool_limits
 
 import nx_kernelgraph as kg
@@ -37,6 +39,8 @@ class RunSettings:
     own: tuple = ()
     #: A figure of quality is the mean over this many seeds.
     seeds: int = 3
+    #: A method whose first run takes more seconds than this gets no further seeds.
+    one_run_above: float = float("inf")
 
     def size(self, n):
         """What stands in for n at this scale."""
@@ -82,6 +86,19 @@ def sample(points, count, seed=0):
     return np.sort(rng.choice(len(points), min(count, len(points)), replace=False))
 
 
+def one_time(call, *arguments):
+    """The seconds of one run, less those in which numba compiled or loaded code, and the result.
+
+    A rehearsal cannot compile everything, as a method may take other paths on other data.
+    """
+    compiling = []
+    with install_timer("numba:compiler_lock", compiling.append):
+        start = time.perf_counter()
+        result = call(*arguments)
+        seconds = time.perf_counter() - start
+    return seconds - sum(compiling), result
+
+
 def timed(call, *arguments, least=2, most=3):
     """The best time of `least` runs, or of up to `most` if they are short, and the last result.
 
@@ -89,9 +106,8 @@ def timed(call, *arguments, least=2, most=3):
     """
     times = []
     while len(times) < least or (len(times) < most and sum(times) < REPEAT_SECONDS):
-        start = time.perf_counter()
-        result = call(*arguments)
-        times.append(time.perf_counter() - start)
+        seconds, result = one_time(call, *arguments)
+        times.append(seconds)
     return min(times), result
 
 
@@ -116,14 +132,19 @@ def timed_once(call, points, *arguments, rehearsal=REHEARSED):
 def over_seeds(settings, call, points, *arguments, rehearsal=REHEARSED):
     """The best time and all the results of `call(points, *arguments, seed)`, once for each seed.
 
-    Pass `rehearsal=0` for code that does not compile.
+    A slow first run is the only one. Pass `rehearsal=0` for code that does not compile.
     """
     if rehearsal:
         rehearse(call, points, (*arguments, 0), rehearsal)
-    runs = [
-        timed(call, points, *arguments, seed, least=1, most=1) for seed in range(settings.seeds)
-    ]
-    return min(seconds for seconds, _ in runs), [result for _, result in runs]
+    times = []
+    results = []
+    for seed in range(settings.seeds):
+        seconds, result = one_time(call, points, *arguments, seed)
+        times.append(seconds)
+        results.append(result)
+        if times[0] > settings.one_run_above:
+            break
+    return min(times), results
 
 
 def mean_of(score, results):
@@ -203,17 +224,18 @@ def exact_degrees(points, bandwidth, rows, kernel="gaussian"):
 
 
 def exact_adaptive_degrees(G, rows):
-    """In float64, from the definition in the manual."""
+    """In float64, from the definition in the manual. It holds no copy of all the points."""
     h, r = (np.broadcast_to(values, len(G)) for values in (G.bandwidth, G.offsets))
-    squares = squared_distances(G.points)
+    queries = G.points[rows].astype(float)
 
-    def sums(some):
-        found = squares(some)
-        near = np.maximum(found - r[some, None] ** 2, 0) / h[some, None] ** 2
-        far = np.maximum(found - r**2, 0) / h**2
+    def sums(columns):
+        squares = euclidean_distances(queries, G.points[columns].astype(float), squared=True)
+        squares[rows[:, None] == columns] = np.inf
+        near = np.maximum(squares - r[rows, None] ** 2, 0) / h[rows, None] ** 2
+        far = np.maximum(squares - r[columns] ** 2, 0) / h[columns] ** 2
         return np.exp(-np.minimum((near + far) / 4, 700)).sum(axis=1)
 
-    return in_strips(sums, rows, len(G))
+    return sum(on_all_cores(sums, np.array_split(np.arange(len(G)), 1 + len(G) // 4096)))
 
 
 def sum_error(estimates, exact):

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
+import warnings
 from collections import defaultdict
 from functools import partial
 from importlib.util import find_spec
@@ -20,9 +20,11 @@ from measure import (
     TUNING,
     exact_adaptive_degrees,
     figures,
+    one_time,
     peak_gib,
     row,
     sample,
+    say,
     sum_error,
     table,
     verdict,
@@ -101,13 +103,15 @@ def work(side, folder, seed):
     """Prints a line of JSON for each job, after a run on a few points that compiles them."""
     points, truth = (np.load(Path(folder, f"{name}.npy")) for name in ("points", "truth"))
     jobs, rehearsal = SIDES[side]
-    for _, call, _, _ in jobs(points[:rehearsal], truth[:rehearsal], seed):
-        call()
+    with warnings.catch_warnings(action="ignore"):
+        for _, call, _, _ in jobs(points[:rehearsal], truth[:rehearsal], seed):
+            call()
     for name, call, judge, form in jobs(points, truth, seed):
-        start = time.perf_counter()
-        result = call()
-        seconds, peak = time.perf_counter() - start, peak_gib()
-        print(json.dumps([name, form, seconds, peak, judge(result)]), flush=True)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            seconds, result = one_time(call)
+        peak = peak_gib()
+        messages = [f"{one.category.__name__}: {one.message}" for one in caught]
+        print(json.dumps([name, form, seconds, peak, judge(result), messages]), flush=True)
         del result
 
 
@@ -125,20 +129,35 @@ def one_run(side, folder, seed):
 
 
 def measured(settings, side, folder):
-    """Yields each job's name, best time, highest peak and mean scores, and then any failure."""
+    """Yields each job's name, best time, highest peak, mean scores and warnings.
+
+    It then raises any failure.
+    """
     runs = defaultdict(list)
     failure = None
     try:
         for seed in range(settings.seeds):
             for name, form, *run in one_run(side, folder, seed):
                 runs[name, form].append(run)
+            if sum(of_job[0][0] for of_job in runs.values()) > settings.one_run_above:
+                break
     except ChildProcessError as error:
         failure = error
     for (name, form), of_job in runs.items():
-        times, peaks, scores = zip(*of_job, strict=True)
-        yield name, min(times), max(peaks), form.format(*np.mean(scores, axis=0))
+        times, peaks, scores, messages = zip(*of_job, strict=True)
+        result = form.format(*np.mean(scores, axis=0))
+        yield name, min(times), max(peaks), result, sorted(set().union(*messages))
     if failure:
         raise failure
+
+
+def print_warnings(warned):
+    """`warned` holds the messages of each of our jobs that finished."""
+    for job, messages in warned.items():
+        for message in messages:
+            say(f"{job} gave {message}")
+    if not any(warned.values()):
+        say("None of our jobs in the table gave a warning.")
 
 
 def race(settings):
@@ -160,17 +179,20 @@ def race(settings):
         np.save(Path(folder, "points"), datasets.moved_components(images, n, DIMENSIONS))
         np.save(Path(folder, "truth"), np.resize(truth, n))
         times = {}
+        warned = {}
         try:
-            for job, seconds, peak, result in measured(settings, "ours", folder):
+            for job, seconds, peak, result, messages in measured(settings, "ours", folder):
                 times[job] = seconds
+                warned[job] = messages
                 row(job, figures(seconds), f"{peak:.1f}", result, "")
         finally:  # a later job's failure leaves the race whole
             if not find_spec("evoc"):
                 row("EVoC, all levels", "needs evoc", "", "", "")
             elif HIERARCHY in times:
-                for job, seconds, peak, result in measured(settings, "EVoC", folder):
+                for job, seconds, peak, result, _ in measured(settings, "EVoC", folder):
                     gain = verdict(times[SEARCH] + times[HIERARCHY], seconds)
                     row(job, figures(seconds), f"{peak:.1f}", result, gain)
+            print_warnings(warned)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from nx_kernelgraph.sklearn import KernelRegression
 CASES = [("places", 1.0), ("photograph", 0.1)]
 NEIGHBORS = [30, 1000]
 NOISE = 0.3
-#: scikit-learn is timed on this many queries, and the errors are measured at the first of them.
+#: scikit-learn is timed on this many queries, and is compared with exact means at some of them.
 TIMED_QUERIES = 5000
 CHECKED_QUERIES = 300
 
@@ -69,8 +69,8 @@ def race(settings):
         signal = signal_of(points)
         targets = signal + np.random.default_rng(1).normal(0, NOISE, len(points))
         rows = sample(points, TIMED_QUERIES)
-        checked = rows[:CHECKED_QUERIES]
-        means, spreads = exact_means(points, targets, bandwidth, checked)
+        checked = sample(rows, CHECKED_QUERIES)
+        means, spreads = exact_means(points, targets, bandwidth, rows[checked])
 
         ours, found = timed_once(our_means, np.c_[points, targets], bandwidth)
         results = [("ours", ours, found[rows], "")]
@@ -78,7 +78,7 @@ def race(settings):
             theirs, found = by_neighbors(points, targets, bandwidth, count, rows)
             results.append((f"{count:,} neighbours", theirs, found, verdict(ours, theirs)))
         for method, seconds, found, speed_up in results:
-            is_close = np.abs(found[: len(checked)] - means) <= 0.1 * spreads + 1e-6
+            is_close = np.abs(found[checked] - means) <= 0.1 * spreads + 1e-6
             error = np.sqrt(np.mean((found - signal[rows]) ** 2))
             entries = figures(seconds), percent(is_close.mean()), f"{error:.3f}", speed_up
             row(f"{label}, bandwidth {bandwidth:g}", method, *entries)

@@ -90,6 +90,13 @@ RACES = [
         ByHand.route,
     ),
     (
+        "shortest_path",
+        50_000,
+        lambda H: nx.shortest_path(H, 0, len(H) - 1, D),
+        "igraph",
+        lambda hand: hand.graph.get_shortest_path(0, hand.n - 1, weights=D),
+    ),
+    (
         "single_source_shortest_path_length",
         50_000,
         lambda H: nx.single_source_shortest_path_length(H, 0),

@@ -1,5 +1,7 @@
 """The discrepancy against a dense test, and the representatives against apricot and k-means."""
 
+from dataclasses import replace
+
 import numpy as np
 from measure import figures, mean_of, over_seeds, peer, percent, row, table, timed, verdict
 from sklearn.cluster import KMeans
@@ -79,8 +81,8 @@ def representatives(settings):
     table(
         f"{count} representatives, against apricot and k-means",
         f"""Data: {label}. apricot runs the lazy greedy method on the dense matrix of distances.
-        For k-means the rows nearest to its centres count. The mean distance is that from a row to
-        its nearest chosen one.""",
+        It draws no random numbers, and so has one run. For k-means the rows nearest to its centres
+        count. The mean distance is that from a row to its nearest chosen one.""",
         *("method", "seconds", "mean distance", "speed-up"),
     )
 
@@ -89,8 +91,8 @@ def representatives(settings):
 
     ours, runs = over_seeds(settings, our_choice, points, count, rehearsal=3000)
     row("ours", figures(ours), f"{mean_of(mean_distance, runs):.3f}", "")
-    for name, call in [("apricot", by_apricot), ("k-means", by_k_means)]:
-        theirs, runs = peer(settings, call, points, count, rehearsal=1000)
+    for name, call, seeds in [("apricot", by_apricot, 1), ("k-means", by_k_means, settings.seeds)]:
+        theirs, runs = peer(replace(settings, seeds=seeds), call, points, count, rehearsal=1000)
         if runs is None:
             row(name, theirs, "", "")
         else:

@@ -104,6 +104,13 @@ def parse(arguments):
     add("--scale", type=float, default=1.0, help="multiplies every number of points")
     add("--quick", dest="scale", action="store_const", const=0.003, help="--scale %(const)s")
     add("--seeds", type=int, default=3, help="a figure of quality is their mean (%(default)s)")
+    add(
+        "--one-run-above",
+        type=float,
+        default=float("inf"),
+        metavar="SECONDS",
+        help="a method whose first run takes longer gets no further seeds",
+    )
     add("--stag", metavar="PYTHON", help="a Python that can import stag")
     add("--stag-limit", type=float, default=45.0, metavar="SECONDS", help="a run (%(default)g)")
     options = parser.parse_intermixed_args(arguments)
@@ -118,7 +125,9 @@ def parse(arguments):
     except (OSError, TypeError, ValueError) as error:
         parser.error(f"--vectors takes a .npy file of points, and perhaps one of labels: {error}")
     names = [name for name in options.sections or SECTIONS if name not in options.skip]
-    return names, RunSettings(options.scale, options.stag, options.stag_limit, own, options.seeds)
+    return names, RunSettings(
+        options.scale, options.stag, options.stag_limit, own, options.seeds, options.one_run_above
+    )
 
 
 def main(arguments=None):
@@ -128,10 +137,13 @@ def main(arguments=None):
     say(
         f"""Unless a section says otherwise, the kernel is Gaussian and epsilon is 0.1. Each figure
         of quality is a mean over seeds, whose number is {settings.seeds}. A time is the best of
-        those runs, or else of up to three. Ours includes making the graph and its index, but not
-        compilation. The error of sums is the 99th percentile of the relative error at sampled
-        points, against exact sums, in one run. A speed-up is that row's time over ours."""
+        those runs, or else of up to three. Ours includes making the graph and its index. No side's
+        includes numba's compiling. The error of sums is the 99th percentile of the relative error
+        at sampled points, against exact sums, in one run. A speed-up is that row's time over
+        ours."""
     )
+    if np.isfinite(settings.one_run_above):
+        say(f"A method that takes over {settings.one_run_above:g} s has one run, and so one seed.")
     if settings.scale != 1:
         say(f"The numbers of points are scaled by {settings.scale:g}.")
     seconds, failed = {}, []
