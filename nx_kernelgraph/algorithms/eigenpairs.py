@@ -17,7 +17,7 @@ from ..core.tolerances import MOST_EDGES, ROUNDING, SMALLEST
 from ..graph.access import GraphLike, epsilon_of, oracle_of
 from ..linalg.eigen import EXACT, ROOM_A_VECTOR, Eigenproblem, block_width, require_room_to_iterate
 from ..linalg.laplacian import inverse_roots, scaled
-from ..linalg.sparse import contracted
+from ..linalg.sparse import contracted, cuts_between, symmetrized
 from ..oracles.protocol import Oracle, Products
 from ..sparsifiers.form import sparse_form
 from .effort import EDGES_A_NODE, MARGIN, product_error, step_length, stored_or_sampled
@@ -200,7 +200,7 @@ def _by_sampling(
         low, vectors = _lowest_kept(problem, k, _SOLVER_SHARE * epsilon, rng, skipping)
         fresh = _reweighted(sparse_form(oracle, budget, rng), oracle, alpha)
         if skipping:
-            fresh = contracted(fresh, nodes)
+            fresh = cuts_between(fresh, nodes)
         high, vectors = problem.rayleigh_ritz(fresh, vectors)
         rounding = ROUNDING * problem.unit
         null_values = high[: problem.nullity]
@@ -208,7 +208,7 @@ def _by_sampling(
         error = np.max(np.abs(high - low) / (high + low + rounding / epsilon))
         if error <= MARGIN * epsilon or 2 * budget > MOST_EDGES:
             break
-        graph = (graph + fresh) / 2
+        graph = (graph + (symmetrized(fresh) if skipping else fresh)) / 2
         budget *= 2
     advice = "Ask for fewer, or use a smaller bandwidth or a larger epsilon"
     check_error("the relative error of the eigenvalues", error, epsilon, advice)
@@ -235,8 +235,9 @@ def _lowest_kept(
     if not count:
         return pairs
     # Some of the next pairs may be skipped too.
-    pairs = problem.lowest(min(k + 2 * count + 1, problem.n), rng, tolerance)
-    kept = np.sort(np.argsort(skipping.is_skipped(problem, pairs), kind="stable")[:k])
+    pairs = problem.extended(pairs, min(k + 2 * count + 1, problem.n), rng, tolerance)
+    kept = np.lexsort((pairs.values, skipping.is_skipped(problem, pairs)))[:k]
+    kept = kept[np.argsort(pairs.values[kept], kind="stable")]
     return Eigenpairs(pairs.values[kept], pairs.vectors[:, kept])
 
 
@@ -276,11 +277,12 @@ def _by_products(
         null = np.sqrt(np.full((n, 1), 1 / n))
         diagonal = degrees[:, None]
         scales = factors[:, None]
+    known = Eigenpairs(np.zeros(1), null)
     if k == 1:
-        return Eigenpairs(np.zeros(1), null), problem
+        return known, problem
 
     def apply(block: Floats) -> Floats:
         return (diagonal * block - scales * weights.product(scales * block)) / problem.unit
 
     start = start[:, 1:] * np.sqrt(problem.masses / rough.masses)[:, None]
-    return problem.iterate(apply, start, null, k - 1, _tolerance(epsilon), rng), problem
+    return problem.iterate(apply, start, known, k - 1, _tolerance(epsilon), rng), problem

@@ -38,8 +38,8 @@ _OVERHEAD_ENTRIES = 2000
 # The float64 arrays that each solver holds at its peak: n × width for LOBPCG, n × n for LAPACK.
 _LOBPCG_BLOCKS = 15
 _LAPACK_MATRICES = 3
-# The spectrum lies in [0, 2], so adding this to the null space moves it above all the rest.
-_NULL_SHIFT = 3
+# The spectrum lies in [0, 2], so adding this to known eigenvalues moves them above all the rest.
+_KNOWN_SHIFT = 3
 _ADVICE = "Ask for fewer eigenpairs."
 
 
@@ -91,33 +91,40 @@ class Eigenproblem:
         The zeros come first, from the largest component down. The vectors are orthonormal.
         """
         require_memory(8 * self.n * k, f"{k:,} eigenvectors of {self.n:,} nodes", _ADVICE)
-        null = self._null_vectors(min(k, self.nullity))
-        wanted = k - null.shape[1]
+        nullity = min(k, self.nullity)
+        null = Eigenpairs(np.zeros(nullity), self._null_vectors(nullity))
+        return self.extended(null, k, rng, tolerance)
+
+    def extended(
+        self, known: Eigenpairs, k: int, rng: np.random.Generator, tolerance: float
+    ) -> Eigenpairs:
+        """Returns the k lowest eigenpairs, given some of them that include the null space.
+
+        The others are sought at right angles to those, which is called *deflation*.
+        """
+        wanted = k - len(known.values)
         if not wanted:
-            return Eigenpairs(np.zeros(k), null)
+            return known
         width = block_width(wanted)
-        if self._suits_lapack(width):
+        if self._suits_lapack(width, len(known.values)):
             size = 8 * _LAPACK_MATRICES * self.n**2
             require_memory(size, f"A dense eigenproblem of {self.n:,} nodes", _ADVICE)
-            dense = self.matrix.toarray() + _NULL_SHIFT * null @ null.T
-            return self._with_null(extreme_eigenpairs(dense, wanted, largest=False), null)
+            dense = self.matrix.toarray() + _KNOWN_SHIFT * known.vectors @ known.vectors.T
+            return self._joined(known, extreme_eigenpairs(dense, wanted, largest=False))
         require_room_to_iterate(self.n, wanted)
-        # The preconditioner is a step of inverse iteration, which makes random vectors smooth.
-        start: Floats = rng.standard_normal((self.n, width))
-        project_out(start, null)
-        start = self._precondition(start)
-        return self.iterate(multiplier(self.matrix), start, null, wanted, tolerance, rng)
+        apply = multiplier(self.matrix)
+        return self.iterate(apply, self._start(known, width, rng), known, wanted, tolerance, rng)
 
     def iterate(
         self,
         apply: BlockMap,
         start: Floats,
-        null: Floats,
+        known: Eigenpairs,
         wanted: int,
         tolerance: float,
         rng: np.random.Generator,
     ) -> Eigenpairs:
-        """Returns the null vectors `null` and the next `wanted` eigenpairs, by LOBPCG from `start`.
+        """Returns the `known` eigenpairs and the next `wanted`, by LOBPCG from `start`.
 
         `apply` multiplies by `matrix`, or by an operator so near it that this graph's
         preconditioner serves.
@@ -135,20 +142,22 @@ class Eigenproblem:
             magnitudes = np.abs(values) + _ROUNDING_NOISE / tolerance
             return directions, absolute_errors / magnitudes
 
-        basis = orthonormal(start, null)
+        found = known.vectors
+        basis = orthonormal(start, found)
+        del start
         # Random vectors replace any columns of the start that were dependent.
         if basis.shape[1] < width:
             replacements = rng.standard_normal((self.n, width - basis.shape[1]))
-            basis = np.hstack([basis, orthonormal(replacements, np.hstack([null, basis]))])
+            basis = np.hstack([basis, orthonormal(replacements, np.hstack([found, basis]))])
         pairs, error = lobpcg(
-            apply, basis, null, choose_lowest, correct, wanted, tolerance, _MOST_ITERATIONS
+            apply, basis, found, choose_lowest, correct, wanted, tolerance, _MOST_ITERATIONS
         )
         if error > tolerance:
             warn(
                 f"the eigenvectors did not converge in {_MOST_ITERATIONS} iterations: the values "
                 f"have a relative error of about {error:.2g}"
             )
-        return self._with_null(pairs, null)
+        return self._joined(known, pairs)
 
     def rayleigh_ritz(self, other: csr_array, vectors: Floats) -> Eigenpairs:
         """Returns the Ritz pairs of the similar graph `other` on the orthonormal `vectors`."""
@@ -157,6 +166,12 @@ class Eigenproblem:
         laplacian = laplacian_of(times_power_of_two(other, self._exponent))
         values, rotation = np.linalg.eigh(unscaled.T @ multiplier(laplacian)(unscaled))
         return Eigenpairs(np.maximum(values, 0) * self.unit, vectors @ rotation)
+
+    def _start(self, known: Eigenpairs, width: int, rng: np.random.Generator) -> Floats:
+        """Returns random vectors, made smooth by the preconditioner as by inverse iteration."""
+        noise: Floats = rng.standard_normal((self.n, width))
+        project_out(noise, known.vectors)
+        return self._precondition(noise)
 
     def _precondition(self, block: Floats) -> Floats:
         """Returns roughly M^(1/2)·L⁻¹·M^(1/2)·block, which is the inverse of `matrix` times it."""
@@ -174,10 +189,10 @@ class Eigenproblem:
         # The shift bounds how much rounding is magnified along the null space and weak cuts.
         return approximate_inverse(self._weights, ROUNDING * self.masses)
 
-    def _suits_lapack(self, width: int) -> bool:
+    def _suits_lapack(self, width: int, known_count: int) -> bool:
         """Returns whether a dense solve is cheaper than LOBPCG on `width` vectors, or is needed."""
         lobpcg_cost = _ENTRY_COST * width * (self.matrix.nnz + _OVERHEAD_ENTRIES)
-        has_room_for_lobpcg = ROOM_A_VECTOR * width <= self.n - self.nullity
+        has_room_for_lobpcg = ROOM_A_VECTOR * width <= self.n - known_count
         return self.n**3 < lobpcg_cost or not has_room_for_lobpcg
 
     def _null_vectors(self, count: int) -> Floats:
@@ -188,8 +203,7 @@ class Eigenproblem:
         is_member = self._components[:, None] == largest
         return is_member * entries[:, None]
 
-    def _with_null(self, pairs: Eigenpairs, null: Floats) -> Eigenpairs:
-        """Returns the null vectors followed by `pairs`, with values in the Laplacian's units."""
-        zeros = np.zeros(null.shape[1])
-        values = np.maximum(pairs.values, 0) * self.unit
-        return Eigenpairs(np.concatenate([zeros, values]), np.hstack([null, pairs.vectors]))
+    def _joined(self, known: Eigenpairs, pairs: Eigenpairs) -> Eigenpairs:
+        """Returns `known` followed by these pairs of `matrix`, in the Laplacian's units."""
+        values = np.concatenate([known.values, np.maximum(pairs.values, 0) * self.unit])
+        return Eigenpairs(values, np.hstack([known.vectors, pairs.vectors]))

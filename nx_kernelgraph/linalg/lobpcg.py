@@ -85,7 +85,11 @@ def lobpcg(
         values = values[chosen]
         width = len(chosen)
 
-        directions, errors = correct(values, _residuals(basis, image, values, null))
+        # The residuals borrow the room that the images of the new directions will take.
+        residuals = image[:, size : size + width]
+        _write_residuals(basis, image, values, residuals)
+        project_out(residuals, null)
+        directions, errors = correct(values, residuals)
         if step == steps or errors[:wanted].max() <= tolerance:
             break
         is_active = errors > tolerance
@@ -103,17 +107,14 @@ def lobpcg(
     return pairs, float(errors[:wanted].max())
 
 
-def _residuals(basis: Floats, image: Floats, values: Floats, null: Floats) -> Floats:
-    """Returns A·x - λ·x for each Ritz pair, less its projection on `null`."""
+def _write_residuals(basis: Floats, image: Floats, values: Floats, out: Floats) -> None:
+    """Writes A·x - λ·x for each Ritz pair into `out`."""
     width = len(values)
-    residuals = np.empty((len(basis), width), order="F")
 
     def subtract(span: slice) -> None:
-        np.subtract(image[span, :width], basis[span, :width] * values, out=residuals[span])
+        np.subtract(image[span, :width], basis[span, :width] * values, out=out[span])
 
-    by_rows(subtract, residuals)
-    project_out(residuals, null)
-    return residuals
+    by_rows(subtract, out)
 
 
 def dominant_eigenpairs(

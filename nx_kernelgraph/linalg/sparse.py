@@ -162,7 +162,11 @@ def cuts_between(graph: csr_array, groups: Ints) -> csr_array:
 
 def contracted(graph: csr_array, groups: Ints) -> csr_array:
     """Returns `cuts_between` with sorted rows, and exactly symmetric, as a factorization needs."""
-    cuts = cuts_between(graph, groups)
+    return symmetrized(cuts_between(graph, groups))
+
+
+def symmetrized(cuts: csr_array) -> csr_array:
+    """Returns the mean of a result of `cuts_between` and its transpose. Sorts the rows of both."""
     by_strips(lambda _, rows: rows.sort_indices(), cuts, "sorting edges")
     # The two triangles were added up in different orders.
     cuts = cuts + cuts.T
