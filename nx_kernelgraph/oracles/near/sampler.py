@@ -35,14 +35,18 @@ from .field import STRIP_ROWS, Field
 #: A search for edges offers this many for each one that is kept. Thinning them systematically
 #: then removes most of the noise in their number.
 _OFFERS_AN_EDGE = 4
+#: A row of a cut that only steers may err by this many times epsilon. A cut's rows err
+#: independently, so it is then right to about a fifth, and so is the number of edges that it gets.
+_SLACK_IN_STEERING = 5
 
 
 class NearSampler(Sampler):
     """Estimates within `epsilon`, for some thousands of kernel evaluations a row, spent once.
 
     `only_steers` makes the sampler for a sparsifier, which `thorough` returns. Its cuts only steer
-    the sample, where an error adds variance and no bias, so no pilot checks them. Its degrees come
-    from `Field.mended`, and so include heavy edges that only their other end found at first.
+    the sample, where an error adds variance and no bias, so they are rough and no pilot checks
+    them. Its degrees come from `Field.mended`, and so include heavy edges that only their other end
+    found at first.
     """
 
     def __init__(self, field: Field, only_steers: bool = False) -> None:
@@ -195,7 +199,8 @@ class NearSampler(Sampler):
         """
         assert search.floors is not None
         errors = np.maximum(STANDARD_ERRORS * np.sqrt(variances), SURE_MEETINGS * steps)
-        is_fine = errors <= self._field.epsilon * np.maximum(sums, search.floors)
+        epsilon = self._field.epsilon * (_SLACK_IN_STEERING if self._only_steers else 1)
+        is_fine = errors <= epsilon * np.maximum(sums, search.floors)
         fine = np.flatnonzero(is_fine)
         if fine.size:
             is_fine[fine] = self._is_confirmed(search.only(fine), sums[fine])
