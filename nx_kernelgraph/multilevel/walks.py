@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ..compiled.jit import jit
 from ..compiled.streams import uniform
-from ..core.arrays import Floats, Ints, runs_of
+from ..core.arrays import Floats, Ints, runs_of, spans
 from ..core.random import new_key
 from ..core.threads import run
 from ..core.tolerances import SMALLEST
@@ -20,6 +20,8 @@ _DRAWS = 16, 128
 _ALL_DRAWS = 2**20
 #: A unit that reads and draws this many edges takes a few milliseconds.
 _EDGES_A_UNIT = 2**19
+#: A unit with this many walks in all takes about a millisecond.
+_WALKS_A_UNIT = 2**17
 #: Evenly spaced draws keep this share of a spacing clear of the ends, which rounding blurs.
 _CLEARANCE = 0.01
 
@@ -72,13 +74,15 @@ def walk(steps: Ints, labels: Ints, lengths: range, rng: np.random.Generator) ->
     ends = np.empty((2 * len(steps), len(labels)), labels.dtype)
     plans = rng.permuted(np.tile(np.arange(len(ends)) // 2, (lengths[-1], 1)), axis=1).T
 
-    def work(number: int) -> None:
-        found = labels
-        for row in plans[number, : lengths[number * len(lengths) // len(ends)]]:
-            found = found.take(steps[row])
-        ends[number] = found
+    def work(span: slice) -> None:
+        for number in range(span.start, span.stop):
+            length = lengths[number * len(lengths) // len(ends)]
+            found = labels
+            for row in plans[number, :length].tolist():
+                found = found.take(steps[row], mode="clip")  # which spares the check of bounds
+            ends[number] = found
 
-    run(work, range(len(ends)), "walking")
+    run(work, spans(len(ends), _WALKS_A_UNIT // len(labels)), "walking")
     return ends
 
 
