@@ -1,7 +1,8 @@
 """A graph that is contracted again and again, as for a merge tree.
 
-`linalg.sparse.cuts_between` does this once, with SciPy. Here the rows need not touch, so each unit
-writes them where they stay, and a later contraction can reuse the memory.
+Here the rows need not touch, so each unit writes them where they stay, and a later contraction can
+reuse the memory. For a single contraction take `linalg.sparse.cuts_between`. It compiles
+nothing, and needs no room for a copy of all the edges.
 """
 
 from typing import NamedTuple
@@ -20,8 +21,10 @@ _LEAST_BUCKETS = 2**11
 #: 2⁶⁴ over the golden ratio. A product with it scatters consecutive numbers (Fibonacci hashing).
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 _LOW_BITS = np.uint64(32)
-#: Group -1, as an unsigned column.
-_NO_GROUP = np.uint32(2**32 - 1)
+_ONE = np.uint64(1)
+#: Part -1 as an unsigned column, and what an unused bucket points to.
+_NO_PART = np.uint32(2**32 - 1)
+_NO_ENTRY = np.uint64(2**64 - 1)
 
 
 class SparseRows(NamedTuple):
@@ -72,36 +75,52 @@ class SparseRows(NamedTuple):
         run(work, _units(self.stops), "choosing edges")
         return best, products
 
-    def contracted(self, groups: Ints, spare: "SparseRows | None" = None) -> "SparseRows":
-        """Returns the total weight between each two groups of nodes. The diagonal is left out.
+    def contracted(self, parts: Ints, spare: "SparseRows | None" = None) -> "SparseRows":
+        """Returns the total weight between each two parts of the nodes. The diagonal is left out.
 
-        So are the edges from and to a node in group -1. The result overwrites `spare`, which must
+        So are the edges from and to a node in part -1. The result overwrites `spare`, which must
         have been made from a matrix with at least as many entries as this one.
         """
-        count = int(groups.max()) + 1
-        # By a counting sort: group g has the members from firsts[g] up to firsts[g + 1].
-        nodes = np.flatnonzero(groups >= 0)
-        by_group = csr_array(
-            (np.ones(len(nodes), bool), (groups[nodes], nodes)), (count, len(groups))
-        )
-        members = by_group.indices.astype(np.int64)
-        firsts = by_group.indptr.astype(np.int64)
-        # A group has room for all the entries of its members.
-        bounds = np.append(0, np.cumsum(self.lengths[members]))[firsts]
+        count = int(parts.max()) + 1
+        # By a counting sort: part p has the members from firsts[p] up to firsts[p + 1].
+        nodes = np.flatnonzero(parts >= 0)
+        by_part = csr_array((np.ones(len(nodes), bool), (parts[nodes], nodes)), (count, len(parts)))
+        members = by_part.indices
+        firsts = by_part.indptr.astype(np.int64)
+        member_starts = self.starts.take(members)
+        member_stops = self.stops.take(members)
+        # A part has room for all the entries of its members.
+        bounds = np.append(0, np.cumsum(member_stops - member_starts))[firsts]
 
         columns = np.empty(bounds[-1], np.uint32) if spare is None else spare.columns
         weights = np.empty(bounds[-1], self.weights.dtype) if spare is None else spare.weights
-        result = SparseRows(np.empty(count, np.int64), np.empty(count, np.int64), columns, weights)
-        grouping = groups.astype(np.uint32), members, firsts
+        starts = np.empty(count, np.int64)
+        stops = np.empty(count, np.int64)
+        part_of_column = parts.astype(np.uint32)
 
         def work(span: slice) -> None:
             longest = min(int(np.diff(bounds[span.start : span.stop + 1]).max()), count)
             size = max(_LEAST_BUCKETS, 2 << longest.bit_length())  # a power of 2, half empty
-            buckets = np.full(size, -1, np.int64)
-            _contract(span.start, span.stop, bounds[span.start], self, grouping, buckets, result)
+            _contract(
+                span.start,
+                span.stop,
+                firsts,
+                member_starts.view(np.uint64),
+                member_stops.view(np.uint64),
+                self.columns,
+                self.weights,
+                part_of_column,
+                np.full(size, _NO_ENTRY),
+                np.uint64(size - 1),
+                np.uint64(bounds[span.start]),
+                stops,
+                columns,
+                weights,
+            )
+            starts[span] = np.append(bounds[span.start], stops[span][:-1])
 
         run(work, _units(bounds[1:]), "contracting")
-        return result
+        return SparseRows(starts, stops, columns, weights)
 
 
 def _units(stops: Ints) -> list[slice]:
@@ -140,47 +159,61 @@ def _find_strongest(
 def _contract(
     first: int,
     last: int,
-    stop: int,
-    rows: SparseRows,
-    grouping: tuple,
+    firsts: Ints,
+    member_starts: Ints,
+    member_stops: Ints,
+    old_columns: Ints,
+    old_weights: Floats,
+    parts: Ints,
     buckets: Ints,
-    result: SparseRows,
+    mask: np.uint64,
+    stop: np.uint64,
+    stops: Ints,
+    columns: Ints,
+    weights: Floats,
 ) -> None:
-    """Writes the rows of the groups from `first` up to `last` into `result`, from entry `stop` on.
+    """Writes the rows of the parts from `first` up to `last`, end to end from entry `stop` on.
 
     `buckets` is a hash table with linear probing, from a column to its entry in the current row.
-    A bucket that points before that row is free, so none is ever cleared.
+    A bucket that points outside that row is free, so none is ever cleared. Entries are unsigned,
+    which spares the test for a negative index. Tuples and `range` would take longer to compile.
     """
-    groups, members, firsts = grouping
-    starts, stops, columns, weights = result
-    mask = np.uint64(len(buckets) - 1)
-    for group in range(first, last):
+    part = first
+    while part < last:
         # The members' rows are first laid end to end, so that the waits for memory overlap.
         start = stop
         end = start
-        for member in range(firsts[group], firsts[group + 1]):
-            node = members[member]
-            for entry in range(np.uint64(rows.starts[node]), np.uint64(rows.stops[node])):
-                columns[np.uint64(end)] = groups[rows.columns[entry]]
-                weights[np.uint64(end)] = rows.weights[entry]
-                end += 1
+        member = firsts[part]
+        while member < firsts[part + 1]:
+            entry = member_starts[member]
+            member_stop = member_stops[member]
+            while entry < member_stop:
+                columns[end] = parts[old_columns[entry]]
+                weights[end] = old_weights[entry]
+                end += _ONE
+                entry += _ONE
+            member += 1
 
-        for entry in range(np.uint64(start), np.uint64(end)):
+        entry = start
+        while entry < end:
             column = columns[entry]
             weight = weights[entry]
-            if column == _NO_GROUP:
+            entry += _ONE
+            if (column == _NO_PART) | (column == part) | (weight == 0):
                 continue
-            if column == group or weight == 0:
-                continue
-            bucket = (column * _SCATTER >> _LOW_BITS) & mask
-            while buckets[bucket] >= start and columns[np.uint64(buckets[bucket])] != column:
-                bucket = (bucket + np.uint64(1)) & mask
-            if buckets[bucket] >= start:
-                weights[np.uint64(buckets[bucket])] += weight
-            else:
-                buckets[bucket] = stop
-                columns[np.uint64(stop)] = column
-                weights[np.uint64(stop)] = weight
-                stop += 1
-        starts[group] = start
-        stops[group] = stop
+            bucket = column * _SCATTER >> _LOW_BITS
+            while True:
+                bucket &= mask
+                found = buckets[bucket]
+                if (found < start) | (found >= stop):
+                    buckets[bucket] = stop
+                    columns[stop] = column
+                    weights[stop] = weight
+                    stop += _ONE
+                    break
+                if columns[found] == column:
+                    weights[found] += weight
+                    break
+                bucket += _ONE
+        stops[part] = stop
+        part += 1
