@@ -115,16 +115,16 @@ class NeighborGraph:
         shared = self.adjacency
         return csr_array((np.sqrt(shared.data), shared.indices, shared.indptr), shared.shape)
 
-    def coarsened(self, groups: Ints) -> "NeighborGraph":
-        """Returns the graph with a node for each group, as `tree.groups(count)` numbers them.
+    def coarsened(self, parts: Ints) -> "NeighborGraph":
+        """Returns the graph with a node for each part, as `tree.clusters(count)` numbers them.
 
-        Masses add up, and so do the weights between two groups. Those within a group are dropped.
+        Masses add up, and so do the weights between two parts. Those within a part are dropped.
         """
         return replace(
             self,
-            adjacency=cuts_between(self.adjacency, groups),
-            masses=np.bincount(groups, self.masses).astype(int),
-            nodes=groups[self.nodes],
+            adjacency=cuts_between(self.adjacency, parts),
+            masses=np.bincount(parts, self.masses).astype(int),
+            nodes=parts[self.nodes],
             gaps=None,
         )
 

@@ -64,12 +64,12 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> MergeTree:
 
             stays = ~is_component
             stays[guests] = False
-            groups = np.where(stays, np.cumsum(stays) - 1, OUTLIER)
-            groups[guests] = groups[hosts]
+            parts = np.where(stays, np.cumsum(stays) - 1, OUTLIER)
+            parts[guests] = parts[hosts]
             clusters = clusters[stays]
-            volumes = np.bincount(groups + 1, volumes)[1:].astype(float)
-            contracted = rows.contracted(groups, spare)
-            is_first_round = len(groups) == n
+            volumes = np.bincount(parts + 1, volumes)[1:].astype(float)
+            contracted = rows.contracted(parts, spare)
+            is_first_round = len(parts) == n
             spare = None if is_first_round else rows
             rows = contracted
             report(n - len(clusters))
@@ -79,7 +79,8 @@ def merge_tree(graph: csr_array, volumes: Floats | None = None) -> MergeTree:
     children[made - n :, 0] = np.append(last[0], np.arange(made, 2 * n - 1))[:-1]
     children[made - n :, 1] = last[1:]
     linkages[made:] = 0
-    return _sorted_tree(children, linkages[n:])
+    tree, _ = sorted_tree(children, linkages[n:])
+    return tree
 
 
 def attached(graph: csr_array, parts: Ints) -> Ints:
@@ -90,27 +91,30 @@ def attached(graph: csr_array, parts: Ints) -> Ints:
     """
     k = int(parts.max()) + 1
     free = np.flatnonzero(parts == OUTLIER)
-    groups = parts.copy()
-    groups[free] = k + np.arange(len(free))
+    labels = parts.copy()
+    labels[free] = k + np.arange(len(free))
     rows = graph[free]  # the parts get empty rows, and so stay where they are
     size = k + len(free)
-    graph = csr_array((rows.data, groups[rows.indices], np.pad(rows.indptr, (k, 0))), (size, size))
+    graph = csr_array((rows.data, labels[rows.indices], np.pad(rows.indptr, (k, 0))), (size, size))
     graph = cuts_between(graph, np.arange(size))
     while graph.nnz:
         best, _ = strongest(graph, np.ones(graph.shape[0]))
         _, merged = followed(best)
-        groups = merged[groups]
+        labels = merged[labels]
         graph = cuts_between(graph, merged)
         graph = edges_where(graph, at_rows(graph, np.arange(graph.shape[0]) >= k))
-    return np.where(groups < k, groups, OUTLIER)
+    return np.where(labels < k, labels, OUTLIER)
 
 
-def _sorted_tree(children: Ints, linkages: Floats) -> MergeTree:
-    """Returns the tree of merges that follow their children, and are no stronger than those."""
+def sorted_tree(children: Ints, linkages: Floats) -> tuple[MergeTree, Ints]:
+    """Returns the tree of some merges with the strongest first, and their order in it.
+
+    Each merge must follow those that made its children, and be no stronger than they are.
+    """
     n = len(children) + 1
     order = np.argsort(-linkages, kind="stable")
     numbers = np.append(np.arange(n), put_back(np.arange(n, 2 * n - 1), order))
-    return MergeTree(numbers[children[order]], linkages[order])
+    return MergeTree(numbers[children[order]], linkages[order]), order
 
 
 def _guests(best: Ints, strengths: Floats, volumes: Floats) -> Ints:

@@ -1,4 +1,4 @@
-"""The merge tree: a binary tree whose leaves are the nodes of a graph, and the ways to cut it."""
+"""The merge tree: a binary tree whose leaves are the nodes of a graph, and the ways to split it."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled.jit import inner, jit
 from ..core.arrays import Bools, Floats, Ints
 
-#: The group of a node that has none yet.
+#: The cluster of a node that has none yet.
 OUTLIER = -1
 #: The ways to combine two values. Compiled code takes the position of one in this list.
 _COMBINATIONS: list[np.ufunc] = [np.add, np.minimum, np.maximum]
@@ -58,7 +58,7 @@ class MergeTree(NamedTuple):
         """Returns each cluster's value, combined with the values of all the clusters above it."""
         return self._passed(combine, values, upwards=False)
 
-    def groups(self, count: int) -> Ints:
+    def clusters(self, count: int) -> Ints:
         """Returns each node's cluster among `count`, by undoing the last `count - 1` merges."""
         return self.parts(np.arange(self.n - 1) >= self.n - count)
 
@@ -85,7 +85,7 @@ class MergeTree(NamedTuple):
         return values
 
 
-def cut(tree: MergeTree, scores: Floats, k: int) -> Ints:
+def split(tree: MergeTree, scores: Floats, k: int) -> Ints:
     """Returns the k clusters that the k - 1 merges of highest score join. Other nodes are OUTLIER.
 
     Of equal scores the later merge counts as the higher.

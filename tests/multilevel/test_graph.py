@@ -56,7 +56,7 @@ def test_a_kernel_graph_builds_its_graph_and_tree_once():
 def test_coarsening_adds_up_weights_and_masses():
     X = np.random.default_rng(0).normal(size=(100, 12))
     graph = neighbor_graph_of(kg.KernelGraph(np.vstack([X, X[:7]])))
-    groups = graph.tree.groups(9)
+    groups = graph.tree.clusters(9)
     coarse = graph.coarsened(groups)
     members = np.eye(9)[groups]
     between = members.T @ graph.adjacency.toarray() @ members * (1 - np.eye(9))

@@ -1,4 +1,4 @@
-"""The merge tree, against a dense greedy merging, and its cut."""
+"""The merge tree, against a dense greedy merging, and its splits."""
 
 import networkx as nx
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from nx_kernelgraph.multilevel import contraction, merging
 from nx_kernelgraph.multilevel.contraction import SparseRows
 from nx_kernelgraph.multilevel.merging import attached, merge_tree
-from nx_kernelgraph.multilevel.tree import OUTLIER, cut
+from nx_kernelgraph.multilevel.tree import OUTLIER, split
 
 
 def matrix_of(G):
@@ -79,7 +79,7 @@ def test_the_work_is_about_linear_and_every_k_is_met(shape, monkeypatch):
     assert is_valid_linkage(np.column_stack([tree.children, sizes, sizes]))
     assert (np.diff(tree.linkages) <= 0).all()
     for k in (1, 2, 7, tree.n):
-        parts = cut(tree, lesser_sides(tree), k)
+        parts = split(tree, lesser_sides(tree), k)
         assert set(parts) - {OUTLIER} == set(range(k))
 
 
@@ -96,7 +96,7 @@ def test_a_far_group_of_little_mass_takes_no_cluster_from_two_large_ones():
     graph = matrix_of(G)
     tree = merge_tree(graph)
     assert {60, 61, 62} in [members_of(tree)[child] for child in tree.children[-1]]
-    parts = cut(tree, lesser_sides(tree), 2)
+    parts = split(tree, lesser_sides(tree), 2)
     assert (parts[60:] == OUTLIER).all()
     parts = attached(graph, parts)
     assert set(np.flatnonzero(parts == parts[0])) == {*range(30), 60, 61, 62}

@@ -19,7 +19,7 @@ from .dendrogram import Dendrogram
 
 #: The power of a merge's lesser size in its score. Above 1 it leans to clusters of even size.
 _EVENNESS = 1.25
-#: Less flow than this share of one node's is a gap, and a wider gap makes a cluster no more real.
+#: Less flow than this share of one node's is as good as none, and makes a cluster no more real.
 _LEAST_FLOW = 0.02
 #: The arrays of this many nodes stay in the cache.
 _NODES_A_TALLY = 2**15
@@ -29,7 +29,7 @@ def score(a: Floats, b: Floats, flows: Floats | float) -> Floats:
     """Returns √(a·b) · min(a, b)^1.25 / flow: how far clusters of sizes a and b stand out.
 
     The lesser size over the flow is the time for which a walk stays in that cluster. The other
-    factors favour large clusters. Without them tight little groups would take all the clusters,
+    factors favour large clusters. Without them tight little sets would take all the clusters,
     and one giant would have the rest.
     """
     return _score(a * b, a**_EVENNESS, b**_EVENNESS, flows)
@@ -146,7 +146,8 @@ def _merge_all(
         least = np.inf
         for row in range(k):
             if flows[a, row] > 0:
-                found = _score(sizes[a] * sizes[row], powers[a], powers[row], flows[a, row])
+                product = sizes[a] * sizes[row]
+                found = float(_score(product, powers[a], powers[row], flows[a, row]))
                 if found < least:
                     least = found
                     b = row

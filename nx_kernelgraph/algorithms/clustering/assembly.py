@@ -26,6 +26,10 @@ from .dendrogram import Dendrogram
 from .levels import MOST_LEVELS, Clusters, count_at, height_at, lasting_clusters_last, standing_out
 from .refinement import MOST_REGIONS, Dendrograms, merged_dendrogram, refine, sizes_of
 
+#: The merges of pieces have evenly spaced heights between these multiples of the highest merge
+#: within a piece. That sets them apart in a plot, and decides no cluster.
+_HEIGHTS_OF_GAPS = 2, 4
+
 
 class Trees(NamedTuple):
     """The merge tree, the refined tree, and the levels of the latter with the best first."""
@@ -54,38 +58,40 @@ def trees_of(
         return Trees(*_of_rows(leaf, leaf, graph), [1])
     labels = np.zeros(len(graph), int) if graph.gaps is None else graph.gaps.pieces
     pieces = _pieces(graph, labels, oracle, rng)
-    # A cut is a height here. The first of the list will be the default level.
-    cuts = []
+    # The levels go by their thresholds here. The first of the list will be the default level.
+    thresholds = []
     clustered = [piece.drafts for piece in pieces if piece.drafts]
     if clustered:
         total_size = float(sizes_of(graph).sum())
-        cuts = standing_out(clustered, total_size, may_stay_whole=bool(labels.any()))
+        thresholds = standing_out(clustered, total_size, may_stay_whole=bool(labels.any()))
 
     merged = Dendrogram.side_by_side([(piece.nodes, piece.merged) for piece in pieces])
     # One cloud is split only after the default level.
-    ceiling = cuts[0] if cuts else np.inf
+    ceiling = thresholds[0] if thresholds else np.inf
     refined = Dendrogram.side_by_side(
         [(p.nodes, p.refined if p.drafts else p.refined.below(ceiling)) for p in pieces]
     )
-    if cuts:
-        counts = [count_at(refined, cut) for cut in cuts]
-        refined = lasting_clusters_last(refined, cuts[0])
-        cuts = [height_at(refined, count) for count in counts]
+    if thresholds:
+        counts = [count_at(refined, threshold) for threshold in thresholds]
+        refined = lasting_clusters_last(refined, thresholds[0])
+        thresholds = [height_at(refined, count) for count in counts]
     if graph.gaps is not None and labels.any():
         highest = max(float(merged.heights.max()), float(refined.heights.max()), 1.0)
-        top, gap_cuts = _across_gaps(graph, graph.gaps, highest)
+        top, at_gaps = _across_gaps(graph, graph.gaps, highest)
         merged = top.expanded(labels, merged)
         refined = top.expanded(labels, refined)
         # The default level must part all the pieces, so it lies no higher than the finest gap.
-        cuts = [min(cut, gap_cuts[0]) for cut in cuts[:1]] + gap_cuts + cuts[1:]
+        default = [min(thresholds[0], at_gaps[0])] if thresholds else []
+        thresholds = default + at_gaps + thresholds[1:]
     if _is_mostly_repeated(graph):
         # The nodes are a level too. If they form one cloud, they are all that there is to find.
-        cuts.insert(1, 0.0)
+        thresholds.insert(1, 0.0)
     if min_size > 1:
         refined, lowest = _without_small_clusters(refined, graph, min_size)
-        cuts = [max(cut, lowest) for cut in cuts]
+        thresholds = [max(threshold, lowest) for threshold in thresholds]
 
-    levels = list(dict.fromkeys(count_at(refined, cut) for cut in cuts))[:MOST_LEVELS]
+    counts = [count_at(refined, threshold) for threshold in thresholds]
+    levels = list(dict.fromkeys(counts))[:MOST_LEVELS]
     return Trees(*_of_rows(merged, refined, graph), levels or [1])
 
 
@@ -105,9 +111,8 @@ def _pieces(
         # The dense matrices of all the pieces are together as large as those of a single one.
         most_regions = max(2, int(MOST_REGIONS * np.sqrt(len(nodes) / len(graph))))
         found = refine(subgraph, most_regions, rng)
-        drafts = _without_chance_levels(
-            found, subgraph, geometry.among(nodes) if geometry else None
-        )
+        of_piece = None if geometry is None else geometry.among(nodes)
+        drafts = _without_chance_levels(found, subgraph, of_piece)
         pieces.append(_Piece(nodes, found.merged, found.refined, drafts))
     if graph.gaps is not None and is_small.any():
         spanning = graph.gaps.spanning.between(graph.nodes_of_points)
@@ -149,7 +154,7 @@ def _without_chance_levels(
 
 
 def _across_gaps(graph: NeighborGraph, gaps: Gaps, floor: float) -> tuple[Dendrogram, list[float]]:
-    """Returns the dendrogram of the pieces, above `floor`, and its cuts at gaps, the finest first.
+    """Returns the dendrogram of the pieces, above `floor`, and its gaps' thresholds, lowest first.
 
     This is Kruskal's algorithm on the spanning tree. A separated set is completed before the set
     around it. Within one, an edge costs its length times the lesser mass that it joins, so that a
@@ -187,7 +192,7 @@ def _across_gaps(graph: NeighborGraph, gaps: Gaps, floor: float) -> tuple[Dendro
             children.append((a, b))
             merge_steps.append(step)
 
-    heights = floor * np.linspace(2, GAP + 1, count - 1)
+    heights = floor * np.linspace(*_HEIGHTS_OF_GAPS, count - 1)
     follows_gap = np.append(True, np.array(merge_steps[1:]) > GAP * np.array(merge_steps[:-1]))
     tree = MergeTree(np.array(children), np.zeros(count - 1))
     return Dendrogram.of_tree(tree, heights), heights[follows_gap].tolist()

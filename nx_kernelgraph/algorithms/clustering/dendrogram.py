@@ -11,7 +11,7 @@ from ...core.arrays import Bools, Floats, Ints, put_back
 from ...multilevel.spanning import SpanningTree
 from ...multilevel.tree import MergeTree
 
-#: SciPy's `dendrogram` calls itself for each level of a tree, and Python allows 1,000 nested calls.
+#: SciPy's `dendrogram` calls itself for each child, and Python allows only 1,000 nested calls.
 _MOST_DEPTH = 500
 
 

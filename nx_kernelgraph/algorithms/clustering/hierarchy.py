@@ -32,7 +32,7 @@ class Hierarchy:
         SciPy's linkage matrix, for `dendrogram` and `fcluster`, over the rows of ``list(G)``. A
         height is log(1 + how far the merge's two sides stand out), and 0 between equal points.
         This is the tree of merges, which keeps heavy edges low. `clusters` refines it, by moving
-        nodes and small groups, so its clusters differ from `fcluster`'s, and are better.
+        nodes and small sets, so its clusters differ from `fcluster`'s, and are better.
         Each access gives a new array.
     """
 
@@ -132,7 +132,7 @@ def hierarchy(G: GraphLike, *, min_cluster_size: int | None = None, seed: Seed =
 
     Notes
     -----
-    Wide gaps between points are cut first. Between them, merging by the linkage of Paris [1]_
+    The points are first parted at wide gaps. Between them, merging by the linkage of Paris [1]_
     gathers the nodes into small regions. Short random walks then tell how to merge the regions, and
     move the nodes on their borders. The default level is the one whose clusters last longest, and
     one cloud is left whole. Time and memory are about linear in the edges that are read: those to

@@ -1,8 +1,11 @@
-"""Which cuts of a dendrogram stand out: those whose clusters last over a wide range of heights.
+"""Which levels of a dendrogram stand out: those whose clusters last over a wide range of heights.
+
+A *level* is the partition that is left once the highest merges are undone. It goes by its number
+of clusters, or by its *threshold*, the least height that is undone.
 
 A cluster is made at the height of its last merge, and ends at that of the next. Its *lifetime* is
 the logarithm of their ratio. Even in one cloud the heights grow with the sizes, so only what
-exceeds the usual lifetime is evidence. The *merit* of a cut is
+exceeds the usual lifetime is evidence. The *merit* of a level is
 
     Σ p · (1 - p) · (lifetime - 1/√size - usual lifetime), over its clusters,
 
@@ -25,7 +28,7 @@ from .dendrogram import Dendrogram
 MOST_LEVELS = 10
 #: Levels differ by at least this factor, or they would be nearly the same clusters.
 _SPACING = 1.3
-#: A cluster with this lifetime is beyond doubt, and gains no more from a longer one. Of two cuts
+#: A cluster with this lifetime is beyond doubt, and gains no more from a longer one. Of two levels
 #: with only such clusters the finer then wins, as it says more.
 _BEYOND_DOUBT = np.log(13)
 #: A whole piece ends at a gap, which outranks any weight. So its lifetime counts as longer than
@@ -120,10 +123,10 @@ class Clusters(NamedTuple):
 def standing_out(
     pieces: list[list[Clusters]], total_size: float, may_stay_whole: bool
 ) -> list[float]:
-    """Returns the cuts through the dendrograms of several pieces that stand out, the best first.
+    """Returns the thresholds of the levels that stand out in several pieces, the best first.
 
-    Each piece comes with the drafts of its dendrogram, and the cuts are through the last draft.
-    A cut is the least height that it undoes, and infinity is the one that undoes nothing.
+    Each piece comes with the drafts of its dendrogram, and the thresholds are heights of the last
+    draft. Infinity is the one that undoes nothing.
     """
     heights = np.concatenate([[np.inf], *(drafts[-1].heights for drafts in pieces)])
     gains = np.concatenate([[0], *(_mean_gains(drafts, total_size) for drafts in pieces)])
@@ -133,12 +136,12 @@ def standing_out(
     counts = len(pieces) + np.arange(len(heights))
     if not may_stay_whole:
         merits[0] = -np.inf
-    cuts: list[float] = []
-    while len(cuts) < MOST_LEVELS and merits.max() > -np.inf:
+    thresholds: list[float] = []
+    while len(thresholds) < MOST_LEVELS and merits.max() > -np.inf:
         best = merits.argmax()
-        cuts.append(float(heights[best]))
+        thresholds.append(float(heights[best]))
         merits[np.abs(np.log(counts / counts[best])) <= np.log(_SPACING)] = -np.inf
-    return cuts
+    return thresholds
 
 
 def _mean_gains(drafts: list[Clusters], total_size: float) -> Floats:
@@ -168,8 +171,8 @@ def _with_afterlives(lifetimes: Floats, parents: Ints, sizes: Floats) -> Floats:
     return lifetimes
 
 
-def lasting_clusters_last(dendrogram: Dendrogram, cut: float) -> Dendrogram:
-    """Returns the dendrogram with lower heights in those clusters of a cut that are beyond doubt.
+def lasting_clusters_last(dendrogram: Dendrogram, threshold: float) -> Dendrogram:
+    """Returns the dendrogram with lower heights in the clusters of a level that are beyond doubt.
 
     A score favours large clusters, so a large cloud would be halved before two small clusters that
     touch are parted. Its long lifetime shows that it is one cloud. So its heights are divided by
@@ -177,7 +180,7 @@ def lasting_clusters_last(dendrogram: Dendrogram, cut: float) -> Dendrogram:
     A height of 0 lies between two pieces.
     """
     heights = dendrogram.heights
-    is_border = (heights >= cut) | (heights == 0)
+    is_border = (heights >= threshold) | (heights == 0)
     borders = np.flatnonzero(is_border)
     border_heights = np.where(heights[borders] > 0, heights[borders], np.inf)
     ends = np.minimum(np.append(np.inf, border_heights), np.append(border_heights, np.inf))
@@ -191,7 +194,7 @@ def lasting_clusters_last(dendrogram: Dendrogram, cut: float) -> Dendrogram:
 
 
 def height_at(dendrogram: Dendrogram, count: int) -> float:
-    """Returns the cut that leaves this many clusters: the inverse of `count_at`."""
+    """Returns the threshold that leaves this many clusters: the inverse of `count_at`."""
     return float(np.partition(dendrogram.heights, 1 - count)[1 - count]) if count > 1 else np.inf
 
 

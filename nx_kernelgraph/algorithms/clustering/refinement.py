@@ -1,4 +1,4 @@
-"""A dendrogram of one graph, whose every cut is a good clustering.
+"""A dendrogram of one graph, whose every level is a good clustering.
 
 The borders in a merge tree follow the noise of single edges. So the tree only supplies *regions*,
 small sets of nodes that belong together. Random walks then tell how to merge the regions, and to
@@ -14,7 +14,7 @@ from ...core.threads import run
 from ...core.tolerances import ROUNDING
 from ...multilevel.graph import NeighborGraph
 from ...multilevel.merging import attached
-from ...multilevel.tree import OUTLIER, MergeTree, cut
+from ...multilevel.tree import OUTLIER, MergeTree, split
 from ...multilevel.walks import draw_steps, walk
 from ...multilevel.weights import REACH
 from .agglomeration import agglomerate, flows_between, score, scores_in
@@ -95,13 +95,13 @@ class _Regions(NamedTuple):
         births = score(sizes / 2, sizes / 2, flows.diagonal() / 3)
         return cls(labels, sizes, agglomerate(flows, sizes), births)
 
-    def hosts(self, steps: Ints, lengths: range, rng: np.random.Generator) -> Ints:
-        """Returns each node's *host*, which is itself or a neighbour.
+    def guides(self, steps: Ints, lengths: range, rng: np.random.Generator) -> Ints:
+        """Returns each node's *guide*, which is itself or a neighbour.
 
-        A node moves by taking its host's region, and stands beside the host within that region.
+        A node moves by taking its guide's region, and stands beside the guide within that region.
         """
         ends = walk(steps, self.labels, lengths, rng)
-        return _hosts(_agreements(self.top, self.sizes), self.labels, steps[:_CANDIDATES], ends)
+        return _guides(_agreements(self.top, self.sizes), self.labels, steps[:_CANDIDATES], ends)
 
     def clusters(self, dependent: int) -> Clusters:
         """Returns the clusters of `top`, which must have at least two leaves."""
@@ -115,7 +115,7 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
     sizes = sizes_of(graph)
     scores = scores_in(graph.tree, sizes, graph.volumes)
     region_count = min(n, most_regions)
-    labels = attached(graph.adjacency, cut(graph.tree, scores, region_count))
+    labels = attached(graph.adjacency, split(graph.tree, scores, region_count))
     labels[labels == OUTLIER] = np.bincount(labels[labels != OUTLIER]).argmax()
 
     # A first dendrogram tells how large the clusters are, and so how far the walks may go.
@@ -127,7 +127,7 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
     lengths = _lengths_within(cluster_size)
 
     # Moving the nodes makes cleaner regions, which are merged anew. Small clusters would blur.
-    hosts: Ints = np.arange(n)
+    guides: Ints = np.arange(n)
     drafts = []
     dependent = 1
     is_worth_it = n <= _MOST_NODES_MERGED_TWICE and cluster_size > REACH * (graph.n_neighbors or 0)
@@ -138,17 +138,17 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
             wide_steps = draw_steps(graph.evened(), graph.masses, rng)
             # Neighbours move together, which makes any small set of them look like a cluster.
             dependent = graph.n_neighbors
-        hosts = regions.hosts(wide_steps, lengths, rng)
-        _, labels = np.unique(labels[hosts], return_inverse=True)
+        guides = regions.guides(wide_steps, lengths, rng)
+        _, labels = np.unique(labels[guides], return_inverse=True)
         regions = _Regions.merged(labels, sizes, graph, wide_steps, rng)
         drafts.append(first_draft)
         if labels.any():  # one region may have taken all the nodes
             drafts.append(regions.clusters(dependent))
 
     # The last move only settles the borders, where the nearest neighbours know best.
-    last_hosts = regions.hosts(steps, lengths, rng)
-    hosts = hosts[last_hosts]
-    labels = labels[last_hosts]
+    last_guides = regions.guides(steps, lengths, rng)
+    guides = guides[last_guides]
+    labels = labels[last_guides]
 
     # Within a region the merge tree serves. Its merges there lie below all those between regions.
     ranked = np.sort(scores)
@@ -156,7 +156,7 @@ def refine(graph: NeighborGraph, most_regions: int, rng: np.random.Generator) ->
     within = Dendrogram.of_tree(graph.tree, np.minimum(scores, ceiling))
     top = regions.top
     lifted = np.maximum(top.heights, ceiling) + ROUNDING * (top.heights + ceiling)  # with no ties
-    order, heights = Dendrogram(top.order, lifted).expanded(labels, within, beside=hosts)
+    order, heights = Dendrogram(top.order, lifted).expanded(labels, within, beside=guides)
     refined = Dendrogram(order, np.maximum(heights, ranked[0]))  # only copies merge at height 0
     drafts.append(Clusters.of(refined, sizes, regions.births[labels], n, region_count, dependent))
     return Dendrograms(merged_dendrogram(graph.tree, scores), refined, drafts, patches)
@@ -200,7 +200,7 @@ def _agreements(top: Dendrogram, sizes: Floats) -> Floats:
     return agreements
 
 
-def _hosts(agreements: Floats, regions: Ints, neighbors: Ints, ends: Ints) -> Ints:
+def _guides(agreements: Floats, regions: Ints, neighbors: Ints, ends: Ints) -> Ints:
     """Returns for each node the one whose region agrees best with the regions where its walks end.
 
     That is the node itself, or one of its `neighbors`.

@@ -49,8 +49,8 @@ def _merged_in_bulk(graph: csr_array, resolution: float, fewest: int, most: int)
     left_by_gains = tree.n - int(np.count_nonzero(tree.linkages > resolution))
     count = max(min(left_by_gains, most), fewest)
     if count > _GROUPS:
-        return tree.groups(count)
-    groups = tree.groups(min(_GROUPS, tree.n))
+        return tree.clusters(count)
+    groups = tree.clusters(min(_GROUPS, tree.n))
     cuts = cuts_between(graph, groups).toarray()
     volumes = np.bincount(groups, graph.sum(axis=1))
     return _merged(cuts, volumes, resolution, fewest, most)[groups]

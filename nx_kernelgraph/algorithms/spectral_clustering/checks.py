@@ -11,7 +11,7 @@ from ...multilevel.tree import OUTLIER
 from ...oracles.protocol import Oracle
 from .outline import LIGHT, least_cluster_size
 
-# So many pairs meet any group that holds over a thousandth of the nodes, nearly always.
+# So many pairs meet any set that holds over a thousandth of the nodes, nearly always.
 _SAMPLED_PAIRS = 2000
 # Weights within this factor of each other differ by less than the noise of any sample of edges.
 _ABOUT_EQUAL = 0.99

@@ -76,7 +76,7 @@ def spectral_clustering(
     Notes
     -----
     A merge tree first shows the outliers, and the cuts of negligible weight. If such cuts part k
-    sets, they are the clusters; of more, the nearest are merged. A group of fewer than
+    sets, they are the clusters; of more, the nearest are merged. A set of fewer than
     max(10, √(n/10)) nodes, and under a tenth of n/k, takes no eigenvector, and joins the cluster to
     which it is tied. k-means starts from the tree's clusters, and for a small k from random centres
     too.

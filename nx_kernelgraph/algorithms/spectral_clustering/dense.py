@@ -6,8 +6,9 @@ Here a merge only adds two rows of a dense matrix, and its cut is known on the w
 
 import numpy as np
 
-from ...core.arrays import Floats, put_back
+from ...core.arrays import Floats
 from ...core.tolerances import SMALLEST
+from ...multilevel.merging import sorted_tree
 from ...multilevel.tree import MergeTree
 
 
@@ -41,7 +42,7 @@ def dense_merge_tree(weights: Floats, volumes: Floats) -> tuple[MergeTree, Float
     heaviest, *others = sorted(components, key=clusters.inverse_volumes.__getitem__)
     for component in others:
         clusters.merge(heaviest, component, 0.0)
-    return clusters.sorted_tree()
+    return clusters.tree_and_cuts()
 
 
 class _Clusters:
@@ -87,11 +88,8 @@ class _Clusters:
         self._leaders[self._leaders == guest] = host
         inverses[host] = 1 / (1 / inverses[host] + 1 / inverses[guest])
 
-    def sorted_tree(self) -> tuple[MergeTree, Floats]:
+    def tree_and_cuts(self) -> tuple[MergeTree, Floats]:
         """Returns the tree, and the cuts, with the strongest merge first."""
         n = len(self._leaders)
-        linkages = np.array(self._linkages[n:])
-        order = np.argsort(-linkages, kind="stable")
-        numbers = np.append(np.arange(n), put_back(np.arange(n, 2 * n - 1), order))
-        children = numbers[np.array(self._children)[order]]
-        return MergeTree(children, linkages[order]), np.array(self._cuts)[order]
+        tree, order = sorted_tree(np.array(self._children), np.array(self._linkages[n:]))
+        return tree, np.array(self._cuts)[order]

@@ -27,7 +27,7 @@ from ...linalg.embedding import is_small_and_dense
 from ...linalg.sparse import at_rows, by_strips
 from ...multilevel.graph import NeighborGraph
 from ...multilevel.merging import merge_tree
-from ...multilevel.tree import OUTLIER, MergeTree, cut, roots
+from ...multilevel.tree import OUTLIER, MergeTree, roots, split
 from .dense import dense_merge_tree
 from .regions import regions_of
 
@@ -114,7 +114,7 @@ class Outline:
         if self._highest_score == 0:
             return self._tree.parts(self._scores == 0)[self._leaves]
         priorities = 1 / (self._scores + SMALLEST)
-        return cut(self._tree, priorities, min(self.k, self._tree.n))[self._leaves]
+        return split(self._tree, priorities, min(self.k, self._tree.n))[self._leaves]
 
     def pieces(self) -> Ints:
         """Returns each node's *piece*, a largest set with no weak cut in it, or OUTLIER."""

@@ -144,7 +144,7 @@ def test_a_cloud_that_lasted_long_is_halved_after_a_smaller_cluster_that_did_not
     # Three clusters, which last from 100 to 10,000, from 60 to 3,000 and from 2,000 to 3,000.
     heights = np.array([10, 100, 10, 10_000, 60, 3000, 2000, 300, 1.0])
     before = Dendrogram(np.arange(10), heights)
-    after = lasting_clusters_last(before, cut=3000)
+    after = lasting_clusters_last(before, threshold=3000)
     assert np.array_equal(after.runs(3), before.runs(3))
     assert after.heights[1] == pytest.approx(100 / (100 / 13))
     assert after.heights[4] == pytest.approx(60 / (50 / 13))
