@@ -29,6 +29,9 @@ _THIN_WIDTH = 10
 _SCAN_ROWS = 256
 _SCAN_COLUMNS = 1024
 
+#: The two ends and the cost of some edges, as `Forest.offer` takes them.
+_Offers = tuple[Ints, Ints, Costs]
+
 
 def spanning_edges(
     matrix: KernelMatrix, neighborhoods: Neighborhoods, joined: Ints | None = None
@@ -94,25 +97,38 @@ def _search_for(
 
 
 def _offer_by_scan(forest: Forest, is_unsure: Bools) -> None:
-    """Reads every edge of the unsure points, and offers the best that leaves each one."""
+    """Reads the edges that leave the unsure points' components, and offers the best of each point.
+
+    An edge serves both its ends. So the unsure points take their turns component by component, and
+    do not read those whose turn has come.
+    """
+    unsure = np.flatnonzero(is_unsure)
+    unsure = unsure[np.argsort(forest.components[unsure], kind="stable")]
+    owners = forest.components[unsure]
+    in_turn = np.append(unsure, np.flatnonzero(~is_unsure))
+    for span in spans(len(unsure), _SCAN_ROWS):
+        later = in_turn[np.searchsorted(owners, owners[span.start], "right") :]
+        strips = [later[strip] for strip in spans(len(later), _SCAN_COLUMNS)]
+        work = partial(_better_edges, forest, unsure[span])
+        for from_rows, from_columns in run(work, strips, "scanning", blas=True):
+            forest.offer(*from_rows)
+            forest.offer(*from_columns)
+
+
+def _better_edges(forest: Forest, us: Ints, vs: Ints) -> tuple[_Offers, _Offers]:
+    """Returns the best edges from `us` to `vs`, and back, that beat those of their components."""
     matrix = forest.matrix
     components = forest.components
+    distances = crossed(
+        matrix.points[us], matrix.points[vs], matrix.kernel.metric, matrix.bandwidth
+    )
+    forest.count_distances(distances.size)
+    costs = forest.costs_of_edges(distances, us[:, None], vs)
+    costs[components[us, None] == components[vs]] = np.inf
 
-    def best_in_tile(unit: tuple[Ints, slice]) -> tuple[Costs, Ints]:
-        us, strip = unit
-        vs = np.arange(strip.start, strip.stop)
-        metric = matrix.kernel.metric
-        distances = crossed(matrix.points[us], matrix.points[strip], metric, matrix.bandwidth)
-        forest.count_distances(distances.size)
-        costs = forest.costs_of_edges(distances, us[:, None], vs)
-        costs[components[us, None] == components[vs]] = np.inf
-        return costs.min(axis=1), vs[costs.argmin(axis=1)]
+    def offers(sources: Ints, targets: Ints, by_source: Costs) -> _Offers:
+        least = by_source.min(axis=1)
+        better = np.flatnonzero(least < forest.best[components[sources]])
+        return sources[better], targets[by_source[better].argmin(axis=1)], least[better]
 
-    unsure = np.flatnonzero(is_unsure)
-    for span in spans(len(unsure), _SCAN_ROWS):
-        us = unsure[span]
-        units = [(us, strip) for strip in spans(len(matrix), _SCAN_COLUMNS)]
-        found = run(best_in_tile, units, "scanning", blas=True)
-        costs, ends = map(np.array, zip(*found, strict=True))
-        best = costs.argmin(axis=0), np.arange(len(us))
-        forest.offer(us, ends[best], costs[best])
+    return offers(us, vs, costs), offers(vs, us, costs.T)
