@@ -23,6 +23,8 @@ _EVENNESS = 1.25
 _LEAST_FLOW = 0.02
 #: The arrays of this many nodes stay in the cache.
 _NODES_A_TALLY = 2**15
+#: In a star each merge raises every bound. So many then take 0.1 s, which keeps Ctrl-C prompt.
+_MERGES_A_CALL = 100
 
 
 def score(a: Floats, b: Floats, flows: Floats | float) -> Floats:
@@ -106,7 +108,11 @@ def agglomerate(flows: Floats, sizes: Floats) -> Dendrogram:
     children = np.empty((k - 1, 2), np.intp)
     scores = np.empty(k - 1)
     bounds = np.zeros(k)
-    _merge_all(flows, sizes.copy(), sizes**_EVENNESS, bounds, np.arange(k), children, scores)
+    sizes = sizes.copy()
+    powers = sizes**_EVENNESS
+    clusters = np.arange(k)
+    for span in spans(k - 1, _MERGES_A_CALL):
+        _merge(span.start, span.stop, flows, sizes, powers, bounds, clusters, children, scores)
     heights = accumulate(scores.tolist(), _next_height, initial=0.0)
     tree = MergeTree(children, np.zeros(k - 1))
     return Dendrogram.of_tree(tree, np.array(list(heights))[1:])
@@ -118,7 +124,9 @@ def _next_height(height: float, merge_score: float) -> float:
 
 
 @jit
-def _merge_all(
+def _merge(
+    first: int,
+    last: int,
     flows: Floats,
     sizes: Floats,
     powers: Floats,
@@ -127,15 +135,15 @@ def _merge_all(
     children: Ints,
     scores: Floats,
 ) -> None:
-    """Fills `children` and `scores` with the merges, in their order.
+    """Fills `children` and `scores` for the merges from `first` up to `last`.
 
     A merged cluster takes the row of its first side in every array, and `clusters` has each row's
     number in the tree. Every pair's score is at least the bound of one of its rows. So the row with
     the least bound is read next: its best pair meets that bound and merges, or else raises it.
     """
     k = len(sizes)
-    merge = 0
-    while merge < k - 1:
+    merge = first
+    while merge < last:
         a = 0
         bound = np.inf
         for row in range(k):
