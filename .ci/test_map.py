@@ -80,16 +80,24 @@ def point_at(page, x, y):
     page.mouse.move(*page.evaluate(script, [x, y]), steps=2)
 
 
+def dots_in_view(source):
+    """Returns an expression for their number."""
+    return f"""(({{x, y}}, {{x_range, y_range}}) => x.filter((_, i) =>
+        x[i] > x_range.start && x[i] < x_range.end && y[i] > y_range.start && y[i] < y_range.end
+    ).length)(({MODEL})('{source}').data, ({MODEL})('map'))"""
+
+
 def wait_for_names(page, condition):
     page.wait_for_function(f"({MODEL})('written').data.name.length {condition}")
 
 
-# Where a browser only imitates a graphics card, WebGL takes seconds to draw 100,000 points.
+# Where a browser only imitates a graphics card, WebGL takes a second to draw 20,000 points.
 @pytest.mark.parametrize(
     ("count", "flags"), [(3200, []), (100_000, ["--disable-3d-apis"])], ids=["webgl", "canvas"]
 )
 def test_the_map_can_be_explored(page, count):
     expect(page.get_by_text(f"{count:,} of {count:,}")).to_be_visible()
+    assert page.evaluate(f"({MODEL})('shown').data.x.length") == min(count, 20_000)
     level = page.get_by_role("combobox")
     level.select_option(label="Level 1: 4 topics")
     wait_for_names(page, "== 4")
@@ -117,6 +125,11 @@ def test_the_map_can_be_explored(page, count):
         page.mouse.wheel(0, -400)
     wait_for_names(page, "<= 4")
     assert any(name.startswith("cheap") for name in names(page))
+
+    # Once few enough dots are in view, all of them are drawn.
+    expect(page.get_by_text(f"{count:,} of {count:,}", exact=True)).to_be_visible()
+    page.wait_for_function(f"{dots_in_view('shown')} == {dots_in_view('everything')}")
+    assert page.evaluate(dots_in_view("shown")) > count / 100
 
     start = f"({MODEL})('map').x_range.start"
     before = page.evaluate(start)

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
 from sklearn.feature_extraction.text import CountVectorizer
 
 WORDS_IN_A_NAME = 3
 # A word that scores less than this share of its topic's best word is more likely chance than help.
 LEAST_SHARE = 0.05
+# So many of a topic's points are enough to show where it is densest.
+MOST_COMPARED = 300
 
 
 class TopicLevel(NamedTuple):
@@ -31,12 +34,16 @@ class TopicLevel(NamedTuple):
         return ", ".join(self.words[topic][:most]) or f"{self.number}.{topic}"
 
     def middles(self, places):
-        """Returns for each topic the place of its point that is nearest to its median."""
+        """Returns for each topic its densest place: the smallest circle there holds a third of it.
+
+        A topic may lie in several islands, and its median in the empty space between them.
+        """
         by_topic = places[np.argsort(self.labels, kind="stable")]
         middles = []
         for own in np.split(by_topic, np.cumsum(self.sizes)[:-1]):
-            offsets = np.abs(own - np.median(own, axis=0)).sum(axis=1)
-            middles.append(own[offsets.argmin()])
+            some = own[:: 1 + len(own) // MOST_COMPARED]
+            radii = np.quantile(cdist(some, some), 1 / 3, axis=1)
+            middles.append(some[radii.argmin()])
         return np.array(middles)
 
 
@@ -81,7 +88,8 @@ def telling_words(holds_word, labels, parents):
 
     Let p be the share of a topic's texts that hold a word, and q that share among its siblings'
     texts. The word scores p·log(p/q), its term in the Kullback-Leibler divergence. Siblings take
-    words in the order of these scores, and each word once, so no two have a word in common.
+    words in the order of these scores, and each word once, so no two have a word in common. A word
+    that only one of the topic's texts holds says little of the others, and so comes last.
     """
     counts = sums_by(labels, holds_word)
     entries = counts.tocoo()
@@ -105,8 +113,9 @@ def telling_words(holds_word, labels, parents):
     np.maximum.at(highest, topics, scores)
     telling = np.flatnonzero(scores > LEAST_SHARE * highest[topics])
 
+    is_single = entries.data == 1
     taken = set()
-    for entry in telling[np.lexsort((words[telling], -scores[telling]))]:
+    for entry in telling[np.lexsort((words[telling], -scores[telling], is_single[telling]))]:
         topic = topics[entry]
         claim = (parents[topic], words[entry])
         if len(best[topic]) < WORDS_IN_A_NAME and claim not in taken:

@@ -35,24 +35,31 @@ def draw(axes, places, levels):
     axes.margins(x=0.12, y=0.02)  # for the names
     axes.figure.draw_without_rendering()
 
-    boxes = []
+    boxes = {}
     write_names(axes, places, coarse, boxes, size=11, weight="bold")
     if any(fine.words):
         write_names(axes, places, fine, boxes, size=8.5)
 
 
 def write_names(axes, places, level, boxes, **font):
-    """Writes the names that overlap none of the boxes, and adds their own boxes to those."""
+    """Writes the names that are new and have room. `boxes` holds the box of each written name.
+
+    A name stands above its topic's middle, or else below it, so that it hides no compact topic.
+    """
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    style = {"ha": "center", "va": "center", "in_layout": False, "path_effects": halo}
+    style = {"ha": "center", "va": "center", "in_layout": False, "path_effects": halo} | font
     middles = level.middles(places)
     for topic in np.argsort(-level.sizes, kind="stable")[:MOST_NAMED]:
-        text = axes.text(*middles[topic], level.name(topic, most=2), **style, **font)
-        box = text.get_window_extent().padded(4)
-        if box.count_overlaps(boxes):
+        name = level.name(topic, most=2)
+        if name in boxes:
+            continue
+        for shift in (0, 0.8), (0, -0.9):
+            text = axes.annotate(name, middles[topic], shift, textcoords="offset fontsize", **style)
+            box = text.get_window_extent().padded(4)
+            if not box.count_overlaps(list(boxes.values())):
+                boxes[name] = box
+                break
             text.remove()
-        else:
-            boxes.append(box)
 
 
 def save_picture(path, places, levels):

@@ -11,6 +11,7 @@ downloads a model of 90 MB.
 """
 
 import argparse
+import math
 import shutil
 import sys
 from importlib.util import find_spec
@@ -66,6 +67,19 @@ def save_files(name, documents, levels, oddness, places):
     return [f"{name}.html", f"{name}.png", f"{name}.csv"]
 
 
+def has_topics(model):
+    return any(labels.any() for labels in model.levels_)
+
+
+def labelings_of(model):
+    """Returns the labels at each level. If no topic stands out, √n groups are the only level."""
+    if has_topics(model):
+        return list(model.levels_)
+    G = model.graph_
+    count = math.isqrt(len(np.unique(G.points, axis=0)))
+    return [kg.community_labels(G, kg.hierarchy(G, seed=0).clusters(count))]
+
+
 def print_summary(documents, levels, model, saved, depth):
     """Prints `depth` levels of the tree and the oddest points. By default it fills one screen."""
     vectors = model.graph_.points
@@ -81,8 +95,8 @@ def print_summary(documents, levels, model, saved, depth):
         "level.topic (size) name > a typical member. For more levels, see --levels.",
         "",
     ]
-    if len(levels[-1].words) == 1:
-        head[1] = "No topic stands out. More texts may help, and the map shows which are alike."
+    if not has_topics(model):
+        head[1] = "No topic stands out, so these are only rough groups. More texts may help."
     oddest = np.argsort(-model.outlier_scores_, kind="stable")[: min(ODDEST, len(vectors) // 2)]
     foot = ["", "The oddest:", *(f"  > {describe(point)}" for point in oddest), ""]
     if depth:
@@ -99,7 +113,7 @@ def print_summary(documents, levels, model, saved, depth):
 def report(documents, vectors, options):
     model = HierarchicalClustering(metric="cosine", random_state=0).fit(vectors)
     places = np.array(list(kg.layout(model.graph_, seed=0).values()))
-    levels = named_levels(list(model.levels_) or [model.labels_], documents.texts)
+    levels = named_levels(labelings_of(model), documents.texts)
     # The files come first, so that they exist even if the output is cut short, as by `head`.
     saved = save_files(options.out, documents, levels, model.outlier_scores_, places)
     print_summary(documents, levels, model, saved, options.levels)

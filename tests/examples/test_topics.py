@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from sklearn.feature_extraction.text import CountVectorizer
 
@@ -86,6 +87,12 @@ def test_two_texts_have_no_topics(run_topics):
     out, rows = run_topics("yes\nno no\n")
     assert "No topic stands out" in out
     assert rows["level 1"].tolist() == [0, 0]
+
+
+def test_noise_gets_rough_groups_and_is_told_so(run_topics):
+    out, rows = run_topics(np.random.default_rng(0).normal(size=(100, 20)))
+    assert "No topic stands out, so these are only rough groups" in out
+    assert rows["level 1"].nunique() == 10
 
 
 def test_vectors_need_no_bokeh(run_topics, monkeypatch):
@@ -227,6 +234,18 @@ def test_siblings_are_named_by_what_tells_them_apart(example):
     assert bottom.words == [["lost"], ["declined"], ["rain"]]
 
 
+def test_a_word_of_one_text_comes_after_shared_words(example):
+    texts = ["aardvark card", "card", "rain", "card rain"] + ["rain"] * 3 + ["card"] * 3
+    (level,) = example("topic_levels").named_levels([np.repeat([0, 1], [2, 8])], texts)
+    assert level.words[0] == ["card", "aardvark"]
+
+
+def test_a_name_stands_on_the_densest_island_of_its_topic(example):
+    places = np.c_[[0, 0.1, 0.2, 0.3, 5, 9, 10, 11, 12], np.zeros(9)]
+    (level,) = example("topic_levels").named_levels([np.zeros(9, int)], None)
+    assert level.middles(places)[0, 0] <= 0.3
+
+
 def test_siblings_with_the_same_words_get_different_names(example):
     labels = np.repeat([0, 1, 2], 5)
     texts = ["card lost"] * 10 + ["rain"] * 5
@@ -285,4 +304,22 @@ def test_a_text_stays_text_in_a_page_that_loads_nothing(example):
     assert not any(part in page for part in ("<script>alert", "<img src=x"))
     assert not re.search(r"<(script|link)\b[^>]*\b(src|href)=", page)
     data = re.search(r'<script type="application/json".*?>(.*?)</script>', page, re.DOTALL)[1]
-    assert json.dumps(documents.texts) in json.dumps(json.loads(html.unescape(data)))
+    decoded = json.dumps(json.loads(html.unescape(data)))
+    assert all(json.dumps(text) in decoded for text in documents.texts)
+
+
+def test_a_lone_point_is_among_the_first_dots_to_be_drawn(example):
+    pytest.importorskip("bokeh")
+    places = np.random.default_rng(0).random((5000, 2))
+    places[4000] = 100
+    order = example("topic_page").drawing_order(places)
+    assert sorted(order) == list(range(5000))
+    assert 4000 in order[:2]
+
+
+def test_a_picture_names_each_topic_once(example):
+    labels = np.repeat([0, 1], 5)
+    levels = example("topic_levels").named_levels([labels], ["rain"] * 5 + ["snow"] * 5)
+    axes = Figure().subplots()
+    example("topic_picture").draw(axes, np.c_[labels, labels], levels)
+    assert [text.get_text() for text in axes.texts] == ["rain", "snow"]
