@@ -196,7 +196,7 @@ def strips_between(graph: csr_array, groups: Ints) -> list[csr_array]:
         strip.data *= strip.indices != at_rows(strip, own_groups)
         # A product with the identity adds up repeated entries and drops zeros, without sorting.
         diagonal = np.arange(height + 1, dtype=index_type)
-        identity = csr_array((ones[:height], diagonal[:-1], diagonal))
+        identity = csr_array((np.ones(height, graph.dtype), diagonal[:-1], diagonal))
         return identity @ strip
 
     group_entries = np.bincount(groups[nodes], np.diff(graph.indptr)[nodes]).astype(np.int64)
