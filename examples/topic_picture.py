@@ -19,6 +19,8 @@ COARSE_TOPICS = 12
 FINE_TOPICS = 100
 # It names this many of each level's largest topics, where they fit.
 MOST_NAMED = 50
+# The places to try for a name, from its topic's middle, in units of the font's size.
+SHIFTS = [(0, 0.8), (0, -0.9), (0, 2.2), (0, -2.3)]
 
 
 def level_with(count, levels):
@@ -53,7 +55,7 @@ def write_names(axes, places, level, boxes, **font):
         name = level.name(topic, most=2)
         if name in boxes:
             continue
-        for shift in (0, 0.8), (0, -0.9):
+        for shift in SHIFTS:
             text = axes.annotate(name, middles[topic], shift, textcoords="offset fontsize", **style)
             box = text.get_window_extent().padded(4)
             if not box.count_overlaps(list(boxes.values())):
