@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled.jit import inner, jit
+from ...compiled.jit import inner, jit, reduction
 from ...compiled.lanes import LANES, prefetch
 from ...compiled.reference import by_reference
 from ...core.arrays import Bools, Floats, Ints, spans
 from ...core.threads import run
 from ...core.tolerances import SMALLEST
 from ...kernels.matrix import KernelMatrix
-from ...kernels.pairs import distance, distances_between, fetch
-from ...kernels.tiles import OFFSET, STRETCH, Points
+from ...kernels.pairs import distances_between
+from ...kernels.tiles import OFFSET, STRETCH, Points, on_a_cache_line, padded
+from ...neighbors.cells import Cells
 from ...neighbors.table import Neighborhoods
 from ...neighbors.terms import Known
 
@@ -25,13 +26,18 @@ _STRIP_ROWS = 2048
 #: The edges that a row knows. Its last lane is left for the point's own copies.
 _WIDTH = LANES - 1
 #: A row with a shorter reach reads its cells in less time than a descent would save.
-_REACH_OF_A_DESCENT = 2.5
+_REACH_OF_A_DESCENT = 1.5
 #: This many descents take up to about 0.1 s.
 _DESCENTS_A_UNIT = 512
 #: The buckets of a hash table for the points that one descent meets, which stays in the cache.
 _BUCKETS = 2**13
 #: A point arrives from memory in the time of this many distances.
 _AHEAD = 8
+_BYTES_A_LINE = 64
+#: The largest number that a signed byte holds.
+_LARGEST_CODE = 127
+#: So many coordinates stay in the processor's cache.
+_COORDINATES_A_STRIP = 2**16
 
 
 def known_edges(matrix: KernelMatrix, neighborhoods: Neighborhoods) -> Known:
@@ -91,16 +97,14 @@ def descended(known: Known, matrix: KernelMatrix, neighborhoods: Neighborhoods) 
     order = neighborhoods.cells.order
     (_, places, counts) = neighborhoods.copies
     counts = counts[places[order]]
-    points = Points.of(matrix, order)
+    points = _RoughPoints.of(matrix, neighborhoods.cells)
     manhattan = matrix.kernel.metric == "manhattan"
     asking = np.flatnonzero(known.reaches >= _REACH_OF_A_DESCENT)
 
     def descend(span: slice) -> tuple[Ints, Ints, Floats]:
         own = asking[span]
         found = known.columns[own]
-        tried = _descend(
-            points, matrix.scale, manhattan, known.columns, own, found, _Descent.empty()
-        )
+        tried = _descend(points, manhattan, known.columns, own, found, _Descent.empty(points))
         matrix.evaluations.add(tried)
         lines, lanes = np.nonzero(found != known.columns[own])
         us = own[lines].astype(np.int32)
@@ -127,9 +131,46 @@ def _totals(logs: Floats, counts: Ints) -> Floats:
     return np.maximum(np.exp2(logs).sum(axis=1, dtype=float) + (counts - 1), SMALLEST)
 
 
+class _RoughPoints(NamedTuple):
+    """The points by position, in a byte a coordinate. A descent mostly waits for their memory.
+
+    Each is rounded to about 1% of its distance from the middle of the data. Data that needs a wide
+    search has its neighbours far enough apart for that. Elsewhere the descent would only find less.
+    """
+
+    #: [position, coordinate]: the offset from the middle, in steps. Zeros pad it to whole vectors.
+    codes: Ints
+    #: By position: the length of a step, and the scales, both as in `Points`.
+    steps: Floats
+    scales: Floats
+
+    @classmethod
+    def of(cls, matrix: KernelMatrix, cells: Cells) -> "_RoughPoints":
+        """Returns the distinct points of a matrix, in the order of the cells."""
+        count = len(cells.order)
+        dimensions = matrix.points.shape[1]
+        middle = np.median(cells.centres, axis=0).astype(matrix.points.dtype)
+        codes = on_a_cache_line(count * padded(dimensions), np.dtype(np.int8)).reshape(count, -1)
+        steps = np.empty(count, np.float32)
+
+        @np.errstate(over="ignore", invalid="ignore")  # any codes serve for a point at infinity
+        def round_off(span: slice) -> None:
+            offsets = matrix.points.take(cells.order[span], axis=0)
+            offsets -= middle
+            sizes = np.abs(offsets).max(axis=1) / _LARGEST_CODE
+            offsets /= np.where(sizes > 0, sizes, 1)[:, None]
+            codes[span, :dimensions] = np.rint(offsets, out=offsets)
+            steps[span] = sizes.astype(float) * matrix.scale
+
+        run(round_off, spans(count, _COORDINATES_A_STRIP // dimensions + 1), "indexing")
+        return cls(codes, steps, Points.of(matrix, cells.order).scales)
+
+
 class _Descent(NamedTuple):
     """The working memory of one row's descent."""
 
+    #: The row's own point, as its codes times its step.
+    point: Floats
     #: By lane of the row: the length of its edge, and whether that edge has been followed.
     lengths: Floats
     is_followed: Bools
@@ -139,20 +180,19 @@ class _Descent(NamedTuple):
     met: Ints
 
     @classmethod
-    def empty(cls) -> "_Descent":
-        candidates = np.empty(_WIDTH * LANES, np.int32)
-        return cls(np.empty(_WIDTH), np.empty(_WIDTH, bool), candidates, np.full(_BUCKETS, -1))
+    def empty(cls, points: _RoughPoints) -> "_Descent":
+        return cls(
+            point=np.empty(points.codes.shape[1], np.float32),
+            lengths=np.empty(_WIDTH),
+            is_followed=np.empty(_WIDTH, bool),
+            candidates=np.empty(_WIDTH * LANES, np.int32),
+            met=np.full(_BUCKETS, -1),
+        )
 
 
 @jit
 def _descend(
-    source: Points,
-    scale: float,
-    manhattan: bool,
-    edges: Ints,
-    own: Ints,
-    found: Ints,
-    memory: _Descent,
+    source: _RoughPoints, manhattan: bool, edges: Ints, own: Ints, found: Ints, memory: _Descent
 ) -> int:
     """Improves the edges `found` of the points `own`, and returns the number of distances taken.
 
@@ -160,10 +200,12 @@ def _descend(
     those replaces the row's longest edge if it is shorter, as `_length` measures it.
     """
     points = by_reference(source)
-    lengths, is_followed, candidates, met = memory
+    point, lengths, is_followed, candidates, met = memory
     tried = 0
     for line in range(own.size):
         u = own[line]
+        for c in range(point.size):
+            point[c] = points.codes[u, c] * points.steps[u]
         row = found[line]
         key = line * len(edges)
         met[u % _BUCKETS] = key + u
@@ -171,7 +213,7 @@ def _descend(
             met[row[j] % _BUCKETS] = key + row[j]
             prefetch(edges, row[j] * LANES)
             prefetch(edges, row[j] * LANES + LANES // 2)
-            lengths[j] = _length(points, u, row[j], scale, manhattan)
+            lengths[j] = _length(points, point, u, row[j], manhattan)
             is_followed[j] = False
         worst = _place_of_largest(lengths)
         tried += _WIDTH
@@ -179,12 +221,9 @@ def _descend(
         count = _follow(edges, row, key, memory)
         while count:
             for i in range(count):
-                later = candidates[min(i + 2 * _AHEAD, count - 1)]
-                prefetch(points.rows, later)
-                prefetch(points.scales, 2 * later)
-                fetch(points, points.rows[candidates[min(i + _AHEAD, count - 1)]])
+                _fetch(points, candidates[min(i + _AHEAD, count - 1)])
                 v = candidates[i]
-                length = _length(points, u, v, scale, manhattan)
+                length = _length(points, point, u, v, manhattan)
                 if length < lengths[worst] and v != u and not _has(row, v):
                     row[worst] = v
                     lengths[worst] = length
@@ -201,7 +240,7 @@ def _follow(edges: Ints, row: Ints, key: int, memory: _Descent) -> int:
 
     A point is always written, and kept by advancing the count, which is quicker than a branch.
     """
-    _, is_followed, candidates, met = memory
+    _, _, is_followed, candidates, met = memory
     count = 0
     for j in range(_WIDTH):
         if not is_followed[j]:
@@ -215,17 +254,37 @@ def _follow(edges: Ints, row: Ints, key: int, memory: _Descent) -> int:
 
 
 @inner
-def _length(points: Points, u: int, v: int, scale: float, manhattan: bool) -> float:
+def _fetch(points: _RoughPoints, v: int) -> None:
+    """Asks for a point that will soon be read."""
+    size = points.codes.shape[1]
+    for at in range(v * size, (v + 1) * size, _BYTES_A_LINE):
+        prefetch(points.codes, at)
+    prefetch(points.steps, v)
+    prefetch(points.scales, 2 * v)
+
+
+@inner
+def _length(points: _RoughPoints, point: Floats, u: int, v: int, manhattan: bool) -> float:
     """Returns an edge's length as its ends see it: the sum of max(d² - r², 0) / h² over both.
 
     That orders the Gaussian's weights exactly, and those of other kernels roughly.
     """
-    apart = distance(points, points.rows[u], points, points.rows[v], scale, manhattan)
+    apart = _distance(point, points.codes[v], points.steps[v], manhattan)
     square = apart * apart if manhattan else apart
     scales = points.scales
     from_u = max(square - scales[u, OFFSET], 0) * scales[u, STRETCH]
     from_v = max(square - scales[v, OFFSET], 0) * scales[v, STRETCH]
     return from_u + from_v
+
+
+@reduction
+def _distance(point: Floats, codes: Ints, step: float, manhattan: bool) -> float:
+    """Returns the distance from `point` to codes·step. A Euclidean one is squared."""
+    total = np.float32(0)
+    for c in range(point.size):
+        difference = point[c] - np.float32(codes[c]) * step
+        total += abs(difference) if manhattan else difference * difference
+    return total
 
 
 @inner

@@ -39,8 +39,9 @@ def test_a_descent_finds_what_a_table_lacks_with_its_true_weight(kernel, monkeyp
     )
 
 
-def test_a_descent_finds_heavy_edges_that_are_in_neither_table():
-    points = np.random.default_rng(0).normal(size=(1500, 20))
+@pytest.mark.parametrize(("origin", "unit"), [(0, 1), (1e6, 1e-100)])
+def test_a_descent_finds_heavy_edges_that_are_in_neither_table(origin, unit):
+    points = (np.random.default_rng(0).normal(size=(1500, 20)) + origin) * unit
     G = kg.KernelGraph(points, bandwidth="adaptive")
     matrix, neighborhoods = G._oracle.matrix, G._oracle.neighborhoods
     order = neighborhoods.cells.order
