@@ -120,7 +120,10 @@ class Search(Question):
 
     @built_once
     def _terms(self) -> SearchTerms:
-        return SearchTerms(self)
+        if self.weights is not None or self.parts is not None:
+            return SearchTerms(self)
+        # Plain terms do not depend on the queries, and a pilot runs many small searches of them.
+        return self.memo.get(f"terms {self.is_summed}", lambda: SearchTerms(self))
 
     def _seconds(self, probes: int) -> float:
         """Returns a guess of the processor time of `run`."""

@@ -63,7 +63,7 @@ class Question:
     cap: float = 0.0
     #: Only for a search of the points' own degrees.
     known: Known | None = None
-    #: The quantized points, which all the searches that derive from this one share.
+    #: The quantized points and plain terms, which all the searches derived from this one share.
     memo: Memo = field(default_factory=Memo)
 
     def only(self, places: Ints) -> Self:

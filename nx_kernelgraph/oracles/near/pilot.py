@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, spans
+from ...core.threads import run
 from ...core.tolerances import SMALLEST
 from ...neighbors.batch import FEWEST_PROBES
+from ...neighbors.cells import RANKED_TOGETHER
 from ...neighbors.sample import NO_ENTRY, Sample
 from ...neighbors.search import MOST_PROBES, Search, is_rare
 from ...neighbors.table import Neighborhoods
@@ -76,6 +78,17 @@ def best_stretch(pilot: Search, truth: Sample, epsilon: float) -> float:
     That is the one of the least Σ s·t over those edges. Here s is an edge's part of the error that
     its row is allowed, and at most 1. And t counts the terms that are read until it is met.
     """
+
+    def costs(places: Ints) -> Floats:
+        return _costs_of_stretches(pilot.only(places), truth.take(places), epsilon)
+
+    places = np.arange(len(pilot.rows))
+    strips = [places[span] for span in spans(len(places), RANKED_TOGETHER)]
+    return _STRETCHES[np.sum(run(costs, strips, "indexing", blas=True), axis=0).argmin()]
+
+
+def _costs_of_stretches(pilot: Search, truth: Sample, epsilon: float) -> Floats:
+    """Returns the Σ s·t of `best_stretch` for each of the stretches."""
     known = pilot.known
     assert known is not None
     cells = pilot.cells
@@ -95,5 +108,4 @@ def best_stretch(pilot: Search, truth: Sample, epsilon: float) -> float:
         np.put_along_axis(terms_read, ranked, sizes[ranked].cumsum(axis=1), axis=1)
         return float((terms_read[lines, holders] * parts).sum())
 
-    with np.errstate(under="ignore"):
-        return min(_STRETCHES, key=cost)
+    return np.array([cost(stretch) for stretch in _STRETCHES])
