@@ -31,6 +31,8 @@ _SPARE_VECTORS = 8
 _START_TOLERANCE = 0.01
 # A sample moves the values by up to epsilon. Beside that, this share of it is nothing.
 _SOLVER_SHARE = 0.01
+# At most this many pairs are found for each that is wanted. That bounds the time of skipping.
+_MOST_PAIRS_A_KEPT = 3
 
 
 class Skipping(NamedTuple):
@@ -231,12 +233,15 @@ def _lowest_kept(
     pairs = problem.lowest(k, rng, tolerance)
     if skipping is None:
         return pairs
-    count = int(skipping.is_skipped(problem, pairs).sum())
-    if not count:
-        return pairs
-    # Some of the next pairs may be skipped too.
-    pairs = problem.extended(pairs, min(k + 2 * count + 1, problem.n), rng, tolerance)
-    kept = np.lexsort((pairs.values, skipping.is_skipped(problem, pairs)))[:k]
+    is_skipped = skipping.is_skipped(problem, pairs)
+    most = min(_MOST_PAIRS_A_KEPT * k + 1, problem.n)
+    while (~is_skipped).sum() < k and len(is_skipped) < most:
+        # Some of the next pairs may be skipped too.
+        lacking = k - int((~is_skipped).sum())
+        count = min(len(is_skipped) + 2 * lacking + 1, most)
+        pairs = problem.extended(pairs, count, rng, tolerance)
+        is_skipped = skipping.is_skipped(problem, pairs)
+    kept = np.lexsort((pairs.values, is_skipped))[:k]
     kept = kept[np.argsort(pairs.values[kept], kind="stable")]
     return Eigenpairs(pairs.values[kept], pairs.vectors[:, kept])
 

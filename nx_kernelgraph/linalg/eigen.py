@@ -98,9 +98,9 @@ class Eigenproblem:
     def extended(
         self, known: Eigenpairs, k: int, rng: np.random.Generator, tolerance: float
     ) -> Eigenpairs:
-        """Returns the k lowest eigenpairs, given some of them that include the null space.
+        """Returns k eigenpairs: `known`, which include the null space, and the lowest others.
 
-        The others are sought at right angles to those, which is called *deflation*.
+        Those are sought at right angles to the known ones, which is called *deflation*.
         """
         wanted = k - len(known.values)
         if not wanted:

@@ -166,7 +166,7 @@ def contracted(graph: csr_array, groups: Ints) -> csr_array:
 
 
 def symmetrized(cuts: csr_array) -> csr_array:
-    """Returns the mean of a result of `cuts_between` and its transpose. Sorts the rows of both."""
+    """Returns the mean of a result of `cuts_between` and its transpose. Its rows get sorted."""
     by_strips(lambda _, rows: rows.sort_indices(), cuts, "sorting edges")
     # The two triangles were added up in different orders.
     cuts = cuts + cuts.T

@@ -66,3 +66,21 @@ def test_a_plain_graph_is_exact():
 def test_bad_k(k, error):
     with pytest.raises(error, match=r"^k"):
         kg.laplacian_eigenpairs(nx.path_graph(3), k)
+
+
+@pytest.mark.parametrize(
+    ("skipped", "kept"),
+    [([], [0, 1, 2]), ([2, 3, 4, 5], [0, 1, 6]), (list(range(2, 10)), [0, 1, 2])],
+)
+def test_skipped_pairs_give_way_to_later_ones_up_to_a_limit(skipped, kept):
+    n = 50
+    path = nx.to_scipy_sparse_array(nx.path_graph(n), dtype=float)
+    true_values = 1 - np.cos(np.pi * np.arange(n) / (n - 1))
+
+    def is_skipped(_, pairs):
+        return np.isclose(pairs.values[:, None], true_values[skipped]).any(axis=1)
+
+    problem = eigenpairs.Eigenproblem(path, normalized=True)
+    skipping = eigenpairs.Skipping(None, is_skipped)
+    found = eigenpairs._lowest_kept(problem, 3, 1e-9, np.random.default_rng(0), skipping)
+    np.testing.assert_allclose(found.values, true_values[kept], atol=1e-12)

@@ -43,6 +43,19 @@ def test_against_networkx(name, normalized, method):
     np.testing.assert_allclose(L @ vectors, vectors * values, atol=1e-6 * unit)
 
 
+@pytest.mark.parametrize("normalized", [True, False])
+def test_known_pairs_are_kept_and_extended(normalized, method):
+    G = nx.disjoint_union(nx.grid_2d_graph(7, 10), nx.path_graph(12))
+    L = (nx.normalized_laplacian_matrix if normalized else nx.laplacian_matrix)(G).toarray()
+    problem = eigen.Eigenproblem(nx.to_scipy_sparse_array(G, dtype=float), normalized)
+    rng = np.random.default_rng(0)
+    known = problem.lowest(4, rng)
+    values, vectors = problem.extended(known, 7, rng, eigen.EXACT)
+    np.testing.assert_array_equal(vectors[:, :4], known.vectors)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(L)[:7], rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(7), atol=1e-10)
+
+
 @pytest.mark.parametrize("unit", [1e-305, 1e300])
 def test_any_scale(unit, method):
     cycle = nx.to_scipy_sparse_array(nx.cycle_graph(60), dtype=float) * unit
