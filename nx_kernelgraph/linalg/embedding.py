@@ -57,14 +57,15 @@ def rough_eigenpairs(
     width = block_width(k)
     n = int(kept.sum())
     is_dense = np.diff(adjacency.indptr)[kept].sum() > _DENSE_SHARE * n * len(kept)
-    regions_serve = width <= regions.max() <= n / _LEAST_REGION
+    degrees = (adjacency @ kept) * kept
+    # A walk, which smooths the regions' vectors, cannot start from a node that has no edge.
+    regions_serve = width <= regions.max() <= n / _LEAST_REGION and degrees[kept].all()
     if is_dense or not regions_serve:
         subgraph = adjacency if kept.all() else adjacency[kept][:, kept]
         vectors: Floats = np.zeros((len(kept), k))
         values, vectors[kept] = _of_all_nodes(subgraph, k, rng)
         return Eigenpairs(values, vectors)
 
-    degrees = (adjacency @ kept) * kept
     values, vectors = _from_regions(adjacency, degrees, regions, width, rng)
     release_freed_memory()
     walk = _Walk(adjacency, degrees)

@@ -393,3 +393,20 @@ def test_each_merge_of_a_dense_graph_is_the_strongest_left(name):
         assert linkages[pair] >= linkages.max() * (1 - 1e-9)
         members[tree.n + merge] = members.pop(a) + members.pop(b)
     assert len(members) == 1
+
+
+@pytest.mark.parametrize("k", [20, 40])
+def test_a_wide_kernel_splits_no_site_of_near_copies(k):
+    rng = np.random.default_rng(0)
+    sites = np.repeat(rng.normal(size=(96, 2)), 31, axis=0)
+    labels = cluster(kg.KernelGraph(sites + 1e-7 * rng.normal(size=sites.shape)), k)
+    assert not np.ptp(labels.reshape(96, 31), axis=1).any()
+
+
+@pytest.mark.filterwarnings("ignore::nx_kernelgraph.AccuracyWarning")
+@pytest.mark.parametrize("k", [2, 30])
+def test_a_graph_whose_nodes_are_mostly_isolated(k):
+    G = nx.empty_graph(600)
+    G.add_edges_from((2 * i, 2 * i + 1) for i in range(10))
+    labels = cluster(G, k)
+    assert np.array_equal(labels[:20:2], labels[1:20:2])

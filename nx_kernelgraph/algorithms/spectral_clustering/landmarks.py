@@ -34,15 +34,19 @@ def landmark_embedding(oracle: Oracle, rough: Floats, rng: np.random.Generator) 
     """
     k = rough.shape[1]
     landmarks, counts = _draw_landmarks(rough, rng)
-    weights = oracle.block(landmarks, landmarks) * counts
+    block = oracle.block(landmarks, landmarks)
+    weights = block * counts
     neighbors = weights.sum(axis=1) / np.maximum(weights.max(axis=1), np.finfo(float).tiny)
     kept = neighbors >= _FEWEST_NEIGHBORS
     is_steady = np.quantile(neighbors, _UNSTEADY_SHARE) >= _ENOUGH_NEIGHBORS
     if not is_steady or kept.sum() < _LANDMARKS_A_VECTOR * k:
         return None
 
+    # A landmark stands for nodes that have edges to each other. Without a weight to itself, the
+    # matrix would have noise on its diagonal that swamps the small eigenvalues.
+    np.fill_diagonal(block, block.max(axis=1))
     counts = counts[kept]
-    weights = weights[np.ix_(kept, kept)] * counts[:, None]
+    weights = block[np.ix_(kept, kept)] * counts * counts[:, None]
     scales = inverse_roots(weights.sum(axis=1))
     _, vectors = extreme_eigenpairs(weights * scales * scales[:, None], k, largest=True)
     extended = _extended(oracle, landmarks[kept], counts, vectors * scales[:, None])
