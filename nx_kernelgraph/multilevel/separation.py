@@ -60,9 +60,10 @@ class SeparatedSets(NamedTuple):
         """Returns the group of each point. They are numbered in the order of their first points.
 
         A small set is a group if it has more points than set a scale. If most points lie in small
-        sets then each of those is one, as together they distort the scales too.
+        sets then each of those is one, as together they distort the scales too. A pair is always
+        small, as it is too few to be a piece.
         """
-        is_small = self._are_small(n_neighbors)
+        is_small = self._are_small(n_neighbors) | (self.counts < FEWEST_ROWS)
         groups = self._largest(is_small)
         if np.mean(self.counts[groups] > 1) <= 0.5:
             groups = self._largest(is_small & (self.counts > n_neighbors))

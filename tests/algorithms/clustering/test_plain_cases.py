@@ -48,6 +48,10 @@ def many_triples(rng):
     return groups(rng, [3] * 100, 32, 0.02)
 
 
+def a_dozen_pairs(rng):
+    return groups(rng, [2] * 12, 2, 1e-7)
+
+
 def seven_points(rng):
     y = np.repeat([0, 1, 2], [3, 2, 2])
     return 30 * np.eye(3)[y] + rng.random((7, 3)), y
@@ -62,6 +66,7 @@ def seven_points(rng):
         two_groups_on_a_line,
         two_towns_of_repeated_sites,
         many_triples,
+        a_dozen_pairs,
         seven_points,
     ],
 )
