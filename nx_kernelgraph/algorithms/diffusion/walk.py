@@ -49,9 +49,11 @@ def walk_eigenpairs(
 
 def exact_step(oracle: Oracle, factors: Floats, vectors: Floats, rows: Ints) -> tuple[Ints, Floats]:
     """Returns those of `rows` that have an edge, and P·vectors at each of them."""
-    sums = oracle.product(step_terms(vectors, factors), rows)
+    # A node of tiny degree has a huge factor and a huge entry, whose product would overflow.
+    units = np.abs(vectors).max(axis=0, initial=1)
+    sums = oracle.product(step_terms(vectors / units, factors), rows)
     has_edge = sums[:, 0] > 0
-    return rows[has_edge], sums[has_edge, 1:] / sums[has_edge, :1]
+    return rows[has_edge], sums[has_edge, 1:] / sums[has_edge, :1] * units
 
 
 def step_terms(vectors: Floats, factors: Floats) -> Floats:
