@@ -155,9 +155,9 @@ def cuts_between(graph: csr_array, groups: Ints) -> csr_array:
     """Contracts each group to one node, and returns the matrix of total weights between groups.
 
     This is P·A·Pᵀ without its diagonal, where P is the `membership` matrix. Its rows are not
-    sorted. A node in group -1 is left out, and must have no edge.
+    sorted.
     """
-    return vstack(strips_between(graph, groups), format="csr")
+    return vstack(_strips_between(graph, groups), format="csr")
 
 
 def contracted(graph: csr_array, groups: Ints) -> csr_array:
@@ -174,15 +174,15 @@ def symmetrized(cuts: csr_array) -> csr_array:
     return cuts
 
 
-def strips_between(graph: csr_array, groups: Ints) -> list[csr_array]:
-    """Returns the rows of `cuts_between` in strips, for a caller that stacks them itself."""
+def _strips_between(graph: csr_array, groups: Ints) -> list[csr_array]:
+    """Returns the rows of `cuts_between` in strips."""
     group_count = int(groups.max()) + 1
     # Every array keeps the graph's own types, or SciPy would widen the result to match.
     index_type = graph.indices.dtype
     groups = groups.astype(index_type)
-    nodes = np.flatnonzero(groups >= 0).astype(index_type)
+    nodes = np.arange(len(groups), dtype=index_type)
     ones = np.ones(len(nodes), graph.dtype)
-    members = csr_array((ones, (groups[nodes], nodes)), shape=(group_count, len(groups)))
+    members = csr_array((ones, (groups, nodes)), shape=(group_count, len(groups)))
 
     def contract(span: slice) -> csr_array:
         height = span.stop - span.start

@@ -10,7 +10,8 @@ last cell that they visited. Those points visit more cells in the end.
 
 The visits are made in rounds, the first of them to each point's own cell. A unit of work offers a
 member only those visitors that are nearer than its last neighbour was when the round began.
-`pairing.py` has the compiled loops, and explains keys, lists and limits.
+`pairing.py` has the compiled loops, and explains keys, lists and limits. The pilot in `nearest.py`
+chooses the number of visits, for its `RECALL`.
 """
 
 import math
