@@ -4,7 +4,7 @@ An outlier's heaviest edges often lead to points that count it as a neighbour, a
 count itself. So a row takes the edges of the table from both their ends.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -278,7 +278,7 @@ def _length(points: _RoughPoints, point: Floats, u: int, v: int, manhattan: bool
 
 
 @reduction
-def _distance(point: Floats, codes: Ints, step: float, manhattan: bool) -> float:
+def _distance(point: Floats, codes: Ints, step: float, manhattan: bool) -> Any:
     """Returns the distance from `point` to codes·step. A Euclidean one is squared."""
     total = np.float32(0)
     for c in range(point.size):
