@@ -128,8 +128,6 @@ class Field:
             absent = weights * (again.columns[lines] != vs[:, None]).all(axis=1)
             absent[weights < np.exp2(again.thresholds[lines], dtype=float)] = 0
             lacking = np.flatnonzero(np.bincount(lines, absent, len(rows)) > least * again.totals)
-        # No degree is searched again, so the known edges can give back their memory.
-        self.search = replace(self.search, known=None)
         return Mended(places, again)
 
     @built_once

@@ -103,6 +103,14 @@ def test_sums_of_all_kinds(graph):
     assert share_within(oracle.cut_sums(parts)[ROWS], leaving) >= 0.98
 
 
+def test_a_walk_does_not_depend_on_an_earlier_sparsifier():
+    # In a cloud of many dimensions, a row's search depends on the edges that it already knows.
+    G = kg.KernelGraph(np.random.default_rng(0).normal(size=(N, 16)), bandwidth="adaptive")
+    before = G.random_walks(range(N), 3, seed=0)
+    kg.sparsify(G, seed=0)
+    assert np.array_equal(G.random_walks(range(N), 3, seed=0), before)
+
+
 def test_one_search_serves_degrees_walks_and_a_sparsifier():
     G = kg.KernelGraph(embeddings(), bandwidth="adaptive")
     made = passes(G)
