@@ -12,10 +12,13 @@ from scipy.sparse import csr_array
 
 from ..compiled.jit import jit
 from ..core.arrays import Floats, Ints, runs_of
+from ..core.memory import release_freed_memory
 from ..core.threads import run
 
 #: A unit of this many entries takes about a millisecond.
 _ENTRIES_A_UNIT = 2**18
+#: Room for this many entries takes some tens of MiB, so freed memory is first given back.
+_ENTRIES_WORTH_A_RELEASE = 2**22
 #: A hash table of this size stays in the fastest cache, and few entries of a usual row collide.
 _LEAST_BUCKETS = 2**11
 #: 2⁶⁴ over the golden ratio. A product with it scatters consecutive numbers (Fibonacci hashing).
@@ -79,7 +82,7 @@ class SparseRows(NamedTuple):
         """Returns the total weight between each two parts of the nodes. The diagonal is left out.
 
         So are the edges from and to a node in part -1. The result overwrites `spare`, which must
-        have been made from a matrix with at least as many entries as this one.
+        have at least as many entries as this matrix.
         """
         count = int(parts.max()) + 1
         # By a counting sort: part p has the members from firsts[p] up to firsts[p + 1].
@@ -92,6 +95,8 @@ class SparseRows(NamedTuple):
         # A part has room for all the entries of its members.
         bounds = np.append(0, np.cumsum(member_stops - member_starts))[firsts]
 
+        if spare is None and bounds[-1] >= _ENTRIES_WORTH_A_RELEASE:
+            release_freed_memory()
         columns = np.empty(bounds[-1], np.uint32) if spare is None else spare.columns
         weights = np.empty(bounds[-1], self.weights.dtype) if spare is None else spare.weights
         starts = np.empty(count, np.int64)
@@ -119,8 +124,30 @@ class SparseRows(NamedTuple):
             )
             starts[span] = np.append(bounds[span.start], stops[span][:-1])
 
-        run(work, _units(bounds[1:]), "contracting")
-        return SparseRows(starts, stops, columns, weights)
+        units = _units(bounds[1:])
+        run(work, units, "contracting")
+        result = SparseRows(starts, stops, columns, weights)
+        if spare is None:
+            _give_back_room(result, units)
+        return result
+
+
+def _give_back_room(rows: SparseRows, units: list[slice]) -> None:
+    """Moves the units' rows together, and shrinks the arrays in place. No view of those may exist.
+
+    About a third of the room is unused, at a time when a large hierarchy's memory peaks.
+    """
+    used = 0
+    for span in units:
+        start = rows.starts[span.start]
+        stop = rows.stops[span.stop - 1]
+        for entries in rows.columns, rows.weights:
+            entries[used : used + stop - start] = entries[start:stop]
+        rows.starts[span] -= start - used
+        rows.stops[span] -= start - used
+        used += stop - start
+    rows.columns.resize(used, refcheck=False)
+    rows.weights.resize(used, refcheck=False)
 
 
 def _units(stops: Ints) -> list[slice]:

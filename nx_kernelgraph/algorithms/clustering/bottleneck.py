@@ -111,7 +111,7 @@ def _cloud_weights(adjacency: csr_array, geometry: Geometry) -> tuple[csr_array,
     would hide a valley. So the weights are then divided by radius^(1/dimensions) at each end.
     The degrees are those from before that division.
     """
-    release_freed_memory()  # this copy of the graph is the peak of a large hierarchy
+    release_freed_memory()  # the next line copies the graph
     adjacency = adjacency.maximum(geometry.spanning)
     np.sqrt(adjacency.data, out=adjacency.data)
     degrees = adjacency.sum(axis=1).astype(float) + SMALLEST
