@@ -11,9 +11,9 @@ from typing import Any, TypeVar, cast
 import networkx as nx
 import numba
 import numpy as np
-from numba.core.compiler import Compiler
 
 from .cache import Cache, checksum
+from .inference import RememberingCompiler
 from .waiting import AnnouncingCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -83,7 +83,7 @@ def require_compiler() -> None:
         )
 
 
-class _OptimizedByCaller(Compiler):
+class _OptimizedByCaller(RememberingCompiler):
     """Leaves optimization and machine code to the `jit` function that links the result in.
 
     numba would otherwise redo both, for a function and all that it calls, at each level of the

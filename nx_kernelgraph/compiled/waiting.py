@@ -3,9 +3,8 @@
 import sys
 from typing import Any
 
-from numba.core.compiler import Compiler
-
 from ..core.progress import is_watched
+from .inference import RememberingCompiler
 
 _NOTICE = (
     "nx-kernelgraph is compiling, which can take some tens of seconds. Each part is compiled once "
@@ -13,8 +12,8 @@ _NOTICE = (
 )
 
 
-class AnnouncingCompiler(Compiler):
-    """numba's usual compiler, which prints a notice the first time that it runs.
+class AnnouncingCompiler(RememberingCompiler):
+    """A compiler that prints a notice the first time that it runs.
 
     numba compiles under one lock, so no two threads are ever in here.
     """
