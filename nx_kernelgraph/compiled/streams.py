@@ -22,18 +22,22 @@ _POSITION, _TARGET = range(2)
 def uniform(state: Any) -> float:
     """Returns the next number in [0, 1) from the stream in `state[0]`, a uint64 (SplitMix64)."""
     state[0] += _STEP
-    bits = state[0]
+    return np.int64(_mixed(state[0])) * 2.0**-_DIGITS
+
+
+def uniforms(key: int, count: int) -> Floats:
+    """Returns the first numbers of the stream whose state is `key`. It compiles nothing."""
+    states = np.uint64(key) + _STEP * np.arange(1, count + 1, dtype=np.uint64)
+    return _mixed(states) * 2.0**-_DIGITS
+
+
+@inner
+def _mixed(bits: Any) -> Any:
+    """Returns the `_DIGITS` random bits of a state, or of each in an array."""
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_FACTOR
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_FACTOR
     bits = bits ^ (bits >> np.uint64(31))
-    return np.int64(bits >> np.uint64(64 - _DIGITS)) * 2.0**-_DIGITS
-
-
-@jit
-def fill_uniform(out: Floats, state: Any) -> None:
-    """Fills `out` with the stream's next numbers."""
-    for i in range(out.size):
-        out[i] = uniform(state)
+    return bits >> np.uint64(64 - _DIGITS)
 
 
 @inner

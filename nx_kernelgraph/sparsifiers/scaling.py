@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled.jit import inner, jit
+from ..compiled.jit import jit
 from ..core.arrays import Floats, spans
 from ..core.threads import checkpoint, run
 from .edges import Edges, bands_of
@@ -46,7 +46,8 @@ def scale_to_degrees(batches: list[Edges], degrees: Floats) -> None:
 
     def scale_band(band: list[Edges]) -> None:
         for batch in band:
-            _scale_weights(batch, scales)
+            factors = scales.take(batch.us) * scales.take(batch.vs)
+            batch.weights[:] *= np.where(batch.expected <= 1, factors, 1)
             checkpoint()
 
     for _ in range(_STEPS):
@@ -55,23 +56,13 @@ def scale_to_degrees(batches: list[Edges], degrees: Floats) -> None:
     run(scale_band, bands, "rescaling")
 
 
-@inner
-def _scaled_weight(edges: Edges, i: int, scales: Floats) -> float:
-    factor = scales[np.uint32(edges.us[i])] * scales[np.uint32(edges.vs[i])]
-    # The product by a truth value spares a branch, which would often be a coin toss.
-    is_uncertain = edges.expected[i] <= 1
-    return edges.weights[i] * (factor * is_uncertain + (1 - is_uncertain))
-
-
 @jit
 def _add_scaled_weights(edges: Edges, scales: Floats, sums: Floats) -> None:
     for i in range(np.uint64(edges.us.size)):
-        weight = _scaled_weight(edges, i, scales)
-        sums[np.uint32(edges.us[i])] += weight
-        sums[np.uint32(edges.vs[i])] += weight
-
-
-@jit
-def _scale_weights(edges: Edges, scales: Floats) -> None:
-    for i in range(np.uint64(edges.us.size)):
-        edges.weights[i] = _scaled_weight(edges, i, scales)
+        u = np.uint32(edges.us[i])
+        v = np.uint32(edges.vs[i])
+        # The product by a truth value spares a branch, which would often be a coin toss.
+        is_uncertain = edges.expected[i] <= 1
+        weight = edges.weights[i] * (scales[u] * scales[v] * is_uncertain + (1 - is_uncertain))
+        sums[u] += weight
+        sums[v] += weight

@@ -17,6 +17,8 @@ from ..linalg.sparse import by_strips
 
 # For a longer row, SciPy's sort is quicker.
 _LONGEST_RANKED = 16 * LANES
+# SciPy sorts fewer entries in some hundredths of a second, which repays no compiling.
+_LEAST_RANKED_ENTRIES = 2**21
 # Vectors hold float32, which tells this many column numbers apart.
 _MOST_RANKED_COLUMNS = 2**24
 
@@ -33,19 +35,23 @@ class _Row(NamedTuple):
 
 def renumber_and_sort(matrix: csr_array, new_columns: Ints) -> None:
     """Turns each column j into `new_columns[j]`, and sorts the rows, in place. Repeats stay."""
-    longest = _LONGEST_RANKED if matrix.shape[1] <= _MOST_RANKED_COLUMNS else 0
 
-    def sort(_: slice, strip: csr_array) -> None:
+    def sort_by_scipy(_: slice, strip: csr_array) -> None:
+        strip.indices[:] = new_columns.take(strip.indices)
+        strip.sort_indices()
+
+    def sort_by_ranks(_: slice, strip: csr_array) -> None:
         row = _Row(
-            columns=np.zeros(longest, np.float32),
-            weights=np.empty(longest),
-            ranks=np.empty(longest, np.float32),
-            placed=np.empty(longest, np.int32),
+            columns=np.zeros(_LONGEST_RANKED, np.float32),
+            weights=np.empty(_LONGEST_RANKED),
+            ranks=np.empty(_LONGEST_RANKED, np.float32),
+            placed=np.empty(_LONGEST_RANKED, np.int32),
         )
         if not _sort_short_rows(strip.indptr, strip.indices, strip.data, new_columns, row):
             strip.sort_indices()
 
-    by_strips(sort, matrix, "sorting edges")
+    ranks_serve = matrix.nnz >= _LEAST_RANKED_ENTRIES and matrix.shape[1] <= _MOST_RANKED_COLUMNS
+    by_strips(sort_by_ranks if ranks_serve else sort_by_scipy, matrix, "sorting edges")
     matrix.has_sorted_indices = True
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.jit import inner, jit, require_compiler
-from ...compiled.streams import fill_uniform
+from ...compiled.streams import uniforms
 from ...core.arrays import Floats, Ints, runs_of
 from ...core.threads import run
 
@@ -102,8 +102,8 @@ def _split_level(
 
     def work(span: slice) -> None:
         nodes = span.start + np.flatnonzero(sizes[span] > leaf_size)
-        draws = np.empty((len(nodes), 2, _SAMPLE))
-        fill_uniform(draws.ravel(), np.array([key % 2**63 + (span.start << 32)], np.uint64))
+        own_key = key % 2**63 + (span.start << 32)
+        draws = uniforms(own_key, len(nodes) * 2 * _SAMPLE).reshape(-1, 2, _SAMPLE)
         # Random points choose the direction, and evenly spread ones the cut.
         draws[:, 1] = (draws[:, 1] + np.arange(_SAMPLE)) / _SAMPLE
         rows = links[nodes, START, None, None] + (draws * sizes[nodes, None, None]).astype(int)
