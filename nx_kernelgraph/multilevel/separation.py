@@ -64,6 +64,7 @@ class SeparatedSets(NamedTuple):
         small, as it is too few to be a piece.
         """
         is_small = self._are_small(n_neighbors) | (self.counts < FEWEST_ROWS)
+        is_small[-1] = False  # the whole is no group
         groups = self._largest(is_small)
         if np.mean(self.counts[groups] > 1) <= 0.5:
             groups = self._largest(is_small & (self.counts > n_neighbors))
