@@ -60,10 +60,10 @@ class SeparatedSets(NamedTuple):
         """Returns the group of each point. They are numbered in the order of their first points.
 
         A small set is a group if it has more points than set a scale. If most points lie in small
-        sets then each of those is one, as together they distort the scales too. A pair is always
-        small, as it is too few to be a piece.
+        sets then each of those is one, as together they distort the scales too. A set that is too
+        light to be a piece always counts as small.
         """
-        is_small = self._are_small(n_neighbors) | (self.counts < FEWEST_ROWS)
+        is_small = self._are_small(n_neighbors) | ~self._are_heavy(n_neighbors)
         is_small[-1] = False  # the whole is no group
         groups = self._largest(is_small)
         if np.mean(self.counts[groups] > 1) <= 0.5:
@@ -78,8 +78,7 @@ class SeparatedSets(NamedTuple):
         and are not all small. A set of only small ones is a cloud of groups, like a town whose
         sites were each measured often. Outliers join the piece that the spanning tree leads to.
         """
-        has_few_points = self.counts[-1] <= n_neighbors
-        is_heavy = self.masses >= (2 if has_few_points else FEWEST_ROWS)
+        is_heavy = self._are_heavy(n_neighbors)
         is_heavy &= ~self._are_by_chance(is_heavy, n_neighbors)
         children = np.flatnonzero(is_heavy[:-1])
         large_children = children[~self._are_small(n_neighbors)[children]]
@@ -95,6 +94,11 @@ class SeparatedSets(NamedTuple):
         pieces = np.full(len(sets), OUTLIER)
         pieces[is_in_piece] = np.unique(sets[is_in_piece], return_inverse=True)[1]
         return attached(spanning.adjacency(len(sets)), pieces)
+
+    def _are_heavy(self, n_neighbors: int) -> Bools:
+        """Returns which sets have enough rows to be a piece. Among a few points, two are enough."""
+        has_few_points = self.counts[-1] <= n_neighbors
+        return self.masses >= (2 if has_few_points else FEWEST_ROWS)
 
     def _are_by_chance(self, is_heavy: Bools, n_neighbors: int) -> Bools:
         """Returns which sets are a few points in a cloud, where some lie close by chance.

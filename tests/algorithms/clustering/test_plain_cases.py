@@ -163,3 +163,11 @@ def test_small_groups_without_a_gap_do_not_get_the_cloud_beside_them_split(sizes
     X, y = groups(np.random.default_rng(seed), sizes, 32, 0.6)
     (labels,) = labels_of(X, seed, None)
     assert adjusted_rand_score(y, labels) == 1
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_few_pairs_have_every_number_of_clusters(copies):
+    for n in range(2, 14):
+        X, _ = groups(np.random.default_rng(n), [2] * 7, 2, 1e-5)
+        tree = kg.hierarchy(kg.KernelGraph(X[:n].repeat(copies, axis=0)), seed=0)
+        assert [len(tree.clusters(k)) for k in range(1, n + 1)] == list(range(1, n + 1))
