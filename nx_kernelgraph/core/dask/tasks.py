@@ -111,10 +111,12 @@ class _Tasks:
 
     def _bypass_paused_workers(self) -> None:
         """Submits again what only paused workers hold. Dask might leave it there for good."""
-        paused = list(self._client.nthreads().keys() - running(self._client))
+        paused = self._client.nthreads().keys() - running(self._client)
         if not paused:
             return
-        held = set().union(*self._client.processing(paused).values())
+        # A worker that is closing counts as paused. To ask for it by name fails once it has gone.
+        processing = self._client.processing()
+        held = {key for worker in paused for key in processing.get(worker, ())}
         stuck = [
             number
             for number, futures in self._attempts.items()

@@ -441,6 +441,16 @@ def test_a_job_waits_while_every_worker_is_paused(client):
     resuming.join()
 
 
+def test_a_worker_may_leave_between_two_questions_to_the_scheduler(client, monkeypatch):
+    threads = client.nthreads() | {"a worker that has just left": 1}
+    monkeypatch.setattr(client, "nthreads", lambda: threads)
+    waiting = tasks._Tasks.__new__(tasks._Tasks)
+    waiting._client, waiting._attempts, submitted = client, {}, []
+    waiting._submit = submitted.append
+    waiting._bypass_paused_workers()
+    assert submitted == [[]]
+
+
 def test_a_lost_worker_costs_only_time_and_its_successor_gets_the_points(client, tmp_path):
     table, tally, before = np.arange(20_000), Tally(), set(client.nthreads())
 
