@@ -18,13 +18,18 @@ class _Threshold(NamedTuple):
     variable: str
     #: Its number in `mallopt`.
     parameter: int
-    #: The most bytes to which glibc would raise it by itself, if no variable were set.
-    adapted: int
+    #: Its bytes while our tasks run.
+    raised: int
 
 
 _THRESHOLDS = (
+    # glibc would raise these two as far by itself, if no variable were set.
     _Threshold("MALLOC_TRIM_THRESHOLD_", -1, 2**26),
     _Threshold("MALLOC_MMAP_THRESHOLD_", -3, 2**25),
+    # A thread has a chain of heaps of 64 MiB. Whatever the trim threshold, an empty heap is
+    # unmapped if the one before it has this much room. So tiles that spill over the end of a heap
+    # would be mapped afresh each time. At 64 MiB, no heap would ever be given back.
+    _Threshold("MALLOC_TOP_PAD_", -2, 2**25),
 )
 #: glibc's value for a threshold whose variable is not set.
 _DEFAULT_BYTES = 2**17
@@ -47,7 +52,7 @@ def reusing_memory() -> Iterator[None]:
         with _lock:
             _users += 1
             for threshold in _THRESHOLDS:
-                libc.mallopt(threshold.parameter, threshold.adapted)
+                libc.mallopt(threshold.parameter, threshold.raised)
         yield
     finally:
         with _lock:

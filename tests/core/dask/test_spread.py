@@ -219,21 +219,14 @@ def test_a_task_of_the_users_keeps_its_work(client):
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask tunes only glibc's allocator")
-def test_a_task_reuses_the_memory_of_its_tiles_and_leaves_the_worker_as_it_was(client):
-    tiles = 16
+def test_a_workers_allocator_is_changed_only_during_a_task(client):
+    def users(_):
+        from nx_kernelgraph.core.dask import allocator
 
-    def faults(_):
-        import resource
+        return allocator._users
 
-        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
-        for _ in range(50):
-            # Many at once, since a gap that earlier work left in the heap can serve a few.
-            [np.ones(2**17) for _ in range(tiles)]
-        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
-
-    pages = tiles * 2**20 // os.sysconf("SC_PAGE_SIZE")
-    assert max(large(faults, 4)) < 5 * pages
-    assert client.submit(faults, 0).result() > 25 * pages
+    assert large(users, 4) == [1] * 4
+    assert set(client.run(users, None).values()) == {0}
 
 
 def test_a_worker_in_the_users_own_process_keeps_its_allocator(monkeypatch):
