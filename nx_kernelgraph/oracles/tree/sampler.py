@@ -1,9 +1,9 @@
 """The sampler on the tree. It turns rows into queries, and runs compiled code on all threads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,24 +14,23 @@ from ...core.dask import Job
 from ...core.dask.spread import spread
 from ...core.random import new_key
 from ...core.shared import Memo, built_once
-from ...core.threads import checkpoint
 from ...core.tolerances import NEGLIGIBLE, STANDARD_ERRORS_WHEN_STOPPING
 from ...kernels.matrix import KernelMatrix
 from ...kernels.passes import adjacency_product
-from ...kernels.tiles import BOOST, SIDE, has_extreme_scale, open_tile, tile_scales
+from ...kernels.tiles import BOOST, SIDE, has_extreme_scale
 from ..mixture import Mixture
 from ..protocol import NO_NEIGHBOR, RowSample
 from ..rows import draw_from_rows
 from ..sampler import FEW_TERMS, Sampler
-from .draws import DRAWS_AN_ESTIMATE, Draws, new_draws
-from .edges import new_kept
-from .group import MOST_SHELLS, Queries, Tolerance, new_work
+from .draws import DRAWS_AN_ESTIMATE, new_draws
+from .group import MOST_SHELLS, Tolerance
 from .index import Index, Reach, Terms, reach_of, shared_index
-from .moments import Moments, Values, new_moments
+from .moments import Values, new_moments
 from .partition import HIGH, LOW, START, STOP
 from .pilot import SAFE_HIDDEN, WHOLE_LEAF, hidden_points
 from .rejection import draw_by_rejection
-from .serving import Answers, serve, serve_columns, serve_draws
+from .serving import Answers
+from .task import LEAST_QUOTA, Task
 
 # A unit of work has the rows of about this many coordinates, which take about this long.
 _UNIT_COORDINATES = 2**17
@@ -44,81 +43,11 @@ _REJECTED_ROWS = 128
 _HIGHEST_FLOOR = 2.0**40
 # A tile clips the farthest distances. That may add this share to a sum, far below any epsilon.
 _CLIPPED_SHARE = 1e-4
-# A sample of q edges has a relative noise of 1/√q. The guard and the estimates that steer the
-# sample stay within these shares of that, and so add little to it.
-_GUARD_SHARE = 0.8
-_NOISE_SHARE = 0.3
-# A row that expects fewer edges than this is served as finely as one that expects this many.
-_LEAST_QUOTA = 4
 # The edges for each row that a unit first has room for. It starts again if it needs more.
 _FIRST_ROOM = 64
 #: A draw needs fewer standard errors than a sum. The masses are estimated afresh for it, so most
 #: of their error cancels.
 _STANDARD_ERRORS_OF_A_DRAW = 1.2
-
-Room = TypeVar("Room", Answers, Draws, Moments)
-
-
-@dataclass(frozen=True, eq=False)
-class _Task:
-    """Queries in tree order, and what to sum for them. It is all that a worker needs."""
-
-    matrix: KernelMatrix
-    index: Index
-    reach: Reach
-    terms: Terms
-    homes: Ints
-    positions: Ints
-    floors: Floats
-    #: Queries that are not among the points.
-    outside: KernelMatrix | None = None
-
-    def answer(self, span: slice, key: int, out: Room, tolerance: Tolerance) -> Room:
-        """Fills in `out` for the queries in `span`."""
-        moments = out if isinstance(out, Moments) else None
-        index = self.index
-        positions = self.positions[span]
-        if self.outside is not None:
-            outside = self.outside.take(span)
-            points: Floats = np.array(outside.points, np.float64, order="C")
-            sketched = index.sketched(points)
-            scales = tile_scales(self.matrix, outside.scales)
-        else:
-            scales = index.points.scales
-            scales = scales[positions] if scales.size else scales
-            points = sketched = index.partition.points.take(positions, axis=0)
-            if index.sketch:
-                points = self.matrix.points[index.order[positions]].astype(np.float64)
-        queries = Queries(points, sketched, self.homes[span], positions, self.floors[span], scales)
-        with open_tile(self.matrix) as tile:
-            work = new_work(
-                index.tree, index.points, self.terms, self.reach, tile, tolerance, moments
-            )
-            done = 0
-            while done < len(positions):
-                if isinstance(out, Moments):
-                    done = serve_columns(work, queries, done, key)
-                elif isinstance(out, Draws):
-                    done = serve_draws(work, queries, done, key, out)
-                else:
-                    done = serve(work, queries, done, key, out)
-                checkpoint()
-        return out
-
-    def kept(self, span: slice, rates: Floats, quota: float, key: int, room: int) -> RowSample:
-        """Returns the entries that the queries in `span` keep. Their rows count from its start."""
-        # What a row's sample could miss stays within the noise of a sample of that size.
-        noise = 1 / np.sqrt(max(quota, _LEAST_QUOTA))
-        tolerance = Tolerance(epsilon=_GUARD_SHARE * noise, noise=_NOISE_SHARE * noise)
-        room *= span.stop - span.start
-        while True:
-            kept = self.answer(span, key, Answers(kept=new_kept(rates[span], room)), tolerance).kept
-            if kept.total[0] <= room:
-                break
-            room = int(kept.total[0])
-        used = slice(kept.total[0])
-        ends = kept.queries[used], self.index.order.take(kept.positions[used])
-        return RowSample(*ends, kept.weights[used].copy(), kept.chances[used].copy())
 
 
 class TreeSampler(Sampler):
@@ -297,7 +226,7 @@ class TreeSampler(Sampler):
         rates = rates.take(order)
         # A row never holds its own node. So parts of one node each need no masking.
         terms = self._unweighted if np.bincount(parts).max() == 1 else self._terms(parts=parts)
-        task = self._task(terms, positions.take(order), _LEAST_QUOTA / rates)
+        task = self._task(terms, positions.take(order), LEAST_QUOTA / rates)
 
         def work(span: slice) -> RowSample:
             sample = task.kept(span, rates, quota, key, _FIRST_ROOM)
@@ -356,7 +285,7 @@ class TreeSampler(Sampler):
             sums[i] = adjacency_product(self.matrix, by_row, rows[i : i + 1])[0]
         return sums
 
-    def _estimate(self, task: _Task, title: str) -> Floats:
+    def _estimate(self, task: Task, title: str) -> Floats:
         """Returns the sums of a task's queries, in its order."""
         key = self._key
         tolerance = Tolerance(self.epsilon, self.epsilon / STANDARD_ERRORS_WHEN_STOPPING)
@@ -366,20 +295,20 @@ class TreeSampler(Sampler):
 
         return np.concatenate([np.empty(0), *self._spread(work, self._units(task.homes), title)])
 
-    def _task(self, terms: Terms, positions: Ints, floors: Floats | float) -> _Task:
+    def _task(self, terms: Terms, positions: Ints, floors: Floats | float) -> Task:
         """Returns a task for the nodes at ascending `positions`."""
         by_query = np.broadcast_to(floors, len(positions))
         boosted = BOOST * np.minimum(by_query, _HIGHEST_FLOOR, dtype=float)
         homes = self._index.tree.leaf_at[positions]
-        return _Task(self.matrix, self._index, self._reach, terms, homes, positions, boosted)
+        return Task(self.matrix, self._index, self._reach, terms, homes, positions, boosted)
 
-    def _outside_task(self, queries: KernelMatrix, terms: Terms) -> tuple[_Task, Ints]:
+    def _outside_task(self, queries: KernelMatrix, terms: Terms) -> tuple[Task, Ints]:
         """Returns a task for new points, and the row of each of its queries."""
         index = self._index
         count = len(queries)
         homes = index.partition.locate(index.sketched(queries.points))
         order = np.argsort(homes, kind="stable")
-        task = _Task(
+        task = Task(
             self.matrix,
             index,
             self._reach,
