@@ -157,25 +157,6 @@ def cuts_between(graph: csr_array, groups: Ints) -> csr_array:
     This is P·A·Pᵀ without its diagonal, where P is the `membership` matrix. Its rows are not
     sorted.
     """
-    return vstack(_strips_between(graph, groups), format="csr")
-
-
-def contracted(graph: csr_array, groups: Ints) -> csr_array:
-    """Returns `cuts_between` with sorted rows, and exactly symmetric, as a factorization needs."""
-    return symmetrized(cuts_between(graph, groups))
-
-
-def symmetrized(cuts: csr_array) -> csr_array:
-    """Returns the mean of a result of `cuts_between` and its transpose. Its rows get sorted."""
-    by_strips(lambda _, rows: rows.sort_indices(), cuts, "sorting edges")
-    # The two triangles were added up in different orders.
-    cuts = cuts + cuts.T
-    cuts.data /= 2
-    return cuts
-
-
-def _strips_between(graph: csr_array, groups: Ints) -> list[csr_array]:
-    """Returns the rows of `cuts_between` in strips."""
     group_count = int(groups.max()) + 1
     # Every array keeps the graph's own types, or SciPy would widen the result to match.
     index_type = graph.indices.dtype
@@ -199,6 +180,20 @@ def _strips_between(graph: csr_array, groups: Ints) -> list[csr_array]:
         identity = csr_array((np.ones(height, graph.dtype), diagonal[:-1], diagonal))
         return identity @ strip
 
-    group_entries = np.bincount(groups[nodes], np.diff(graph.indptr)[nodes]).astype(np.int64)
+    group_entries = np.bincount(groups, np.diff(graph.indptr)).astype(np.int64)
     group_spans = runs_of(np.cumsum(group_entries) // _ENTRIES_PER_CONTRACTED_STRIP)
-    return run(contract, group_spans, "contracting") or [csr_array((0, 0))]
+    return vstack(run(contract, group_spans, "contracting"), format="csr")
+
+
+def contracted(graph: csr_array, groups: Ints) -> csr_array:
+    """Returns `cuts_between` with sorted rows, and exactly symmetric, as a factorization needs."""
+    return symmetrized(cuts_between(graph, groups))
+
+
+def symmetrized(cuts: csr_array) -> csr_array:
+    """Returns the mean of a result of `cuts_between` and its transpose. Its rows get sorted."""
+    by_strips(lambda _, rows: rows.sort_indices(), cuts, "sorting edges")
+    # The two triangles were added up in different orders.
+    cuts = cuts + cuts.T
+    cuts.data /= 2
+    return cuts

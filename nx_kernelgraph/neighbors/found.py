@@ -57,5 +57,6 @@ def _share_of_false_neighbors(_: Ints, found: Table, truth: Table) -> Floats:
 
 #: 99% of the queries get their nearest point.
 NEAREST = Judge(_lacks_the_nearest)
-#: 95% of all the neighbours are found.
+#: 95% of all the neighbours are found, for the graph's own nodes and for new queries alike. As many
+#: queries get their heaviest term. The size of a pilot is derived from this share.
 RECALL = Judge(_share_of_false_neighbors, 0.05)
