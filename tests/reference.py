@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_info
 
 PROFILES = {
     "gaussian": lambda u: np.exp(-u * u / 2),
@@ -93,3 +94,9 @@ def rows_of(G, rows=None):
     weights = scaled_kernel(G.points[rows], G.points, (h[rows], r[rows]), (h, r), G.kernel.name)
     weights[np.arange(len(rows)), rows] = 0
     return weights
+
+
+def blas_thread_counts():
+    # Not a BLAS on OpenMP, such as faiss loads: that limit holds only in the thread that set it.
+    pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "openmp"]
+    return [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]

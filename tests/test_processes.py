@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import blobs
-from threadpoolctl import threadpool_info, threadpool_limits
+from reference import blas_thread_counts, blobs
+from threadpoolctl import threadpool_limits
 
 import nx_kernelgraph as kg
 
@@ -107,12 +107,6 @@ def in_a_forked_child(function):
             child.join()
 
 
-def blas_threads():
-    # Not a BLAS on OpenMP, such as faiss loads: that limit holds only in the thread that set it.
-    pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "openmp"]
-    return [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]
-
-
 @posix_only
 def test_a_forked_child_carries_on_with_a_used_graph():
     G = kg.KernelGraph(blobs(3000, dimensions=40))
@@ -134,13 +128,13 @@ def test_a_child_that_is_forked_while_a_thread_uses_the_graph(n):
         return np.exp(-u)
 
     def degrees():
-        return G.weighted_degrees(), blas_threads()
+        return G.weighted_degrees(), blas_thread_counts()
 
     G = kg.KernelGraph(blobs(n), kg.Kernel(profile), 1)
     alone = kg.KernelGraph(G.points, G.kernel, 1).weighted_degrees()
     armed.set()
     with threadpool_limits(2), ThreadPoolExecutor(1) as pool:
-        expected = alone, blas_threads()
+        expected = alone, blas_thread_counts()
         busy = pool.submit(degrees)
         try:
             assert inside.wait(PATIENCE)
@@ -248,7 +242,7 @@ def test_a_large_graph_needs_no_cache(tmp_path):
 def test_global_state_is_left_as_it_was():
     def state():
         streams = pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
-        return streams, np.geterr(), list(warnings.filters), blas_threads()
+        return streams, np.geterr(), list(warnings.filters), blas_thread_counts()
 
     def use(G):
         G.sample_edges(10)

@@ -11,7 +11,8 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own
-from threadpoolctl import threadpool_info, threadpool_limits
+from reference import blas_thread_counts
+from threadpoolctl import threadpool_limits
 
 from nx_kernelgraph.core import blas, progress
 from nx_kernelgraph.core.settings import thread_count
@@ -22,7 +23,7 @@ settings = nx.config.backends.kernelgraph
 
 
 def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    return set(blas_thread_counts())
 
 
 @pytest.fixture

@@ -157,10 +157,15 @@ def test_a_graph_is_freed_without_the_cycle_collector():
 
 
 def test_a_large_graph_holds_its_points_and_room_for_their_degrees():
+    def used_graph(points):
+        G = kg.KernelGraph(points, bandwidth=1)
+        G.nodes[5]["seen"] = G.degree[5]
+        return G
+
     points = blobs(200_000)
+    used_graph(points[:9])  # this imports, which takes memory too
     tracemalloc.start()
-    G = kg.KernelGraph(points, bandwidth=1)
-    G.nodes[5]["seen"] = G.degree[5]
+    G = used_graph(points)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < points.nbytes + 10 * len(points) and G.kernel_evaluations == 0

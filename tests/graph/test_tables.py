@@ -134,6 +134,7 @@ def test_a_sparse_matrix_that_cannot_be_made_dense_is_refused_with_its_size():
 def test_a_compact_memory_map_is_read_into_one_float32_copy(tmp_path, metric):
     np.save(tmp_path / "x.npy", np.random.default_rng(0).integers(-99, 99, (40_000, 128), np.int8))
     points = np.load(tmp_path / "x.npy", mmap_mode="r")
+    kg.KernelGraph(points[:9], bandwidth=1, metric=metric)  # this imports, which takes memory too
     tracemalloc.start()
     G = kg.KernelGraph(points, bandwidth=1, metric=metric)
     peak = tracemalloc.get_traced_memory()[1]
