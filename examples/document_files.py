@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 import numpy as np
-from table_files import first_line, possible_headers, read_rows, table_lines, wrong_width
+from table_files import heads_a_table, possible_headers, read_rows, table_lines, wrong_width
 from text_files import BadFile, decode
 
 TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
@@ -72,6 +72,10 @@ def read_column(path, name, encoding=None):
     columns = columns_called(name, header.titles)
     if len(columns) > 1:
         raise BadFile(f"several columns are called {name!r}; rename all but one")
+    if header.line > 1:
+        print(
+            f"Line {header.line} is taken as the header; those above are left out.", file=sys.stderr
+        )
     rows = read_rows(lines, header)
     return from_table(header.titles, fit_to_header(rows, header), columns[0], header.delimiter)
 
@@ -89,13 +93,18 @@ def find_header(lines, name):
     headers = list(possible_headers(lines))
     naming = [header for header in headers if columns_called(name, header.titles)]
     if not naming:
-        widest = max(headers, key=lambda header: sum(map(bool, header.titles)), default=None)
-        found = f"; its header may be {widest.titles}"[:300] if first_line(lines) else ""
+        filled = [header for header in headers if any(header.titles)]
+        found = f"; its header may be {likeliest(filled, lines).titles}"[:300] if filled else ""
         raise BadFile(
             f"no line names a column {name!r}{found}. Name the column of texts with --column. "
             "A file with one text a line and no header needs a name that ends in .txt"
         )
-    return next((header for header in naming if any(header.titles[1:])), naming[0])
+    return likeliest(naming, lines)
+
+
+def likeliest(headers, lines):
+    """Returns the first of these that heads a table of several columns, or else the first."""
+    return next((header for header in headers if heads_a_table(header, lines)), headers[0])
 
 
 def fit_to_header(rows, header):

@@ -12,6 +12,8 @@ DELIMITERS = ",;\t|"
 NO_DELIMITER = "\0"
 # The header may follow a title and notes of up to this many lines.
 LONGEST_PREAMBLE = 50
+# So many rows are enough to show how wide a table is.
+ROWS_COMPARED = 50
 
 csv.field_size_limit(2**31 - 1)  # a cell may hold a whole document
 
@@ -45,6 +47,20 @@ def possible_headers(lines):
             used = delimiter if len(titles) > 1 else NO_DELIMITER
             readings.append(Header(used, titles, start + rows.line_num))
         yield from sorted(readings, key=lambda header: -len(header.titles))
+
+
+def heads_a_table(header, lines):
+    """Returns whether it has several titles, and most of the next rows have a cell for each.
+
+    A title above the header, or a text that holds delimiters, seldom does.
+    """
+    if not any(header.titles[1:]):
+        return False
+    width = len(header.titles)
+    below = split(islice(lines, header.line, None), header.delimiter)
+    rows = [cells for cells in islice(below, ROWS_COMPARED) if any(cells)]
+    fitting = [cells for cells in rows if len(cells) >= width and not any(cells[width:])]
+    return 2 * len(fitting) > len(rows)
 
 
 def first_line(lines):

@@ -13,6 +13,8 @@ def decode(path, encoding):
         raise BadFile(
             "this is a workbook or an archive; unpack it, or save it as plain text or CSV"
         )
+    if raw.startswith(b"PAR1\x15"):
+        raise BadFile("this is a Parquet file; save it as CSV")
     if encoding is None:
         encoding = "utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8"
     try:

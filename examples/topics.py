@@ -12,6 +12,7 @@ downloads a model of 90 MB.
 
 import argparse
 import math
+import os
 import shutil
 import sys
 from importlib.util import find_spec
@@ -136,6 +137,8 @@ def read_options(arguments):
 
     if options.column and (not options.file or options.file.suffix.lower() == ".npy"):
         parser.error("--column needs a CSV file")
+    if not os.path.basename(options.out):
+        parser.error(f"--out needs a name for the files, as in --out {options.out}topics")
     for suffix in "csv", "html", "png":
         path = Path(f"{options.out}.{suffix}")
         if options.file and options.file.exists() and path.exists() and path.samefile(options.file):

@@ -111,21 +111,30 @@ def test_vectors_need_no_bokeh(run_topics, monkeypatch):
         ("same\n\nsame \n", "it has 1"),
         (CLEAN.encode("cp1252"), "line 169 is not utf-8.*--encoding"),
         ("one\ntw\0o", "line 2 has a NUL"),
+        (b"PAR1\x15\x04\x15\xa0\0", "Parquet file; save it as CSV"),
         (np.ones(5), "one vector a row"),
         (np.array([["a", "b"]]), "one vector a row"),
         (np.array([{}]), "no array of numbers"),
         (np.array([[1, 2], [np.nan, 0]]), "row 1 has no direction"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_it_names_what_is_wrong_with_a_file(run_topics, content, message):
     with pytest.raises(SystemExit, match=message):
         run_topics(content)
 
 
-def test_the_rows_of_a_table_are_not_taken_for_texts(run_topics):
+@pytest.mark.parametrize("title", ["", "Tickets\n", "Tickets;\n\n", "By day, month, and year\n"])
+def test_a_table_without_the_column_is_refused_with_its_header(run_topics, title):
     with pytest.raises(SystemExit, match=r"may be \['id', 'body'\].*--column"):
-        run_topics("Tickets\nid;body\n1;one\n2;two\n", name="tickets.csv")
+        run_topics(f"{title}id;body\n1;one, two, three, four\n2;five\n", name="tickets.csv")
+
+
+def test_a_folder_is_no_name_for_the_results(example, capsys):
+    Path("results").mkdir()
+    with pytest.raises(SystemExit):
+        example("topics").main(["absent.txt", "--out", "results/"])
+    assert "--out results/topics" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", ["topics.csv", "topics.html"])
@@ -181,6 +190,9 @@ SPELLINGS = {
     "a title and empty rows": "Tickets, by day\n\n" + PLAIN.replace("\n", "\n,,\n\n"),
     "a title like the column's": "Text\n" + PLAIN,
     "the same, filled up": "text,,\n,,\n" + PLAIN,
+    "the same, with a delimiter after each row": (
+        "Text\n" + PLAIN.replace("Mon", "Mon,").replace("Tue", "Tue,")
+    ),
     "a repeated header": PLAIN.replace("2,", "id,text,day\n2,"),
     "a delimiter after each row": PLAIN.replace("Mon", "Mon,").replace("Tue", "Tue,"),
     "last cells left out": PLAIN.replace(",Tue", ""),
@@ -213,6 +225,20 @@ def test_every_spelling_of_a_table_gives_the_same_texts(example, spelling):
 def test_a_bad_table_is_refused_with_its_cause(example, content, message):
     with pytest.raises(example("text_files").BadFile, match=message):
         example("document_files").read_column(save(content, "a.csv"), "text")
+
+
+def test_a_text_that_holds_the_columns_name_is_no_header(example):
+    texts = ["Call, text, or write", "Fine", "Good", "Late, again, sadly"]
+    path = save("\n".join(["text", *texts]), "a.csv")
+    assert example("document_files").read_column(path, "text").texts == texts
+
+
+def test_lines_above_the_header_are_reported(example, capsys):
+    read_column = example("document_files").read_column
+    read_column(save(PLAIN, "a.csv"), "text")
+    assert not capsys.readouterr().err
+    read_column(save("Tickets\n\n" + PLAIN, "a.csv"), "text")
+    assert "Line 3 is taken as the header" in capsys.readouterr().err
 
 
 def test_short_rows_and_rows_without_text_are_reported(example, capsys):
