@@ -469,11 +469,9 @@ def test_a_lost_worker_costs_only_time_and_its_successor_gets_the_points(client,
 
 
 @pytest.mark.parametrize("counted_by", ["the client", "the scheduler"])
-def test_a_job_that_kills_its_workers_ends(client, counted_by):
-    def allow(failures, dask_scheduler):
-        dask_scheduler.allowed_failures = failures
-
-    client.run_on_scheduler(allow, 0 if counted_by == "the scheduler" else 100)
+def test_a_job_that_kills_its_workers_ends(client, counted_by, monkeypatch):
+    failures = 0 if counted_by == "the scheduler" else 100
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", failures)
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         pytest.raises(nx.NetworkXError, match=r"lost again and again.*memory_limit"),
