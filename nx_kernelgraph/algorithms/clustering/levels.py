@@ -11,8 +11,9 @@ exceeds the usual lifetime is evidence. The *merit* of a level is
 
 where p is a cluster's share of the nodes. So p · (1 - p) is the share of the pairs of nodes that
 the cluster tells apart, and one that holds nearly all the nodes says nearly nothing. 1/√size is
-the order of a standard error, as a few points may lie close together by chance. One merge
-changes only three of the terms, so the merit is far steadier than the step between two heights.
+the order of a standard error, as a few points may lie close together by chance. After a second
+merging, each `n_neighbors` nodes count as one in that size, since neighbours move together. One
+merge changes only three of the terms, so the merit is far steadier than the step between heights.
 """
 
 from typing import NamedTuple
