@@ -19,6 +19,7 @@ from .laplacian import (
     scaled,
     times_power_of_two,
 )
+from .levelling import Levelled, levelled
 from .lobpcg import lobpcg, orthonormal, project_out
 from .preconditioner import approximate_inverse
 from .sparse import components
@@ -69,7 +70,8 @@ class Eigenproblem:
         self, adjacency: csr_array, normalized: bool, degrees: Floats | None = None
     ) -> None:
         self.n = adjacency.shape[0]
-        self._exponent = safe_exponent(adjacency)
+        highest_given = 0 if degrees is None else float(degrees.max())
+        self._exponent = safe_exponent(adjacency, highest_given)
         self._weights = times_power_of_two(adjacency, self._exponent)
         if degrees is None:
             scaled_degrees = self._weights.sum(axis=1)
@@ -175,7 +177,7 @@ class Eigenproblem:
 
     def _precondition(self, block: Floats) -> Floats:
         """Returns roughly M^(1/2)·L⁻¹·M^(1/2)·block, which is the inverse of `matrix` times it."""
-        root_masses = np.sqrt(self.masses)[:, None]
+        root_masses = np.sqrt(self._levelled.masses)[:, None]
         result = np.empty(block.shape)
 
         def scale(source: Floats) -> Floats:
@@ -185,9 +187,14 @@ class Eigenproblem:
         return scale(self._laplacian_inverse(scale(block)))
 
     @built_once
+    def _levelled(self) -> Levelled:
+        return levelled(self._weights, self.masses)
+
+    @built_once
     def _laplacian_inverse(self) -> BlockMap:
+        weights, masses, surplus = self._levelled
         # The shift bounds how much rounding is magnified along the null space and weak cuts.
-        return approximate_inverse(self._weights, ROUNDING * self.masses)
+        return approximate_inverse(weights, surplus + ROUNDING * masses)
 
     def _suits_lapack(self, width: int, known_count: int) -> bool:
         """Returns whether a dense solve is cheaper than LOBPCG on `width` vectors, or is needed."""

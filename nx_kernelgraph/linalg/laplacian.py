@@ -69,9 +69,12 @@ def divide_or_zero(numerators: Floats, denominators: Floats) -> Floats:
     return np.divide(numerators, denominators, out=quotients, where=denominators > 0)
 
 
-def safe_exponent(adjacency: csr_array) -> int:
-    """Returns e such that the weights times 2^e neither underflow nor overflow in a solver."""
-    _, heaviest_exponent = math.frexp(adjacency.data.max(initial=0))
+def safe_exponent(adjacency: csr_array, largest: float = 0) -> int:
+    """Returns e such that the weights times 2^e neither underflow nor overflow in a solver.
+
+    Nor do any other numbers up to `largest` overflow.
+    """
+    _, heaviest_exponent = math.frexp(adjacency.data.max(initial=largest))
     return _TOP_EXPONENT - heaviest_exponent
 
 

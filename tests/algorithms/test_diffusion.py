@@ -154,3 +154,14 @@ def test_more_small_sets_than_epsilon_allows_are_reported():
     with pytest.warns(kg.AccuracyWarning) as caught:
         kg.diffusion_map(cloud_with_strays(12), 2, alpha=0, seed=0)
     assert any("disconnected" in str(warning.message) for warning in caught)
+
+
+# At 37 apart the weight is below 1e-290, where only an exact sum sees it.
+@pytest.mark.parametrize(("apart", "epsilon"), [(20, 0), (20, 0.1), (36, 0.1), (37, 0)])
+def test_two_outliers_with_only_each_other_leave_the_next_value_right(apart, epsilon):
+    # With alpha = 1 their edge is over 1e86 times as heavy as any other.
+    G = kg.KernelGraph(np.vstack([CIRCLE, [[0, 500], [0, 500 + apart]]]), bandwidth=1)
+    with pytest.warns(kg.AccuracyWarning, match="2 outliers|disconnected"):
+        values, _ = kg.diffusion_map(G, 2, epsilon=epsilon, seed=0)
+    (expected,), _, _ = dense_map(adjacency(CIRCLE, bandwidth=1), 1, 1)
+    np.testing.assert_allclose(1 - values, [0, 1 - expected], rtol=epsilon or 1e-6, atol=1e-12)

@@ -43,6 +43,20 @@ def test_against_networkx(name, normalized, method):
     np.testing.assert_allclose(L @ vectors, vectors * values, atol=1e-6 * unit)
 
 
+@pytest.mark.parametrize("link", [0, 1e-3])
+@pytest.mark.parametrize("heavy", [1e10, 1e20, 1e40, 1e150, 1e300])
+def test_far_heavier_parts_do_not_swamp_the_rest(heavy, link, method):
+    G = nx.convert_node_labels_to_integers(nx.grid_2d_graph(10, 17))
+    G.add_weighted_edges_from([("a", "b", heavy), ("a", 0, link), ("c", "d", heavy**0.5)])
+    G.add_node("alone")
+    weights = nx.to_scipy_sparse_array(G, dtype=float)
+    weights.eliminate_zeros()
+    L = nx.normalized_laplacian_matrix(G).toarray()
+    values, vectors = lowest(weights, 7, True)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(L)[:7], rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(L @ vectors, vectors * values, atol=1e-6)
+
+
 @pytest.mark.parametrize("normalized", [True, False])
 def test_known_pairs_are_kept_and_extended(normalized, method):
     G = nx.disjoint_union(nx.grid_2d_graph(7, 10), nx.path_graph(12))
