@@ -409,6 +409,19 @@ def test_a_million_prints_the_warnings_of_the_timed_run(example, capsys, monkeyp
     assert capsys.readouterr().out.strip() == "a job gave UserWarning: of 9"
 
 
+def test_a_table_omits_repeated_names_but_never_a_measurement(example, capsys):
+    measure = example("measure")
+    measure.table("A race", "Its method.", "data", "kernel", "seconds", "error", "rank", naming=2)
+    for data, kernel in ["aa", "aa", "ab", "bb"]:
+        measure.row(data, kernel, "0.5", "1%", "1")
+    assert capsys.readouterr().out.splitlines()[-4:] == [
+        "| a | a | 0.5 | 1% | 1 |",
+        "| | | 0.5 | 1% | 1 |",
+        "| | b | 0.5 | 1% | 1 |",
+        "| b | b | 0.5 | 1% | 1 |",
+    ]
+
+
 def test_losses_are_reported(example):
     verdict = example("measure").verdict
     assert (verdict(1, 4), verdict(4, 1)) == ("4.0×", "**4.0× slower**")

@@ -42,6 +42,7 @@ def compare(settings):
         find all degrees. Those of "uniform" and "hashing" are timed on a sample and scaled up.""",
         *("data", "kernel, bandwidth", "median degree", "estimator", "evaluations a query"),
         *(f"within {EPSILON:.0%}", "seconds"),
+        naming=3,
     )
     for name, kernels in CASES:
         label, points = settings.data(name)

@@ -263,25 +263,33 @@ def say(text):
     print("\n" + textwrap.fill(" ".join(text.split()), 100, break_on_hyphens=False), flush=True)
 
 
-_above = []
+#: The names in the row above, one for each column that names a case.
+_names_above = []
 
 
-def table(title, text, *columns):
-    """Starts a section, whose rows then appear as they are measured."""
+def table(title, text, *columns, naming=1):
+    """Starts a section, whose rows then appear as they are measured.
+
+    The first `naming` columns say which case a row belongs to.
+    """
     print(f"\n## {title}")
     say(text)
     print()
-    _above.clear()
-    row(*columns)
-    row(*["---"] * len(columns))
+    _print_cells(columns)
+    _print_cells(["---"] * len(columns))
+    _names_above[:] = [None] * naming
 
 
 def row(*entries):
-    """Leaves blank the first entries that repeat the row above."""
+    """Leaves blank the first names that repeat the row above. A measurement is always shown."""
     shown = list(entries)
-    for place, (entry, above) in enumerate(zip(entries[:-1], _above, strict=False)):
-        if entry != above:
+    for place, above in enumerate(_names_above):
+        if entries[place] != above:
             break
         shown[place] = ""
-    _above[:] = entries
-    print("|" + "".join(f" {entry} |" if entry else " |" for entry in shown), flush=True)
+    _names_above[:] = entries[: len(_names_above)]
+    _print_cells(shown)
+
+
+def _print_cells(entries):
+    print("|" + "".join(f" {entry} |" if entry else " |" for entry in entries), flush=True)

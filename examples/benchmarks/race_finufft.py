@@ -50,6 +50,7 @@ def race(settings):
         absolute, so it can be far above epsilon in a small degree.""",
         *("data", "bandwidth", "ε", "ours, s", "error"),
         *("FINUFFT, s", "its error", "speed-up"),
+        naming=2,
     )
     figure = Figure(figsize=(12, 7), layout="constrained")
     for (top, bottom), (name, columns, width) in zip(figure.subplots(2, 3).T, CASES, strict=True):

@@ -89,6 +89,7 @@ def race(settings):
         """STAG's queries are timed on a sample and scaled up; its default eps is 1. The errors are
         those of the degree plus 1, since it cannot leave a point out of its own sum.""",
         *("data", "bandwidth", "method", "seconds", "error", "speed-up"),
+        naming=2,
     )
     race_sums(settings, "photograph", 50_000, 0.1, [1.0, 0.5])
     race_sums(settings, "images", 5000, 5.0, [1.0])
